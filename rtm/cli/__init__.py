@@ -1,0 +1,105 @@
+"""The command line: the only part of rtm that prints or exits."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from rtm import __version__
+from rtm.cli.console import NO, TROUBLE, Command, say
+from rtm.errors import Error, InputError
+
+# A command's module is imported only when it is needed, so the 1985 programmes never wait for numpy.
+MODULE_OF_COMMAND = {
+    "exact": "programmes",
+    "estimated": "programmes",
+    "run": "programmes",
+    "diff": "diff",
+}
+
+
+class _Commands(Command, click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(MODULE_OF_COMMAND)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in MODULE_OF_COMMAND:
+            return None
+        command: click.Command = getattr(import_module(f"rtm.cli.{MODULE_OF_COMMAND[cmd_name]}"), cmd_name)
+        return command
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_commands(ctx, formatter)
+        super().format_options(ctx, formatter)
+
+    def invoke(self, ctx: click.Context) -> object:
+        # Caught here, because click would turn both into exit 1, which means "no".
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            return 141
+        except KeyboardInterrupt as interruption:
+            _say_notes(interruption)
+            return 130 if not interruption.args else interruption.args[0]
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]}, epilog="rtm exact rtmdat")
+@click.version_option(__version__, message="rtm %(version)s")
+def rtm() -> None:
+    """Reconcile a table with its margins: find the nearest table that adds up.
+
+    Exit status: 0 done and verified; 1 the answer is no; 2 wrong usage or a bad file.
+    """
+
+
+def exit_status(arguments: Sequence[str]) -> int:
+    """Run a command, and turn every way that it can end into a message and a status."""
+    try:
+        return int(rtm.main(list(arguments), "rtm", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return TROUBLE
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "rtm"
+        say("error", f"{error.format_message().rstrip('.')}; see `{command} --help`")
+        return TROUBLE
+    except click.Abort:
+        return 130
+    except Error as error:
+        for line in str(error).split("\n") if not isinstance(error, InputError) else [str(error)]:
+            say("error", line)
+        _say_notes(error)
+        return TROUBLE if isinstance(error, InputError) else NO
+    except MemoryError as error:
+        say("error", "out of memory; split the input, or use a larger machine")
+        _say_notes(error)
+        return TROUBLE
+
+
+def _say_notes(error: BaseException) -> None:
+    for note in getattr(error, "__notes__", ()):
+        say("error", note)
+
+
+def _terminate(number: int, _frame: object) -> NoReturn:
+    raise KeyboardInterrupt(128 + number)
+
+
+def main() -> NoReturn:
+    # Threads in the BLAS can change the last bits of a sum, and the same input must give the same bytes.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _terminate)
+    status = exit_status(sys.argv[1:])
+    if status and sys.stdout:
+        # Python would try once more to flush a stream that has failed, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

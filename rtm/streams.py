@@ -1,0 +1,230 @@
+"""Bytes in and out: reading files and pipes, decoding text, and output that replaces a file only on success."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from rtm.errors import InputError
+
+STANDARD_STREAM = "-"
+HELD_BYTES = 64 << 20  # a pipe cannot be unwritten, so this much waits for the verdict
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NEVER_IN_TEXT = bytes([*range(0x09), *range(0x0E, 0x1A)])
+
+
+def display_name(path: str) -> str:
+    return "standard input" if path == STANDARD_STREAM else path
+
+
+def read_bytes(path: str, limit: int) -> bytes:
+    """The contents of a file or pipe, unpacked if they are gzip."""
+    name = display_name(path)
+    try:
+        if path == STANDARD_STREAM:
+            data = _read_up_to(sys.stdin.buffer if sys.stdin else io.BytesIO(), limit, name)
+        else:
+            with open(path, "rb") as stream:  # noqa: PTH123 - Path would take "" for "."
+                _refuse_past(limit, os.fstat(stream.fileno()).st_size, name)
+                data = _read_up_to(stream, limit, name)
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}); check the name") from None
+    return _gunzip(data, limit, name) if data.startswith(b"\x1f\x8b") else data
+
+
+def _gunzip(data: bytes, limit: int, name: str) -> bytes:
+    import gzip
+    import zlib
+
+    try:
+        return _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limit, name)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name}: the gzip file is damaged or cut short; fetch it again") from None
+
+
+def _read_up_to(stream: IO[bytes] | io.BufferedIOBase, limit: int, name: str) -> bytes:
+    gathered = io.BytesIO()
+    while piece := stream.read(1 << 16):
+        gathered.write(piece)
+        _refuse_past(limit, gathered.tell(), name)
+    return gathered.getvalue()
+
+
+def _refuse_past(limit: int, size: int, name: str) -> None:
+    if size > limit:
+        raise InputError(f"{name}: holds more than the limit of {limit // 10**6:,} MB; check that it is the right file")
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text without a byte-order mark or final Ctrl-Z, and with LF for every line end."""
+    try:
+        text = data.decode(encoding or _guess_encoding(data))
+    except LookupError:
+        raise InputError(f"{name}: there is no text encoding called '{encoding}'; try utf-8 or cp1252") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{name}:{line}: is binary, cut short, or not all in one encoding; save it as UTF-8 text"
+        ) from None
+    head = text[:4096].encode(errors="replace")
+    if "\0" in text or len(head.translate(None, _NEVER_IN_TEXT)) < len(head):
+        raise InputError(f"{name}: is a binary file, not text; check that it is the right file")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff")
+    if "\x1a" in text[-8:]:
+        text = text.rstrip("\x1a\n") + "\n"
+    if not text or text.isspace():
+        raise InputError(f"{name}: is empty; check the step that wrote it")
+    return text
+
+
+def _guess_encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.isascii() or data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        # Windows-1252 is almost never valid UTF-8 by chance, so good UTF-8 before the fault means damage.
+        return "cp1252" if data[: error.start].isascii() else "utf-8"
+    return "utf-8"
+
+
+def refuse_overwriting(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
+    """Stop before any work if an output is one of the inputs, or is named twice."""
+    taken = {_identity(path): f"is the input {display_name(path)}" for path in inputs}
+    for path in outputs:
+        if path and path != STANDARD_STREAM and (identity := _identity(path)) is not None:
+            if identity in taken:
+                raise InputError(f"{path}: {taken[identity]}, and would be overwritten; choose another name")
+            taken[identity] = "is named for two outputs"
+
+
+def _identity(path: str) -> object:
+    try:
+        status = os.stat(0 if path == STANDARD_STREAM else path)  # noqa: PTH116
+    except OSError:
+        return os.path.abspath(path)  # noqa: PTH100
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+class Output(io.RawIOBase):
+    """Where a writer puts its bytes. Errors name the file, and nothing more is written after a failure."""
+
+    def __init__(self, stream: IO[bytes], name: str, hold: int) -> None:
+        self._stream, self._name, self._hold = stream, name, hold
+        self._held: list[bytes] = []
+        self._size = 0
+        self.abandoned = False
+
+    @property
+    def begun(self) -> bool:
+        return self._size > self._hold
+
+    def writable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._size
+
+    def write(self, data: Any) -> int:
+        if not self.abandoned:
+            self._held.append(bytes(data))
+            self._size += len(self._held[-1])
+            if self.begun:
+                self.release()
+        return len(data)
+
+    def release(self) -> None:
+        held, self._held = self._held, []
+        with _naming_failures(self._name):
+            for piece in held:
+                view = memoryview(piece)
+                while view:  # an unbuffered stream may take only part
+                    view = view[self._stream.write(view) :]
+            self._stream.flush()
+
+
+@contextmanager
+def open_output(path: str | None) -> Iterator[Output]:
+    """An output that takes effect only if the block ends without an exception."""
+    name = "standard output" if path in (None, STANDARD_STREAM) else str(path)
+    with _destination(path, name) as (stream, revocable):
+        output = Output(stream, name, hold=0 if revocable else HELD_BYTES)
+        try:
+            yield output
+            output.release()
+        except BaseException as error:
+            output.abandoned = True
+            if output.begun and not revocable:
+                error.add_note(f"{name}: the output is incomplete; discard it")
+            raise
+
+
+@contextmanager
+def _destination(path: str | None, name: str) -> Iterator[tuple[IO[bytes], bool]]:
+    if path is None or path in (STANDARD_STREAM, "/dev/stdout"):
+        if sys.stdout is None:
+            raise InputError("standard output is closed; name a file with -o")
+        yield sys.stdout.buffer, False
+        return
+    target = Path(path)
+    with _naming_failures(name):
+        is_stream = path.startswith(("/dev/fd/", "/dev/stderr")) or (target.exists() and not target.is_file())
+        stream = target.open("ab", buffering=0) if is_stream else None
+    if stream:
+        with stream:
+            yield stream, False
+    else:
+        with _replacement(target, name) as temporary:
+            yield temporary, True
+
+
+@contextmanager
+def _replacement(target: Path, name: str) -> Iterator[IO[bytes]]:
+    with _naming_failures(name):
+        if target.is_symlink():
+            target = Path(os.path.realpath(target))
+        temporary = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
+    try:
+        with _naming_failures(name):
+            stream = temporary.open("xb", buffering=0)
+        with stream:
+            with suppress(OSError):
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            yield stream
+        with _naming_failures(name):
+            temporary.replace(target)
+    except BaseException:
+        with suppress(OSError):
+            temporary.unlink()
+        raise
+
+
+@contextmanager
+def _naming_failures(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{name}: cannot be written ({error.strerror}); check the folder and the disk") from None
