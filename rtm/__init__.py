@@ -1,3 +1,51 @@
-"""Reconcile tables with their margins."""
+"""Reconcile tables with their margins: given a table and better-known totals, find the nearest table that adds up.
+
+`reconcile` and `check` take arrays; `reconcile_frame` takes long pandas or polars frames.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rtm.errors import ConvergenceError, Error, InfeasibleError, InputError, ReconcileWarning
+
+if TYPE_CHECKING:
+    from rtm.arrays import Margin, check, reconcile
+    from rtm.frames import reconcile_frame
+    from rtm.run.library import Check, Result
 
 __version__ = "0.1.0"
+__all__ = [
+    "Check",
+    "ConvergenceError",
+    "Error",
+    "InfeasibleError",
+    "InputError",
+    "Margin",
+    "ReconcileWarning",
+    "Result",
+    "check",
+    "reconcile",
+    "reconcile_frame",
+]
+
+# Loaded on first use, because the 1985 commands start faster without numpy.
+_MODULE_OF_NAME = {
+    "Margin": "arrays",
+    "check": "arrays",
+    "reconcile": "arrays",
+    "reconcile_frame": "frames",
+    "Check": "run.library",
+    "Result": "run.library",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF_NAME:
+        raise AttributeError(f"module 'rtm' has no attribute {name!r}")
+    return getattr(import_module(f"rtm.{_MODULE_OF_NAME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -21,6 +21,10 @@ MODULE_OF_COMMAND = {
     "estimated": "programmes",
     "run": "programmes",
     "diff": "diff",
+    "reconcile": "reconcile",
+    "check": "check",
+    "shrink": "shrink",
+    "score": "score",
 }
 
 

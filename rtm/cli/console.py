@@ -71,7 +71,9 @@ def progress(description: str, total: int, quiet: bool) -> Iterator[Callable[[in
 
 def choose_format(asked: str | None, output: str | None, formats: Collection[str]) -> str:
     """The format asked for, else that of the output's extension, else the first."""
-    extension = PurePath(output or "").suffix.lower().removeprefix(".")
+    extension = PurePath(
+        (output or "").lower().removesuffix(".gz" if "parquet" in formats else "")
+    ).suffix.removeprefix(".")
     if asked or extension in formats:
         return asked or extension
     if extension in ("xlsx", "xls", "ods", "parquet", "json", "tsv", "html", "zip", "gz"):

@@ -1,0 +1,49 @@
+"""rtm shrink."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import click
+
+from rtm import files
+from rtm.cli import plain
+from rtm.cli.console import STRICT, Command, fail_on_warnings, option, options, output_options, telling
+from rtm.cli.problem import FILE, reading_options, readings
+from rtm.files.spec import parse_spec
+from rtm.smallareas import shrink as model
+from rtm.streams import open_output, refuse_overwriting
+from rtm.tables.columns import Layout
+
+
+@click.command(cls=Command, epilog="rtm shrink sample.csv --area ward --outcome car -o start.csv")
+@click.argument("sample", type=FILE)
+@options(
+    "Options",
+    option("--area", "The column that names the areas.", required=True, metavar="COL"),
+    option("--outcome", "The column whose proportions are estimated.", required=True, metavar="COL"),
+    option("--report", "Write the fitted parameters.", type=click.Path(), metavar="FILE.json"),
+)
+@output_options(files.FORMATS, STRICT)
+@reading_options
+def shrink(
+    sample: str, area: str, outcome: str, report: str | None, output: str | None, format_name: str | None, **given: Any
+) -> None:
+    """Estimate proportions from a sample too thin to stand alone.
+
+    SAMPLE holds counts. The result gives the multilevel estimate of the outcome's proportions within each area and each
+    combination of the other columns: a table to give to `rtm reconcile`.
+    """
+    spec = parse_spec(sample, readings(given)[0])
+    refuse_overwriting([output, report], [spec.path])
+    if report and not report.lower().endswith(".json"):
+        raise click.UsageError("the report of shrink is JSON, so its name must end with .json")
+    with telling(given["quiet"]) as notices:
+        table = plain.as_table(files.read_sheet(spec), [], [area, outcome], notices)
+        estimates, parameters = model.shrink(table.summed(), area, outcome)
+        if report:
+            with open_output(report) as stream:
+                stream.write((json.dumps(parameters, ensure_ascii=False, indent=2) + "\n").encode())
+        fail_on_warnings(notices, given["strict"])
+        plain.write(Layout(table.is_grid).columns(estimates), output, format_name)

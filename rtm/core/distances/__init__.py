@@ -1,0 +1,17 @@
+"""The methods. All agree with least squares to first order, so a variance means the same under each."""
+
+from rtm.core.distances.base import Distance
+from rtm.core.distances.least_squares import LeastSquares
+from rtm.core.distances.power import Power
+from rtm.core.distances.raking import Raking
+
+__all__ = ["METHODS", "Distance"]
+
+METHODS: dict[str, Distance] = {
+    "ls": LeastSquares(),
+    "raking": Raking(),
+    "ml": Power("ml", 1),
+    "chi2": Power("chi2", 2),
+    "ipf": Raking(),
+    "ras": Raking(),
+}

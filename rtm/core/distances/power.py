@@ -1,0 +1,47 @@
+"""The two criteria of Fagan and Greenberg besides raking. With s = t·w/a, each has the optimum x = a·(1 − qs)^(−1/q).
+
+    q = 1   maximum likelihood     2 Σ (a/w)(a·ln(a/x) + x − a)
+    q = 2   minimum chi-square     Σ (a/w)(x − a)²/x
+
+Past the pole at s = 1/q, x is +∞ before clipping.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtm.core.distances.base import Distance, relative_variance
+from rtm.core.sums import Floats
+
+
+class Power(Distance):
+    keeps_signs = True
+    takes_negative_cells = False
+
+    def __init__(self, name: str, q: int) -> None:
+        self.name, self.q = name, q
+
+    def optimum(self, a: Floats, w: Floats, t: Floats) -> Floats:
+        s = t if w is a else t * w / a
+        return np.where(a == 0, 0, a / np.maximum(1 - self.q * s, 0) ** (1 / self.q))
+
+    def line(self, a: Floats, w: Floats) -> tuple[Floats, Floats]:
+        return np.ones([1] * a.ndim), -self.q * relative_variance(a, w)
+
+    def cells(self, a: Floats, position: Floats) -> Floats:
+        np.maximum(position, 0, out=position)
+        if self.q != 1:
+            position **= 1 / self.q
+        return np.divide(a, position, out=position)
+
+    def slope(self, a: Floats, w: Floats, x: Floats) -> Floats:
+        slope = np.divide(x, a, out=np.zeros(x.shape), where=True if a.all() else a != 0)
+        slope **= self.q
+        slope *= x
+        if w is not a:
+            slope *= w
+            np.divide(slope, a, out=slope, where=a != 0)
+        return slope
+
+    def stride(self, growth: Floats) -> Floats:
+        return (1 - growth**-self.q) / self.q

@@ -1,0 +1,39 @@
+"""2 Σ (a/w)(x·ln(x/a) − x + a), whose optimum is x = a·exp(s) with s = t·w/a.
+
+Iterative proportional fitting, RAS and Furness reach it. Negative cells shrink as positive ones grow, which is GRAS.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtm.core.distances.base import Distance, relative_variance
+from rtm.core.sums import Floats
+
+
+class Raking(Distance):
+    name = "raking"
+    keeps_signs = True
+
+    def optimum(self, a: Floats, w: Floats, t: Floats) -> Floats:
+        if w is not a:
+            t *= np.where(a == 0, 0, w / a)
+        np.exp(np.minimum(t, 709, out=t), out=t)  # a zero cell must not meet infinity
+        t *= a
+        return t
+
+    def line(self, a: Floats, w: Floats) -> tuple[Floats, Floats]:
+        return np.zeros([1] * a.ndim), relative_variance(a, w)
+
+    def cells(self, a: Floats, position: Floats) -> Floats:
+        np.exp(position, out=position)
+        position *= a
+        return position
+
+    def slope(self, a: Floats, w: Floats, x: Floats) -> Floats:
+        if w is a:
+            return x
+        return np.divide(x * w, a, out=np.zeros(x.shape), where=a != 0)
+
+    def stride(self, growth: Floats) -> Floats:
+        return np.log(growth)

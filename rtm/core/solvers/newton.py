@@ -1,0 +1,189 @@
+"""The general solver: ascent on the dual, for any distance, variances and bounds.
+
+The dual is concave in λ, and its gradient is the residual z − vλ − Ax, with x the clipped formula of Aᵀλ. An iteration
+takes a Newton step on all multipliers together, which converges quadratically near the answer. Far from it, as shown by
+a step that had to be cut or stretched, the iteration first sweeps the margins in turn, maximising the dual in each
+margin's own multipliers. The sweeps are the algorithms of Deming and Stephan, and of Fagan and Greenberg.
+
+Each area makes its own decisions and stops on its own gap.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtm.core.problem import GAP_FLOOR, Limits, Problem, Solution, Status
+from rtm.core.solvers.hessian import Hessian
+from rtm.core.solvers.search import search
+from rtm.core.sums import Flags, Floats, by_area, dot, of_areas, ratio
+
+STALL, PATIENT_STALL = 12, 200  # iterations without halving the gap, after which an area is given up
+CLIPPED_SLOPE = 1e-3
+
+
+class _Point:
+    """Multipliers, and the cells and residuals that go with them."""
+
+    def __init__(self, problem: Problem, multipliers: list[Floats], position: Floats, rate: Floats) -> None:
+        self.problem, self.multipliers, self.position, self.rate = problem, multipliers, position, rate
+        self.cells = self.cells_at(position.copy() if problem.distance.keeps_signs or problem.is_bounded else position)
+        self._residuals: list[Floats] | None = None
+
+    def cells_at(self, position: Floats) -> Floats:
+        cells = self.problem.distance.cells(self.problem.start, position)
+        return np.clip(cells, self.problem.lower, self.problem.upper, out=cells) if self.problem.is_bounded else cells
+
+    def moved(self, steps: dict[int, Floats]) -> _Point:
+        """The point after a step in some margins' multipliers."""
+        first, *others = (self.problem.constraints[j].sums.spread(step) for j, step in steps.items())
+        position = np.add(first, others.pop() if others else 0, out=np.empty(self.problem.shape))
+        for other in others:
+            position += other
+        position *= self.rate
+        position += self.position
+        multipliers = [own + steps[j] if j in steps else own for j, own in enumerate(self.multipliers)]
+        return _Point(self.problem, multipliers, position, self.rate)
+
+    def anchored(self, areas: Flags) -> _Point:
+        """After long steps out and back, positions and multipliers have been rounded differently. Realign them."""
+        problem = self.problem
+        origin, _ = problem.distance.line(problem.start, problem.weights)
+        spread = [c.sums.spread(own) for c, own in zip(problem.constraints, self.multipliers)]
+        exact = origin + self.rate * sum(spread)
+        rounding = 1e-13 * (np.abs(origin) + np.abs(self.rate) * sum(np.abs(own) for own in spread))
+        drifted = areas & (np.abs(exact - self.position) > rounding)
+        point = _Point(problem, self.multipliers, np.where(drifted, exact, self.position), self.rate)
+        drifted &= np.isfinite(by_area(point.cells)).all(axis=0)
+        return _Point(problem, self.multipliers, np.where(drifted, exact, self.position), self.rate)
+
+    def residual(self, j: int) -> Floats:
+        c = self.problem.constraints[j]
+        return np.where(c.given, c.targets - c.variances * self.multipliers[j] - c.sums.add(self.cells), 0)
+
+    @property
+    def residuals(self) -> list[Floats]:
+        if self._residuals is None:
+            self._residuals = [self.residual(j) for j in range(len(self.multipliers))]
+        return self._residuals
+
+    def gaps(self, scales: list[Floats]) -> Floats:
+        gaps: Floats = np.max([(np.abs(r) / scale).max(axis=0) for r, scale in zip(self.residuals, scales)], axis=0)
+        return np.where(np.isnan(gaps), np.inf, gaps)
+
+    def scales(self) -> list[Floats]:
+        """What each entry's residual is measured against."""
+        problem = self.problem
+        scales = [np.where(c.given, np.abs(c.targets), np.inf) for c in problem.constraints]
+        if problem.distance.keeps_signs and not problem.has_negative_cells and all(scale.all() for scale in scales):
+            return scales
+        magnitudes = np.abs(self.cells)
+        if not problem.distance.keeps_signs:
+            magnitudes += np.abs(problem.start) if problem.has_negative_cells else problem.start
+        floors = [GAP_FLOOR * c.sums.add(magnitudes) + 1e-300 for c in problem.constraints]
+        return [np.maximum(scale, floor) for scale, floor in zip(scales, floors)]
+
+    def slopes(self, clipped_share: Floats | float) -> Floats:
+        """dx/dt. A clipped cell has none, but keeps a share of it so that a step can bring it back."""
+        problem = self.problem
+        slopes = problem.distance.slope(problem.start, problem.weights, self.cells)
+        if not problem.is_bounded:
+            return slopes
+        clipped = np.zeros(problem.shape, dtype=bool)
+        for bound in (problem.lower, problem.upper):
+            clipped |= bound is not None and self.cells == bound
+        damped = np.where(clipped, clipped_share, 1.0)
+        damped *= slopes
+        return damped
+
+    def take(self, areas: Flags) -> _Point:
+        multipliers = [of_areas(own, areas) for own in self.multipliers]
+        return _Point(self.problem.take(areas), multipliers, of_areas(self.position, areas), of_areas(self.rate, areas))
+
+
+def solve(problem: Problem, limits: Limits) -> Solution:
+    solution = Solution.blank(problem)
+    origin, rate = problem.distance.line(problem.start, problem.weights)
+    point = _Point(problem, [own.copy() for own in solution.multipliers], np.broadcast_to(origin, problem.shape), rate)
+    is_linear = not problem.distance.keeps_signs and not problem.is_bounded
+    areas = np.arange(problem.areas)
+    far = np.full(len(areas), not is_linear)
+    best, idle = np.full(len(areas), np.inf), np.zeros(len(areas))
+
+    for iteration in range(limits.max_iterations + 1):
+        scales = point.scales()
+        gaps = point.gaps(scales)
+        solution.history.append(float(gaps.max()))
+        halved = gaps < best / 2
+        best, idle = np.where(halved, gaps, best), np.where(halved, 0, idle + 1)
+        stalled = (idle >= (PATIENT_STALL if limits.patient else STALL)) | (iteration == limits.max_iterations)
+        converged = (gaps <= limits.aim) | ((gaps <= limits.tolerance / 2) & (stalled | ~halved))
+        if (done := converged | stalled).any():
+            status = np.where(converged, Status.CONVERGED, Status.UNSOLVED)
+            cells = np.ascontiguousarray(point.cells) if iteration else point.cells.copy()
+            reached = Solution(cells, point.multipliers, status.astype(np.int8), np.full(len(areas), iteration), gaps)
+            solution.put(areas[done], reached if done.all() else reached.take(done))
+            if done.all():
+                break
+            point, scales = point.take(~done), [of_areas(scale, ~done) for scale in scales]
+            areas, far, best, idle, gaps = areas[~done], far[~done], best[~done], idle[~done], gaps[~done]
+
+        if far.any():
+            for j, scale in enumerate(scales):
+                point = _sweep(point, j, far, scale * limits.aim)
+            scales = point.scales()
+        point, lengths = _newton_step(point, scales, np.minimum(best, gaps), is_linear, limits)
+        # A sweep can undo what a short step won for a cell beside its pole, so the second attempt goes without.
+        far = (lengths != 1) & (gaps > limits.tolerance) & (not limits.patient)
+        if limits.patient:
+            point = point.anchored(gaps < 1e-4)
+    return solution
+
+
+def _sweep(point: _Point, j: int, areas: Flags, negligible: Floats) -> _Point:
+    """Maximise the dual in the multipliers of margin j. Its entries share no cell, so each is a search of its own."""
+    constraint = point.problem.constraints[j]
+    residuals = point.residual(j)
+    slopes = constraint.sums.add(point.slopes(1.0)) + constraint.variances
+    sums = constraint.targets - residuals
+    growth = constraint.targets / sums
+    stride = point.problem.distance.stride(growth) * sums
+    is_plain = (growth > 0) & (sums > 0) & constraint.exact & np.isfinite(stride)
+    step = np.nan_to_num(ratio(np.where(is_plain, stride, residuals), slopes), nan=0, posinf=0, neginf=0)
+    trial: list[_Point] = []
+
+    def remainder(lengths: Floats) -> Floats:
+        trial.clear()
+        trial.append(point.moved({j: lengths * step}))
+        return trial[0].residual(j) / residuals
+
+    lengths, is_probed = search(remainder, areas & (np.abs(residuals) > negligible) & (step != 0))
+    if not is_probed:
+        remainder(lengths)
+    return trial[0]
+
+
+def _newton_step(
+    point: _Point, scales: list[Floats], best: Floats, is_linear: bool, limits: Limits
+) -> tuple[_Point, Floats]:
+    gaps = point.gaps(scales)
+    # Newton's step leaves an error of the order of the gap squared, so a closer solution would be wasted.
+    accuracy = np.maximum(0 if is_linear else gaps.clip(0, 1) * gaps.clip(0, 0.1) / 10, limits.aim / 2)
+    hessian = Hessian(point.problem.constraints, point.slopes(CLIPPED_SLOPE * gaps.clip(1e-9, 1)))
+    steps = hessian.solve(point.residuals, accuracy, scales, limits.patient)
+    del hessian
+    steps = [np.nan_to_num(step, nan=0, posinf=0, neginf=0) for step in steps]
+    ascent = sum(map(dot, steps, point.residuals))
+    trial: list[_Point] = []
+
+    def remainder(lengths: Floats) -> Floats:
+        trial.clear()
+        trial.append(point.moved({j: lengths * step for j, step in enumerate(steps)}))
+        # Near the answer the slope of the dual drowns in the rounding of large entries, and the gap is the better guide.
+        is_nearer = trial[0].gaps(scales) < np.minimum(best, gaps) / 2
+        left = np.where(gaps <= limits.tolerance, np.inf, sum(map(dot, steps, trial[0].residuals)) / ascent)
+        return np.where(is_nearer, 0, left)
+
+    lengths, is_probed = search(remainder, gaps > limits.aim)
+    if not is_probed:
+        remainder(lengths)
+    return trial[0], lengths

@@ -1,0 +1,126 @@
+"""Excel workbooks. Labels are written as text, so that `=1+1` and `007` stay what they are."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+
+from rtm.errors import InputError
+from rtm.files.batches import decode, encode
+from rtm.files.framing import column_number, framed
+from rtm.findings import listing, quoted
+from rtm.tables.labels import fold, texts
+from rtm.tables.sheet import Column, Reading, Sheet
+from rtm.tables.table import refuse_too_many
+
+__all__ = ["encode", "read", "writing"]
+
+MAX_UNPACKED_BYTES = 10**9
+MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'](?:[^>]*[^/>])?>""")
+
+
+def read(data: bytes, name: str, reading: Reading) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        _refuse_huge(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if reading.sheet:
+            titles = [sheet.name for sheet in sheets if fold(sheet.name) == fold(reading.sheet)]
+        else:
+            visible = (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
+            titles = [title for title in visible if book.get_sheet_by_name(title).height]
+        if len(titles) != 1:
+            fault = f"has no sheet {quoted(reading.sheet)}" if reading.sheet else f"has {len(titles)} sheets with data"
+            raise InputError(
+                f"{name}: {fault}; choose among {listing([quoted(s.name) for s in sheets], most=20)} with {name}::sheet=NAME"
+            )
+        rows = book.get_sheet_by_name(titles[0]).to_python(skip_empty_area=False)
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        NotImplementedError,
+        RuntimeError,
+        OSError,
+        OverflowError,
+    ) as error:
+        raise InputError(f"{name}: is not a workbook, or is damaged ({error}); save it again as .xlsx") from None
+    columns = [
+        Column(
+            "",
+            texts([_text(cell) for cell in cells]),
+            np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], dtype=float),
+        )
+        for cells in zip(*rows)
+    ]
+    place = name + "".join(f"[{part}]" for part in (reading.sheet, reading.range) if part)
+    return replace(framed(place, columns, np.arange(1, len(rows) + 1), reading), is_workbook=True)
+
+
+def _refuse_huge(data: bytes, name: str) -> None:
+    """The reader builds each sheet whole, so one stray cell far out would ask it for more memory than there is."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**9} GB; save it as CSV"
+            )
+        for part in archive.namelist():
+            if "worksheets/" in part and part.endswith(".xml"):
+                letters, rows = set(), 0
+                for cell in _FILLED_CELL.finditer(archive.read(part)):
+                    letters.add(cell[1][:8])
+                    rows = max(rows, int(cell[2][:12]))
+                columns = max((column_number(own.decode()) for own in letters), default=0)
+                refuse_too_many(rows * columns, f"{name}: a sheet that reaches row {rows:,} and column {columns:,}")
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return str(cell)
+
+
+@contextmanager
+def writing(_format_name: str, stream: IO[bytes], names: list[str]) -> Iterator[Callable[[bytes], None]]:
+    import xlsxwriter
+
+    tables = []
+
+    def append(encoded: bytes) -> None:
+        tables.append(decode(encoded))
+        if sum(table.num_rows for table in tables) >= MAX_ROWS or len(names) > MAX_COLUMNS:
+            raise InputError(
+                f"the result does not fit a sheet of {MAX_ROWS:,} rows by {MAX_COLUMNS:,}; write CSV or Parquet"
+            )
+
+    yield append
+    packed = io.BytesIO()
+    with xlsxwriter.Workbook(packed, {"in_memory": True}) as book:
+        book.set_properties({"created": datetime.datetime(1985, 1, 1)})  # the same result must give the same bytes
+        sheet = book.add_worksheet("result")
+        sheet.freeze_panes(1, 0)
+        for index, name in enumerate(names):
+            cells = [name, *(cell for table in tables for cell in table.column(index).to_pylist())]
+            longest = max(len(cell) for cell in cells if isinstance(cell, str))
+            if longest > MAX_CHARACTERS:
+                raise InputError(f"a label under {quoted(name)} is longer than a cell can hold; write CSV or Parquet")
+            sheet.set_column(index, index, min(50, max(14, longest + 2)))
+            for row, cell in enumerate(cells):
+                if cell is not None and cell != "":
+                    (sheet.write_string if isinstance(cell, str) else sheet.write_number)(row, index, cell)
+    stream.write(packed.getvalue())

@@ -1,0 +1,32 @@
+"""Reports on a run: JSON for programs, and one self-contained HTML page for people."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import PurePath
+
+from rtm.errors import InputError
+from rtm.run.account import Account
+from rtm.run.tally import Tally
+from rtm.streams import open_output
+
+MODULE_OF_SUFFIX = {".json": "data", ".html": "page", ".htm": "page"}
+
+
+def check_path(path: str) -> None:
+    """Refuse, before any work, a report that could not be written."""
+    module = MODULE_OF_SUFFIX.get(PurePath(path).suffix.lower())
+    if module is None:
+        raise InputError(f"{path}: a report is JSON or HTML; end its name with .json or .html")
+    if module == "page" and not (find_spec("jinja2") and find_spec("matplotlib")):
+        raise InputError(
+            f"{path}: an HTML report needs the extra `report`; install it with: pip install Jinja2 matplotlib"
+        )
+
+
+def write(path: str, account: Account, tally: Tally, warnings: list[str]) -> None:
+    module = import_module(f"rtm.report.{MODULE_OF_SUFFIX[PurePath(path).suffix.lower()]}")
+    with open_output(path) as stream:
+        for piece in module.render(account, tally, list(dict.fromkeys(warnings))):
+            stream.write(piece)

@@ -1,0 +1,103 @@
+"""What happened in all the chunks: the figures, the failed areas, and the findings in words, the largest first."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable
+from itertools import zip_longest
+from typing import NamedTuple
+
+from rtm.core.engine import Answer
+from rtm.core.found import KEPT
+from rtm.errors import ConvergenceError, Error, InfeasibleError, InputError
+from rtm.findings import CONFLICTS, FAILURES, NO_ANSWER, WRONG_INPUT, Finding, Kind, Level, Notices, counted, listing
+from rtm.run.plan import Chunk
+from rtm.run.wording import level_of, word
+
+SHOWN = {"error": 10, "warning": 3, "note": 1}
+NAMED_AREAS = 50
+
+
+class Progress(NamedTuple):
+    """The part of an answer that is small enough to keep for every chunk."""
+
+    findings: list[Finding]
+    areas: int
+    iterations: int
+    gap: float
+    history: list[float]
+
+    @staticmethod
+    def of(answer: Answer) -> Progress:
+        solution = answer.solution
+        gap = float(solution.gaps.max(where=answer.solved, initial=0))
+        return Progress(answer.findings, answer.problem.areas, int(solution.iterations.max()), gap, solution.history)
+
+
+class Failure(NamedTuple):
+    name: str
+    reason: str
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.areas = self.iterations = 0
+        self.gap = 0.0
+        self.history: list[float] = []
+        self.failed: dict[Hashable, Failure] = {}
+        self.counts: Counter[Kind] = Counter()
+        self._largest: dict[Kind, list[tuple[float, str]]] = {}
+
+    def add(self, chunk: Chunk, progress: Progress) -> None:
+        self.areas += progress.areas
+        self.iterations, self.gap = max(self.iterations, progress.iterations), max(self.gap, progress.gap)
+        self.history = [max(gaps) for gaps in zip_longest(self.history, progress.history, fillvalue=0.0)]
+        for finding in sorted(progress.findings, key=lambda finding: (finding.area, -finding.size)):
+            text = word(finding, chunk)
+            if finding.kind in WRONG_INPUT:
+                raise InputError(text)
+            if finding.kind in FAILURES:
+                self.failed.setdefault(chunk.area_key(finding.area), Failure(chunk.area_name(finding.area), text))
+            self.counts[finding.kind] += 1 + finding.others
+            self._largest.setdefault(finding.kind, []).append((finding.size, text))
+        for kept in self._largest.values():
+            kept.sort(key=lambda sized: -sized[0])
+            del kept[KEPT:]
+
+    def texts(self, kinds: set[Kind], most: int) -> list[str]:
+        found = sorted(
+            (sized for kind in self._largest if kind in kinds for sized in self._largest[kind]),
+            key=lambda sized: -sized[0],
+        )
+        texts = [text for _, text in found[:most]]
+        if hidden := sum(self.counts[kind] for kind in kinds) - len(texts):
+            texts[-1] += f" (and {hidden:,} more like this)"
+        return texts
+
+    def tell(self, notices: Notices) -> None:
+        for kind in self._largest:
+            level: Level = level_of(kind)
+            for text in self.texts({kind}, SHOWN[level]) if level != "error" else []:
+                (notices.warn if level == "warning" else notices.note)(text)
+
+    @property
+    def verdict(self) -> str:
+        """Whether a table exists, in one word."""
+        kinds = set(self.counts)
+        if kinds & CONFLICTS:
+            return "infeasible"
+        if Kind.UNDECIDED in kinds:
+            return "undecided"
+        return "boundary" if kinds & {Kind.FORCED_TO_ZERO, Kind.EMPTIED} else "feasible"
+
+    def failure(self, keep_going: bool, area_count: int) -> Error | None:
+        if not self.failed:
+            return None
+        lines = self.texts(FAILURES, SHOWN["error"])
+        if area_count > 1:
+            names = listing([failure.name for failure in self.failed.values()], most=NAMED_AREAS)
+            among = counted(self.areas, "area") if self.areas == area_count else f"the first {self.areas:,} areas"
+            sequel = "their values are left empty" if keep_going else "--keep-going gives the others"
+            lines.append(f"{len(self.failed):,} of {among} failed: {names}; {sequel}")
+        error = ConvergenceError if set(self.counts) & FAILURES <= NO_ANSWER else InfeasibleError
+        return error("\n".join(line.replace("\n", " ") for line in lines))

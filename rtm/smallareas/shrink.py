@@ -1,0 +1,65 @@
+"""Sample counts to multilevel proportions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtm.core.sums import first_of_each, sum_by
+from rtm.errors import InputError
+from rtm.findings import figure, quoted
+from rtm.smallareas.multilevel import fit
+from rtm.tables.labels import keys
+from rtm.tables.table import Table, refuse_too_many
+
+FORMAT_VERSION = 1
+MAX_FIXED_EFFECTS = 3000
+
+
+def shrink(sample: Table, area_name: str, outcome_name: str) -> tuple[Table, dict[str, Any]]:
+    """The estimates, and the report. Combinations that the sample does not list come after those that it does."""
+    area, outcome = sample.require(area_name), sample.require(outcome_name)
+    if area is outcome or len(outcome.labels) < 2:
+        raise InputError(
+            f"{sample.source}: --outcome {quoted(outcome.name)} must have two labels or more, and differ from --area"
+        )
+    for record in np.flatnonzero(sample.values < 0)[:1]:
+        raise InputError(f"{sample.place(record)}: the count {figure(sample.values[record])} is negative; correct it")
+    if not sample.values.any():
+        raise InputError(f"{sample.source}: every count is 0; check that it is the right file")
+    others = [dimension for dimension in sample.dimensions if dimension not in (area, outcome)]
+    strata, count = keys(others, len(sample))
+    shape = len(area.labels), count, len(outcome.labels)
+    if count * (shape[2] - 1) > MAX_FIXED_EFFECTS:
+        raise InputError(
+            f"{sample.source}: {count:,} strata by {shape[2]:,} outcomes is past the limit of {MAX_FIXED_EFFECTS:,} "
+            "fixed effects; drop identifiers with ::ignore=COLUMN and --duplicates sum"
+        )
+    refuse_too_many(shape[0] * count * shape[2] ** 2, f"{sample.source}: areas × strata × outcomes²")
+    places = np.ravel_multi_index((area.codes, strata, outcome.codes), shape)
+    fitted = fit(sum_by(places, sample.values, np.prod(shape)).reshape(shape).astype(float))
+
+    places = np.concatenate([places, np.setdiff1d(np.arange(np.prod(shape)), places)])
+    area_codes, stratum_codes, outcome_codes = np.unravel_index(places, shape)
+    typical = first_of_each(strata, count)
+    own = {area: area_codes, outcome: outcome_codes} | {d: d.codes[typical][stratum_codes] for d in others}
+    dimensions = tuple(replace(dimension, codes=own[dimension]) for dimension in sample.dimensions)
+    lines = np.zeros(len(places), dtype=np.intp)
+    estimates = replace(
+        sample, dimensions=dimensions, values=fitted.proportions.ravel()[places], lines=lines, extras={}
+    )
+    return estimates, {
+        "format_version": FORMAT_VERSION,
+        "converged": True,
+        "iterations": fitted.iterations,
+        "areas": shape[0],
+        "area_sd": round(fitted.area_sd, 4),
+        "area_stratum_sd": round(fitted.area_stratum_sd, 4),
+        "fixed_effects": [
+            {"labels": {d.name: d.at(record) for d in others} | {outcome.name: label}, "proportion": float(f"{p:.8g}")}
+            for record, proportions in zip(typical, fitted.typical)
+            for label, p in zip(outcome.labels.to_pylist(), proportions)
+        ],
+    }

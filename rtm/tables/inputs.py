@@ -1,0 +1,193 @@
+"""From the sheets that a user gave to a table and its margins, named alike and free of totals, blanks and repeats."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtm.core.sums import Floats
+from rtm.errors import InputError
+from rtm.findings import Notices, counted
+from rtm.tables import layouts
+from rtm.tables.guess import shared
+from rtm.tables.labels import Dimension, describe, fold
+from rtm.tables.lookups import Lookups
+from rtm.tables.matching import name_dimensions, records_in
+from rtm.tables.sheet import Reading, Sheet
+from rtm.tables.table import Table
+from rtm.tables.totals import Bordered, drop_totals, is_crossed, warn_if_totals_differ, warn_of_hidden_totals
+
+TABLE_DUPLICATES = "give --duplicates sum to add such records, or --duplicates keep to hold each as its own cell"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    table: Table
+    margins: list[Table]
+    lookups: Lookups
+    bordered: Bordered | None = None
+    """The table with its totals, if they are the margins."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    table: Sheet | tuple[Table, list[Table]]
+    """A sheet; or a table that brings its own margins, as an rtmdat file does."""
+    margins: Sequence[Sheet] = ()
+    lookups: Sequence[Sheet] = ()
+    variances: Sheet | None = None
+
+
+def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool, notices: Notices) -> Inputs:
+    lookups = Lookups([sheet.tidied([], notices) for sheet in sources.lookups])
+    margins: list[Table]
+    if isinstance(sources.table, Sheet):
+        reading, margins = sources.table.reading, []
+        table = layouts.read_table(sources.table.tidied([], notices), sources.margins, lookups.columns, notices)
+    else:
+        reading, (table, margins) = Reading(), sources.table
+
+    bordered = None
+    if sources.margins:
+        patterns = reading.total_labels
+        body = Bordered.find(table, patterns)
+        margins = _read_margins(sources.margins, body.body if body else table, lookups, estimated, notices)
+        table, margins = _named_by_body(table, body, margins, lookups, add, notices)
+        used = [
+            d
+            for d in table.dimensions
+            if any(lookups.route([d.name], own.name) is not None for m in margins for own in m.dimensions)
+        ]
+        among = used + [d for d in table.dimensions if body and (table.is_grid or is_crossed(table, d, patterns))]
+        table = drop_totals(table, patterns, notices, among) if body else table
+    elif bordered := Bordered.find(table, reading.total_labels):
+        if reading.duplicates == "keep" or complete:
+            table, margins, bordered = bordered.body, bordered.margins(), None
+        else:
+            whole = _filled(table, ~bordered.is_total, reading).without_duplicates(reading.duplicates, TABLE_DUPLICATES)
+            bordered = Bordered.find(whole, reading.total_labels)
+            assert bordered is not None
+            table, margins = bordered.body, bordered.margins()
+        margins = [_free_where_empty(margin, False, notices) for margin in margins]
+
+    table = cleaned(table, reading)
+    warn_of_hidden_totals(table, notices)
+    table = table.completed() if complete else table
+    if sources.variances:
+        table, margins = _with_variances(sources.variances, table, margins, notices)
+    return Inputs(table, margins, lookups, bordered)
+
+
+def cleaned(table: Table, reading: Reading) -> Table:
+    """Without blanks and repeats."""
+    if not len(table):
+        raise InputError(f"{table.source}: holds nothing but totals; if they are categories, give --total-label none")
+    return _filled(table, True, reading).without_duplicates(reading.duplicates, TABLE_DUPLICATES)
+
+
+def _filled(table: Table, among: np.ndarray | bool, reading: Reading) -> Table:
+    missing = np.isnan(table.values) & among
+    if not missing.any():
+        return table
+    if reading.missing_as is None:
+        record = int(missing.argmax())
+        raise InputError(
+            f"{table.place(record)}: the value of {describe(table.dimensions, record)} is blank or not available "
+            f"({counted(int(missing.sum()), 'such cell')} in all); fill it in, or give --missing-as X"
+        )
+    return replace(table, values=np.where(missing, reading.missing_as, table.values))
+
+
+def _read_margins(
+    sheets: Sequence[Sheet], table: Table, lookups: Lookups, estimated: bool, notices: Notices
+) -> list[Table]:
+    known = [*table.dimensions, *(column for column in lookups.columns if not table.get(column.name))]
+    known = list({fold(dimension.name): dimension for dimension in reversed(known)}.values())[::-1]
+    sheets = [sheet.tidied(known, notices) for sheet in sheets]
+    margins = []
+    for sheet in sheets:
+        reading, others = sheet.reading, [other for other in sheets if other is not sheet]
+        found, totals = layouts.read_margins(sheet, table, others, known, notices)
+        # As one more exact margin, a wide file's totals are checked, and a bad one fails its own area alone.
+        if totals is not None and not estimated and not any(np.isnan(margin.values).any() for margin in found):
+            found.append(replace(totals, source=f"{sheet.name} (total)"))
+        for margin in found:
+            warn_if_totals_differ(margin, reading.total_labels, notices)
+            margin = drop_totals(margin, reading.total_labels, notices)
+            if reading.missing_as is not None:
+                margin = replace(_filled(margin, True, reading), unlisted=reading.missing_as)
+            policy = "sum" if reading.duplicates == "sum" else None
+            margin = margin.without_duplicates(policy, f"keep one, or add them with {sheet.name}::duplicates=sum")
+            margins.append(_free_where_empty(margin, sheet.is_workbook, notices))
+    return margins
+
+
+def _named_by_body(
+    table: Table,
+    bordered: Bordered | None,
+    margins: list[Table],
+    lookups: Lookups,
+    add: Sequence[str],
+    notices: Notices,
+) -> tuple[Table, list[Table]]:
+    """Dimensions are matched by their labels apart from totals."""
+    body, margins = name_dimensions(bordered.body if bordered else table, margins, lookups, add, notices)
+    dimensions = tuple(replace(ours, name=theirs.name) for ours, theirs in zip(table.dimensions, body.dimensions))
+    return (replace(table, dimensions=dimensions, unnamed=body.unnamed) if bordered else body), margins
+
+
+def _free_where_empty(margin: Table, is_workbook: bool, notices: Notices) -> Table:
+    if len(free := np.flatnonzero(np.isnan(margin.values))):
+        text = f"{margin.place(free[0])}: left {counted(len(free), 'empty sum')} free, such as {describe(margin.dimensions, free[0])}"
+        if is_workbook:
+            notices.warn(f"{text}; a cell that holds an error such as #DIV/0! also reads as empty")
+        else:
+            notices.note(text)
+    return margin
+
+
+def _with_variances(sheet: Sheet, table: Table, margins: list[Table], notices: Notices) -> tuple[Table, list[Table]]:
+    """A file laid out like the table gives the variances of the cells, and its totals those of the margins."""
+    sheet = sheet.tidied(table.dimensions, notices)
+    if not sheet.reading.value and sheet.get("variance") and not sheet.get("value"):
+        sheet = replace(sheet, reading=replace(sheet.reading, value="variance"))
+    elif (
+        table.is_grid
+        and not sheet.reading.layout
+        and len(sheet.columns) > 2
+        and sheet.columns[1].is_numeric
+        and not sheet.get("value")
+    ):
+        sheet = replace(sheet, reading=replace(sheet.reading, layout="grid"))
+    given = layouts.read_table(sheet, [], table.dimensions, notices).without_duplicates(None, "keep one")
+    layouts.refuse_negative(given.values, "variance", given)
+    if given.is_grid and len(table.dimensions) == 2 and given.unnamed:
+        given = replace(given, dimensions=tuple(_axes_like(given, table)))
+    bordered = Bordered.find(given, sheet.reading.total_labels)
+    margins = list(margins)
+    for totals in bordered.margins() if bordered else []:
+        for index, margin in enumerate(margins):
+            if {fold(d.name) for d in margin.dimensions} == {fold(d.name) for d in totals.dimensions}:
+                margins[index] = _given_variances(margin, totals)
+    return _given_variances(table, bordered.body if bordered else given), margins
+
+
+def _axes_like(grid: Table, table: Table) -> list[Dimension]:
+    """A grid's unnamed axes are the table's, in its order unless the labels show that it is transposed."""
+    orders = (table.dimensions, table.dimensions[::-1])
+    best = max(orders, key=lambda order: sum(map(shared, order, grid.dimensions)))
+    return [replace(ours, name=theirs.name) for ours, theirs in zip(grid.dimensions, best)]
+
+
+def _given_variances(table: Table, given: Table) -> Table:
+    if len(given.dimensions) != len(table.dimensions):
+        raise InputError(
+            f"{given.source}: has the dimensions {given.names}; lay it out like the table, by {table.names}"
+        )
+    records = records_in(table, given, table.source)
+    variances: Floats = np.full(len(table), np.nan)
+    variances[records[records >= 0]] = given.values[records >= 0]
+    own = table.extras.get("variance", variances)
+    return replace(table, extras={**table.extras, "variance": np.where(np.isnan(own), variances, own)})
