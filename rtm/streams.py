@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]")  # in a label, these could drive a terminal
 _NEVER_IN_TEXT = bytes([*range(0x09), *range(0x0E, 0x1A)])
 
 
@@ -127,11 +129,16 @@ def _identity(path: str) -> object:
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
+def _spelt_out(match: re.Match[bytes]) -> bytes:
+    return b"\\x%02x" % match[0][-1]
+
+
 class Output(io.RawIOBase):
     """Where a writer puts its bytes. Errors name the file, and nothing more is written after a failure."""
 
     def __init__(self, stream: IO[bytes], name: str, hold: int) -> None:
         self._stream, self._name, self._hold = stream, name, hold
+        self._is_terminal = hold > 0 and stream.isatty()
         self._held: list[bytes] = []
         self._size = 0
         self.abandoned = False
@@ -158,7 +165,7 @@ class Output(io.RawIOBase):
         held, self._held = self._held, []
         with _naming_failures(self._name):
             for piece in held:
-                view = memoryview(piece)
+                view = memoryview(_CONTROL.sub(_spelt_out, piece) if self._is_terminal else piece)
                 while view:  # an unbuffered stream may take only part
                     view = view[self._stream.write(view) :]
             self._stream.flush()

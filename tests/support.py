@@ -65,3 +65,22 @@ def rtmdat(table, variances, switch="."):
     records = [[*map(str, row), *"." * (7 - len(row))] for row in rows]
     records[-1][-1] = str(switch)
     return "".join(" ".join(record) + "\n" for record in records)
+
+
+def margins_of(hidden, keeps=(0, 1), variance=0.0):
+    from rtm import Margin
+    from tests.reference import sums
+
+    return [Margin(sums(hidden, keep), keep=keep, variance=variance) for keep in keeps]
+
+
+# A two-way table whose raked answer is known: its cells are a row factor times a column factor.
+TABLE = "region,sex,value\nMalmö,F,1000.5\nMalmö,M,2001\nLund,F,3001.5\nLund,M,6003\nUmeå,F,1\nUmeå,M,2\n"
+REGIONS = "region,value\nMalmö,4000\nLund,5000\nUmeå,1000\n"
+SEXES = "sex,value\nF,2500\nM,7500\n"
+RAKED = "region,sex,value\nMalmö,F,1000\nMalmö,M,3000\nLund,F,1250\nLund,M,3750\nUmeå,F,250\nUmeå,M,750\n"
+
+
+def rake(rtm, table=TABLE, regions=REGIONS, sexes=SEXES, options="", suffix=""):
+    files = write("t.csv", table), write("r.csv", regions), write("s.csv", sexes)
+    return rtm("reconcile {}{} -m {} -m {} --method raking {}".format(files[0], suffix, *files[1:], options))

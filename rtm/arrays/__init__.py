@@ -57,9 +57,9 @@ def reconcile(
         ConvergenceError: None was found, though nothing shows that none exists.
 
     Example:
-        >>> result = reconcile([[1, 1], [1, 1]], [Margin([40, 60], keep=0), Margin([50, 50], keep=1)], method="raking")
+        >>> result = reconcile([[1, 1], [1, 1]], [Margin([4, 6], keep=0), Margin([5, 5], keep=1)], method="raking")
         >>> result.table.round(9).tolist()
-        [[20.0, 20.0], [30.0, 30.0]]
+        [[2.0, 2.0], [3.0, 3.0]]
     """
     with library.speaking_python() as notices:
         plan = _plan(

@@ -94,7 +94,8 @@ class ArrayPlan(Plan[ArrayChunk]):
             or any(c.variances.any() for c in self._constraints)
         )
         is_shared = len(margins) > 1 and totals.min() == totals.max()  # every area starts from one table
-        self.scale = find_scale(totals, named, is_shared, matters, options, notices)
+        area_codes = list(AxisSums(self.shape, tuple(self.area_axes)).facets.values())
+        self.scale = find_scale(totals, named, area_codes, is_shared, matters, options, notices)
 
     def _read_table(self, table: Any) -> Floats:
         self.places: tuple[Any, ...] = ()

@@ -41,7 +41,7 @@ def shrink(
         raise click.UsageError("the report of shrink is JSON, so its name must end with .json")
     with telling(given["quiet"]) as notices:
         table = plain.as_table(files.read_sheet(spec), [], [area, outcome], notices)
-        estimates, parameters = model.shrink(table.summed(), area, outcome)
+        estimates, parameters = model.shrink(table.summed(), area, outcome, notices)
         if report:
             with open_output(report) as stream:
                 stream.write((json.dumps(parameters, ensure_ascii=False, indent=2) + "\n").encode())

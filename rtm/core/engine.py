@@ -53,26 +53,25 @@ def solve(problem: Problem, limits: Limits, scale_margins: bool = False, refuse_
         _explain_or_retry(answer, aligned, limits, scale_margins)
         answer.solution.cells[..., ~answer.solved] = np.nan
     answer.findings += _negative_cells(answer, refuse_negative)
-    answer.solution.cells[..., ~answer.solved] = np.nan
     return answer
 
 
 def _wrong_input(problem: Problem) -> list[Finding]:
     if problem.has_negative_cells and not problem.distance.takes_negative_cells:
         start = problem.whole(problem.start)
-        if found := in_cells(Kind.NEGATIVE_START, start < 0, -start, start):
+        if found := in_cells(Kind.NEGATIVE_START, start < 0, start):
             return found
     if problem.lower is None or problem.upper is None or (problem.lower <= problem.upper).all():
         return []
     lower, upper = problem.whole(problem.lower), problem.whole(problem.upper)
-    return in_cells(Kind.CROSSED_BOUNDS, lower > upper, lower - upper, lower, upper)
+    return in_cells(Kind.CROSSED_BOUNDS, lower > upper, lower, upper)
 
 
 def _cells_out_of_reach(problem: Problem) -> list[Finding]:
     if not problem.is_bounded or not (flags := np.greater(*problem.reach())).any():
         return []
     start = problem.whole(problem.start)
-    return in_cells(Kind.CELL_OUT_OF_REACH, problem.whole(flags), np.abs(start), start, every_area=True)
+    return in_cells(Kind.CELL_OUT_OF_REACH, problem.whole(flags), start, every_area=True)
 
 
 def _empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
@@ -89,7 +88,7 @@ def _empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
     if problem.is_bounded:
         low, high = problem.reach()
         empty &= (low <= 0) & (high >= 0)
-    found = in_cells(Kind.EMPTIED, by_area(empty), problem.whole(np.abs(problem.start)))
+    found = in_cells(Kind.EMPTIED, by_area(empty), problem.whole(problem.start))
     return (problem.emptied(empty) if found else problem), found
 
 
@@ -152,7 +151,7 @@ def _explain_or_retry(answer: Answer, aligned: Problem, limits: Limits, scale_ma
     possible, start = ~answer.in_conflict(), aligned.whole(answer.problem.start)
     forced &= possible & (start != 0)
     if forced.any():
-        answer.findings += in_cells(Kind.FORCED_TO_ZERO, forced, np.abs(start))
+        answer.findings += in_cells(Kind.FORCED_TO_ZERO, forced, start)
         answer.problem = answer.problem.emptied(forced.reshape(aligned.shape))
     mended_constraints = tuple(replace(c, targets=own) for c, own in zip(aligned.constraints, targets))
     answer.problem = replace(answer.problem, constraints=mended_constraints)
@@ -178,8 +177,9 @@ def _negative_cells(answer: Answer, refuse: bool) -> list[Finding]:
     if problem.distance.keeps_signs or problem.has_negative_cells or cells.min(initial=0) >= 0:
         return []
     # A cell that should be zero comes out as rounding noise, of either sign.
-    negative = cells < -1e-11 * np.maximum(problem.whole(problem.start), 1e-2 * np.abs(cells).mean(axis=0))
+    negative = cells < -1e-12 * by_area(problem.start).max(axis=0)
     if not refuse:
-        return in_cells(Kind.NEGATIVE_RESULT, negative, -cells, cells)
-    answer.solution.status[negative.any(axis=0)] = Status.UNSOLVED
-    return in_cells(Kind.NEGATIVE_REFUSED, negative, -cells, cells, every_area=True)
+        return in_cells(Kind.NEGATIVE_RESULT, negative, cells)
+    findings, refused = in_cells(Kind.NEGATIVE_REFUSED, negative, cells, every_area=True), negative.any(axis=0)
+    answer.solution.status[refused], answer.solution.cells[..., refused] = Status.UNSOLVED, np.nan
+    return findings

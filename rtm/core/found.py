@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtm.core.sums import Flags, Floats, Integers, any_by_area
+from rtm.core.sums import Flags, Floats, Integers
 from rtm.findings import NAMED, Finding, Kind, Some
 
 KEPT = 20
@@ -33,14 +33,19 @@ def largest(flags: Flags, sizes: Floats, describe: Callable[[int, int], Finding]
     return findings
 
 
-def in_cells(kind: Kind, flags: Flags, sizes: Floats, *figures: Floats, every_area: bool = False) -> list[Finding]:
-    """A finding for each area that has flagged cells. It names the largest, and has the figures of the first."""
+def in_cells(kind: Kind, flags: Flags, values: Floats, *more: Floats, every_area: bool = False) -> list[Finding]:
+    """A finding for each area that has flagged cells. It names those of largest size, with the values of the first."""
+    if not (flagged := np.flatnonzero(flags)).size:
+        return []
+    cells, areas = np.divmod(flagged, flags.shape[1]) if flags.shape[1] > 1 else (flagged, np.zeros_like(flagged))
+    sizes, largest_sizes = np.abs(values[cells, areas]), np.zeros(flags.shape[1])
+    np.maximum.at(largest_sizes, areas, sizes)
 
     def describe(_: int, area: int) -> Finding:
-        cells = np.flatnonzero(flags[:, area])
-        cells = cells[np.argsort(-sizes[cells, area], kind="stable")]
-        return Finding(kind, area, cells=some(cells), figures=tuple(float(own[cells[0], area]) for own in figures))
+        own = np.flatnonzero(areas == area)
+        named = own if len(own) <= NAMED else np.sort(own[np.argpartition(-sizes[own], NAMED)[:NAMED]])
+        named = cells[named[np.argsort(-sizes[named], kind="stable")]]
+        figures = tuple(float(figure[named[0], area]) for figure in (values, *more))
+        return Finding(kind, area, cells=Some(tuple(named.tolist()), len(own)), figures=figures)
 
-    if not flags.any():
-        return []
-    return largest(any_by_area(flags)[None], sizes.max(axis=0, where=flags, initial=0)[None], describe, every_area)
+    return largest(np.bincount(areas, minlength=flags.shape[1])[None] > 0, largest_sizes[None], describe, every_area)

@@ -144,7 +144,7 @@ class Limits:
     def aim(self) -> float:
         """The gap at which solvers stop. From the default tolerance down they go further, as 12 digits are printed."""
         if self.tolerance > DEFAULT_TOLERANCE:
-            return self.tolerance / 2
+            return 0.9 * self.tolerance
         return min(max(self.tolerance / 1000, 1e-14), self.tolerance / 2)
 
 

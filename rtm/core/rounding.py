@@ -57,9 +57,7 @@ def controlled_round(problem: Problem, cells: Floats, decimals: int) -> tuple[Fl
         raise InputError(f"--round {decimals} asks for more than 15 significant digits in the total; ask for fewer")
     floors = np.floor(units)
     fractions = units - floors
-    if found := in_cells(
-        Kind.FIXED_OFF_GRID, problem.whole(problem.fixed) & (fractions > 0), fractions, by_area(cells)
-    ):
+    if found := in_cells(Kind.FIXED_OFF_GRID, problem.whole(problem.fixed) & (fractions > 0), by_area(cells)):
         return cells, found
 
     up, costs = fractions > 0.5, np.abs(2 * fractions - 1)

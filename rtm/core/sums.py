@@ -35,6 +35,13 @@ class Sums(ABC):
     def add(self, cells: NDArray[Any]) -> Floats:
         """A·cells."""
 
+    def largest(self, cells: Floats) -> Floats:
+        """The largest cell in each entry, or 0."""
+        areas = cells.shape[-1]
+        largest = np.zeros(self.size * areas)
+        np.maximum.at(largest, codes_by_area(self.codes, areas), self._whole(cells).ravel())
+        return largest.reshape(self.size, areas)
+
     @abstractmethod
     def spread(self, entries: NDArray[Any], rows: slice = ALL) -> NDArray[Any]:
         """Aᵀ·entries, or some rows of it, in a shape that broadcasts to the table. It may be a view."""
@@ -61,6 +68,10 @@ class AxisSums(Sums):
 
     def add(self, cells: NDArray[Any]) -> Floats:
         return self.add_keeping(cells, self.keep).reshape(self.size, -1)
+
+    def largest(self, cells: Floats) -> Floats:
+        summed = tuple(axis for axis in range(len(self.shape)) if axis not in self.keep)
+        return np.reshape(self._whole(cells).max(axis=summed, initial=0), (self.size, -1))
 
     def add_keeping(self, cells: NDArray[Any], axes: tuple[int, ...]) -> Floats:
         return sum_keeping(self._whole(cells), axes)
@@ -106,10 +117,6 @@ def sum_keeping(cells: Floats, axes: tuple[int, ...]) -> Floats:
 def sum_by(codes: Integers, values: NDArray[Any], count: int = 0) -> Floats:
     """The sum of the values with each code."""
     return np.asarray(np.bincount(codes, values, count), dtype=float)
-
-
-def any_by_area(flags: Flags) -> Flags:
-    return np.asarray(by_area(flags).any(axis=0))
 
 
 def codes_by_area(codes: Integers, areas: int) -> Integers:
@@ -168,11 +175,9 @@ class Overlap:
         if first.size * second.size <= max(4 * math.prod(first.shape), 1000):
             self._dense = cross_sums(first, second, weights)
             return
-        from scipy.sparse import coo_array
-
         self._areas = areas = weights.shape[-1]
-        places = codes_by_area(first.codes, areas), codes_by_area(second.codes, areas)
-        self._sparse = coo_array((first._whole(weights).ravel(), places), (first.size * areas, second.size * areas))
+        rows, columns = codes_by_area(first.codes, areas), codes_by_area(second.codes, areas)
+        self._sparse = _sparse(first._whole(weights).ravel(), rows, columns, (first.size * areas, second.size * areas))
         self._transposed = self._sparse.T
 
     def times(self, entries: Floats, transposed: bool = False) -> Floats:
@@ -185,6 +190,18 @@ class Overlap:
         dense = self._dense.swapaxes(0, 1) if transposed else self._dense
         product = np.einsum("ijk,jk->ik", dense, entries) if dense.shape[-1] > 1 else dense[..., 0] @ entries
         return product
+
+
+def _sparse(values: Floats, rows: Integers, columns: Integers, shape: tuple[int, int]) -> Any:
+    """Compressed if the cells are in order along either axis, which halves the time of a product; never sorted."""
+    from scipy.sparse import coo_array, csr_array
+
+    for major, minor, turned in ((rows, columns, False), (columns, rows, True)):
+        if (major[1:] >= major[:-1]).all():
+            own = shape[::-1] if turned else shape
+            matrix = csr_array((values, minor, np.searchsorted(major, np.arange(own[0] + 1))), own)
+            return matrix.T if turned else matrix
+    return coo_array((values, (rows, columns)), shape)
 
 
 def renumber(codes: Integers, size: int) -> tuple[Integers, Integers]:

@@ -67,20 +67,20 @@ def _is_optimal(problem: Problem, cells: Floats, multipliers: list[Floats], rows
         return np.clip(optimum, lower, upper, out=optimum) if problem.is_bounded else optimum
 
     # Nearly always every cell is plainly right, and this is the only test.
-    error = formula(spread(multipliers))
-    error -= x
-    np.abs(error, out=error)
-    error *= 1 / tolerance
-    holds = error <= np.abs(x)
-    if not holds.all():
+    excess = formula(spread(multipliers))
+    excess -= x
+    np.abs(excess, out=excess)
+    excess *= 1 / tolerance
+    excess -= x if problem.distance.keeps_signs and not problem.has_negative_cells else np.abs(x)
+    holds = np.ones(1, dtype=bool)
+    if not excess.max() <= 0:
         # The formula rises with t, so x must lie between its values at the two ends of t's rounding error.
         t, doubt = spread(multipliers), ROUNDING * spread([np.abs(own) for own in multipliers])
         slack = tolerance * np.abs(x) + (1e-300 if problem.distance.keeps_signs else tolerance * np.abs(a))
-        holds = (formula(t - doubt) - slack <= x) & (x <= formula(t + doubt) + slack)
-    if not np.isfinite(x.sum()):
-        holds &= np.isfinite(x)
+        holds = (formula(t - doubt) - slack <= x) & (x <= formula(t + doubt) + slack) & np.isfinite(x)
+        holds |= problem.distance.keeps_signs & (a == 0) & (x == 0)  # whatever t is
     if problem.is_bounded:
-        holds &= (lower <= x) & (x <= upper)
-    if problem.variance is not None and not w.all():
-        holds &= (w != 0) | (x == a)
+        holds = holds & (lower <= x) & (x <= upper)
+    if problem.variance is not None and not w.min() > 0:
+        holds = holds & ((w != 0) | (x == a))
     return np.asarray(by_area(holds).all(axis=0))

@@ -53,7 +53,11 @@ def find_heading(rows: list[list[str]], blank_below: np.ndarray) -> int:
     records = [row for row in rows if any(map(looks_numeric, row[1:]))] or rows
     counts = Counter(sum(map(bool, row)) for row in records)
     usual = max(counts, key=lambda count: (counts[count], count))
-    for index, (row, below) in enumerate(zip(rows, [*rows[1:], None])):
+    widths = np.array([_last(row) for row in rows])
+    # Notes in pairs, such as "Unit,persons", stand apart above a table that is wider.
+    apart = np.flatnonzero(blank_below[:-1] & (np.maximum.accumulate(widths)[:-1] < widths[1:]))
+    first = next((index + 1 for index in apart.tolist() if not any(map(looks_numeric, rows[index + 1][-1:]))), 0)
+    for index, (row, below) in enumerate(zip(rows[first:], [*rows[first + 1 :], None]), first):
         filled = [text for text in row if text]
         if len(filled) < usual - 1 or (len(filled) == 1 and usual > 1 and _last(row) < _last(records[-1])):
             continue

@@ -131,7 +131,9 @@ class LabelledPlan(Plan[LabelledChunk]):
             or options.variance != "proportional"
             or any((table.extras.get("variance", np.zeros(0)) > 0).any() for table in (self.table, *match.margins))
         )
-        self.scale = find_scale(totals, margin_totals, self.is_added, matters, options, notices)
+        self.scale = find_scale(
+            totals, margin_totals, [d.codes for d in self.areas], self.is_added, matters, options, notices
+        )
 
     @cached_property
     def has_unlisted_cells(self) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.core.sums import Floats, ratio
+from rtm.core.sums import Floats, Integers, combine, ratio, sum_by
 from rtm.errors import InputError
 from rtm.findings import Notices, figure
 from rtm.run.options import Options
@@ -28,25 +28,33 @@ class Scale(NamedTuple):
 def find_scale(
     table: Floats,
     margins: Sequence[tuple[str, Floats]],
+    area_codes: list[Integers],
     areas_are_added: bool,
     scale_matters: bool,
     options: Options,
     notices: Notices,
 ) -> Scale:
-    """`table` and each named margin are totals by area; NaN for a margin with a free sum."""
-    name, first = margins[0]
+    """`table` and each named margin are totals by area, NaN with a free sum. `area_codes` are the areas' labels."""
+    name, whole = margins[0][0], np.zeros(len(table), dtype=np.intp)
+    groupings = [whole, np.arange(len(table))] if len(table) > 1 else [whole]
+    if len(margins) == 1 and len(area_codes) > 1:  # one margin makes an area of each of its entries
+        groupings += [
+            combine(area_codes[:index] + area_codes[index + 1 :], len(table))[0]
+            for index in reversed(range(len(area_codes)))
+        ]
     if options.scale_margins in (None, "first"):
-        _warn_of_shares(table, margins[:1] if options.scale_margins else margins, notices)
+        _warn_of_shares(table, margins[:1] if options.scale_margins else margins, groupings, notices)
     # Areas that are parts of one table keep their sizes relative to each other, unless the margins have none to give.
-    by_area = areas_are_added or (len(first) > 1 and _shares(first) is not None)
-    ours = table if by_area else np.full(len(table), table.sum())
-    complete = [totals if by_area else np.full(len(table), totals.sum()) for _, totals in margins]
-    theirs = complete[0]
-    for totals in complete[1:]:
-        theirs = np.where(np.isnan(theirs), totals, theirs)
+    in_shares = (groups for groups in groupings if _shares(margins[0][1], groups))
+    groups = np.arange(len(table)) if areas_are_added else next(in_shares, whole)
+    by_area = groups is not whole
+    ours, first = (sum_by(groups, totals)[groups] for totals in (table, margins[0][1]))
+    theirs = first
+    for _, totals in margins[1:] if np.isnan(first).any() else []:
+        theirs = np.where(np.isnan(theirs), sum_by(groups, totals)[groups], theirs)
 
     if options.scale_margins == "table":
-        factors = _factors(ours, complete[0], "--scale-margins table", name)
+        factors = _factors(ours, first, "--scale-margins table", name)
         notices.note(
             f"{name}: scaled to the table's total" + (", area by area" if by_area else f" of {figure(ours[0])}")
         )
@@ -72,16 +80,21 @@ def _factors(wanted: Floats, found: Floats, option: str, name: str) -> Floats:
     return np.where(wanted * found == 0, 1.0, ratio(wanted, found))
 
 
-def _shares(totals: Floats) -> float | None:
-    """1 or 100, if every total that is not 0 is that."""
-    known = totals[totals > 0]
+def _shares(totals: Floats, groups: Integers) -> float | None:
+    """1 or 100, if every group's total that is not 0 is that."""
+    if len(totals) > 1000 and not totals[:1000].max() <= 101:  # spares a million areas the rest
+        return None
+    sums = sum_by(groups, totals)
+    known = sums[sums > 0]
     return next((whole for whole in (1, 100) if len(known) and abs(known / whole - 1).max() <= ROUNDED_SHARES), None)
 
 
-def _warn_of_shares(table: Floats, margins: Sequence[tuple[str, Floats]], notices: Notices) -> None:
+def _warn_of_shares(
+    table: Floats, margins: Sequence[tuple[str, Floats]], groupings: list[Integers], notices: Notices
+) -> None:
     for name, totals in margins:
-        for ours, theirs in ((table.sum(keepdims=True), totals.sum(keepdims=True)), (table, totals)):
-            if _shares(theirs[:50]) and (whole := _shares(theirs)) and _shares(ours) != whole and name != "--total":
+        for groups in groupings:
+            if (whole := _shares(totals, groups)) and _shares(table, groups) != whole and name != "--total":
                 notices.warn(
                     f"{name}: sums to {whole} and the table does not, so it may hold shares or per cent; "
                     "if so, give --scale-margins table, or --total X --scale-margins total"

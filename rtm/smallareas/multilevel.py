@@ -20,7 +20,7 @@ import numpy as np
 from rtm.core.sums import Floats
 from rtm.errors import ConvergenceError
 
-MAX_ITERATIONS = 1000
+MAX_ITERATIONS, MAX_UPDATES = 1000, 200
 TOLERANCE = 1e-7
 FIXED_PRECISION = 0.01
 """A faint pull of β toward the pooled sample. It decides only for a stratum or an outcome with no sample."""
@@ -36,6 +36,8 @@ class Fitted(NamedTuple):
     area_stratum_sd: float
     """Both of the effect on the log-odds between any two outcomes."""
     iterations: int
+    is_settled: bool
+    """False if the variances had to be fixed at the middle of their swings."""
 
 
 def fit(counts: Floats) -> Fitted:
@@ -52,12 +54,17 @@ def fit(counts: Floats) -> Fitted:
         eta = beta + u[:, None] + e
         solved, updated = _newton_step(counts, contrasts, eta, pooled, variances)
         move = float(np.abs(solved[0] + solved[1][:, None] + solved[2] - eta).max())
-        beta, u, e = (old + (new - old) / max(1, move / 2) for old, new in zip((beta, u, e), solved))
-        if move < TOLERANCE and np.abs(updated - variances).max() < TOLERANCE:
+        beta, u, e = (old + (new - old) / max(1, move) for old, new in zip((beta, u, e), solved))
+        is_settled = bool(np.abs(updated - variances).max() < TOLERANCE)
+        if move < TOLERANCE and (is_settled or iteration > MAX_UPDATES):
             proportions, typical = (_softmax(own @ contrasts.T) for own in (beta + u[:, None] + e, beta))
-            return Fitted(proportions, typical, *np.sqrt(2 * variances).tolist(), iteration)  # type: ignore[call-arg]
+            area_sd, own_sd = np.sqrt(2 * variances).tolist()
+            return Fitted(proportions, typical, area_sd, own_sd, iteration, is_settled)
         history.append(updated)
-        variances = _extrapolated(history) if iteration % 6 == 0 else updated
+        if iteration < MAX_UPDATES:
+            variances = _extrapolated(history) if iteration % 6 == 0 else updated
+        elif iteration == MAX_UPDATES:  # on a few extreme areas the updates can swing for ever
+            variances = np.median(history[MAX_UPDATES // 2 :], axis=0)
     raise ConvergenceError("the multilevel model did not converge; merge strata or outcomes that have almost no sample")
 
 

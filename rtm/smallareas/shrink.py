@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from rtm.core.sums import first_of_each, sum_by
 from rtm.errors import InputError
-from rtm.findings import figure, quoted
+from rtm.findings import Notices, figure, quoted
 from rtm.smallareas.multilevel import fit
 from rtm.tables.labels import keys
 from rtm.tables.table import Table, refuse_too_many
@@ -18,7 +19,7 @@ FORMAT_VERSION = 1
 MAX_FIXED_EFFECTS = 3000
 
 
-def shrink(sample: Table, area_name: str, outcome_name: str) -> tuple[Table, dict[str, Any]]:
+def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -> tuple[Table, dict[str, Any]]:
     """The estimates, and the report. Combinations that the sample does not list come after those that it does."""
     area, outcome = sample.require(area_name), sample.require(outcome_name)
     if area is outcome or len(outcome.labels) < 2:
@@ -39,9 +40,11 @@ def shrink(sample: Table, area_name: str, outcome_name: str) -> tuple[Table, dic
         )
     refuse_too_many(shape[0] * count * shape[2] ** 2, f"{sample.source}: areas × strata × outcomes²")
     places = np.ravel_multi_index((area.codes, strata, outcome.codes), shape)
-    fitted = fit(sum_by(places, sample.values, np.prod(shape)).reshape(shape).astype(float))
+    fitted = fit(sum_by(places, sample.values, math.prod(shape)).reshape(shape))
 
-    places = np.concatenate([places, np.setdiff1d(np.arange(np.prod(shape)), places)])
+    if not fitted.is_settled:
+        notices.warn(f"{sample.source}: is too thin to settle the variances between areas, so they are approximate")
+    places = np.concatenate([places, np.setdiff1d(np.arange(math.prod(shape)), places)])
     area_codes, stratum_codes, outcome_codes = np.unravel_index(places, shape)
     typical = first_of_each(strata, count)
     own = {area: area_codes, outcome: outcome_codes} | {d: d.codes[typical][stratum_codes] for d in others}
@@ -52,7 +55,7 @@ def shrink(sample: Table, area_name: str, outcome_name: str) -> tuple[Table, dic
     )
     return estimates, {
         "format_version": FORMAT_VERSION,
-        "converged": True,
+        "converged": fitted.is_settled,
         "iterations": fitted.iterations,
         "areas": shape[0],
         "area_sd": round(fitted.area_sd, 4),

@@ -10,7 +10,7 @@ from rtm.errors import InputError
 from rtm.findings import listing, quoted
 from rtm.tables.labels import Dimension, fold, texts
 from rtm.tables.numbers import looks_numeric
-from rtm.tables.sheet import Column, Sheet
+from rtm.tables.sheet import SAMPLE, Column, Sheet
 from rtm.tables.table import named
 
 VARIANCE_COLUMNS = ("variance", "se", "cv")
@@ -93,6 +93,7 @@ def value_column(sheet: Sheet, known: Sequence[Dimension], others: Sequence[Shee
     if len(numeric) > 1:
         numeric = [c for c in numeric if not any(mostly_same(c.dimension, d, 1) for d in known)] or numeric
         numeric = [c for c in numeric if fold(c.name) == fold(likely)] or numeric
+        numeric = [c for c in numeric if not _has_leading_zeros(c)] or numeric
     if len(numeric) == 1:
         _refuse_missing_heading(sheet, numeric[0], [*known, *(other.columns[0].dimension for other in others)])
         return numeric[0]
@@ -104,6 +105,10 @@ def value_column(sheet: Sheet, known: Sequence[Dimension], others: Sequence[Shee
         )
     remedy = "give --delimiter" if len(sheet.columns) == 1 else "give --value none to count each record as 1"
     raise InputError(f"{sheet.name}: found no column of values among {sheet.names}; name it with {naming}, or {remedy}")
+
+
+def _has_leading_zeros(column: Column) -> bool:
+    return any(text.isdigit() and text[0] == "0" and len(text) > 1 for text in column.text[:SAMPLE].to_pylist())
 
 
 def _refuse_missing_heading(sheet: Sheet, values: Column, known: Sequence[Dimension]) -> None:

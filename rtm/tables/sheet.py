@@ -119,12 +119,10 @@ class Sheet:
         ignored = [self.require(name) for name in self.reading.ignore]
         columns = tuple(column for column in self.columns if column not in ignored)
         end = len(self.lines)
-        while (
-            self.may_have_footnotes
-            and end > 1
-            and len(self.lines) - end < SAMPLE
-            and _is_footnote(columns, end - 1, known)
-        ):
+        last_gap = np.flatnonzero(np.diff(self.lines[-SAMPLE:]) > 1)[-1:] + max(0, end - SAMPLE)
+        while self.may_have_footnotes and end > max(1, len(self.lines) - SAMPLE):
+            if not _is_footnote(columns, end - 1, bool((end - 1 > last_gap).any()), known):
+                break
             end -= 1
         if end < len(self.lines):
             notices.note(
@@ -190,17 +188,27 @@ def _plain(column: pa.ChunkedArray) -> pa.Array:
     return cells.cast(pa.string()) if cells.type in (pa.large_string(), pa.string_view()) else cells
 
 
-def _is_footnote(columns: Sequence[Column], row: int, known: Sequence[Dimension]) -> bool:
+def _is_footnote(columns: Sequence[Column], row: int, is_set_off: bool, known: Sequence[Dimension]) -> bool:
+    """A record taken for a footnote would be lost, so a line must read as prose and hold no label."""
     cells = [column.text[row].as_py().strip() for column in columns]
     filled = [text for text in cells if text]
-    has_values = any(text and (looks_numeric(text) or is_mark(text)) for text in cells[len(cells) > 1 :])
-    if filled and _FOOTNOTE.match(filled[0]):
-        if has_values and len(filled) == len(cells) and not filled[0].endswith(":") and ": " not in filled[0]:
-            return False  # a label such as '#1' or 'a) Farms'
-    elif has_values or any(map(looks_numeric, cells[-1:])):
+    words = len(" ".join(filled).split())
+    values = [text for column, text in zip(columns, cells) if text and column.is_numeric and len(cells) > 1]
+    has_values = any(looks_numeric(text) or is_mark(text) for text in values)
+    if _FOOTNOTE.match("".join(filled[:1])):
+        is_prose = ":" in filled[0] or len(filled) < len(cells) or (bool(values) and not has_values)
+    elif len(filled) <= 1 < len(cells):
+        is_prose = not has_values and (is_set_off or words != 1)
+    else:
+        is_prose = not has_values and words >= 5 and (len(filled) < len(cells) or bool(values))
+    if not is_prose:
         return False
     for column, text in zip(columns, cells):
         # A file that was cut short ends in the first letters of a label.
-        if text and pc.any(pc.starts_with(pc.utf8_ltrim_whitespace(column.text[:row]), text)).as_py():
+        if (
+            text
+            and not column.is_numeric
+            and pc.any(pc.starts_with(pc.utf8_ltrim_whitespace(column.text[:row]), text)).as_py()
+        ):
             return False
-    return not any(pc.any(pc.equal(dimension.folded, fold(text))).as_py() for dimension in known for text in filled)
+    return not any(pc.any(pc.equal(dimension.folded, fold(text))).as_py() for dimension in known for text in filled[:1])

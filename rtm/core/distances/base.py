@@ -19,6 +19,8 @@ class Distance(ABC):
     name: str
     keeps_signs: bool
     takes_negative_cells = True
+    has_pole = False
+    """Whether a cell becomes infinite where its position is 0."""
 
     @abstractmethod
     def optimum(self, a: Floats, w: Floats, t: Floats) -> Floats:
@@ -39,6 +41,10 @@ class Distance(ABC):
     def stride(self, growth: Floats) -> Floats:
         """The step in t, in units of x/slope, that multiplies a cell by `growth`. Only a first guess for a search."""
         return growth - 1
+
+    def bend(self, lengths: Floats, closing: Floats) -> Floats:
+        """Lengths along a step that would reach a pole at 1/closing, bent so that they only ever approach it."""
+        return lengths
 
 
 def relative_variance(a: Floats, w: Floats) -> Floats:

@@ -17,6 +17,7 @@ from rtm.core.sums import Floats
 class Power(Distance):
     keeps_signs = True
     takes_negative_cells = False
+    has_pole = True
 
     def __init__(self, name: str, q: int) -> None:
         self.name, self.q = name, q
@@ -45,3 +46,7 @@ class Power(Distance):
 
     def stride(self, growth: Floats) -> Floats:
         return (1 - growth**-self.q) / self.q
+
+    def bend(self, lengths: Floats, closing: Floats) -> Floats:
+        # The cell nearest its pole then grows in proportion to the length, which a search can follow in a few probes.
+        return np.where(closing > 0, -np.expm1(-self.q * np.log1p(lengths * closing / self.q)) / closing, lengths)

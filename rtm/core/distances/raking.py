@@ -18,7 +18,7 @@ class Raking(Distance):
     def optimum(self, a: Floats, w: Floats, t: Floats) -> Floats:
         if w is not a:
             t *= np.where(a == 0, 0, w / a)
-        np.exp(np.minimum(t, 709, out=t), out=t)  # a zero cell must not meet infinity
+        np.exp(t, out=t)
         t *= a
         return t
 

@@ -33,13 +33,26 @@ class _Point:
         cells = self.problem.distance.cells(self.problem.start, position)
         return np.clip(cells, self.problem.lower, self.problem.upper, out=cells) if self.problem.is_bounded else cells
 
+    def _change(self, steps: dict[int, Floats]) -> Floats:
+        first, *others = (self.problem.constraints[j].sums.spread(step) for j, step in steps.items())
+        change: Floats = np.add(first, others.pop() if others else 0, out=np.empty(self.problem.shape))
+        for other in others:
+            change += other
+        change *= self.rate
+        return change
+
+    def closing(self, steps: dict[int, Floats]) -> Floats:
+        """The share of the way to its pole that the step takes each cell. An upper bound hides the pole."""
+        shares = self._change(steps)
+        shares /= self.position
+        np.negative(shares, out=shares)
+        if self.problem.upper is not None:
+            np.copyto(shares, 0, where=self.problem.upper < np.inf)
+        return shares
+
     def moved(self, steps: dict[int, Floats]) -> _Point:
         """The point after a step in some margins' multipliers."""
-        first, *others = (self.problem.constraints[j].sums.spread(step) for j, step in steps.items())
-        position = np.add(first, others.pop() if others else 0, out=np.empty(self.problem.shape))
-        for other in others:
-            position += other
-        position *= self.rate
+        position = self._change(steps)
         position += self.position
         multipliers = [own + steps[j] if j in steps else own for j, own in enumerate(self.multipliers)]
         return _Point(self.problem, multipliers, position, self.rate)
@@ -70,11 +83,12 @@ class _Point:
         gaps: Floats = np.max([(np.abs(r) / scale).max(axis=0) for r, scale in zip(self.residuals, scales)], axis=0)
         return np.where(np.isnan(gaps), np.inf, gaps)
 
-    def scales(self) -> list[Floats]:
-        """What each entry's residual is measured against."""
+    def scales(self, thorough: bool = True) -> list[Floats]:
+        """What each entry's residual is measured against. Leaving out the floor is quicker, and only stricter."""
         problem = self.problem
         scales = [np.where(c.given, np.abs(c.targets), np.inf) for c in problem.constraints]
-        if problem.distance.keeps_signs and not problem.has_negative_cells and all(scale.all() for scale in scales):
+        is_one_sign = problem.distance.keeps_signs and not problem.has_negative_cells
+        if (is_one_sign or not thorough) and all(scale.all() for scale in scales):
             return scales
         magnitudes = np.abs(self.cells)
         if not problem.distance.keeps_signs:
@@ -110,7 +124,7 @@ def solve(problem: Problem, limits: Limits) -> Solution:
     best, idle = np.full(len(areas), np.inf), np.zeros(len(areas))
 
     for iteration in range(limits.max_iterations + 1):
-        scales = point.scales()
+        scales = point.scales(thorough=iteration > 1 or not is_linear)
         gaps = point.gaps(scales)
         solution.history.append(float(gaps.max()))
         halved = gaps < best / 2
@@ -141,49 +155,45 @@ def solve(problem: Problem, limits: Limits) -> Solution:
 
 def _sweep(point: _Point, j: int, areas: Flags, negligible: Floats) -> _Point:
     """Maximise the dual in the multipliers of margin j. Its entries share no cell, so each is a search of its own."""
-    constraint = point.problem.constraints[j]
+    constraint, distance = point.problem.constraints[j], point.problem.distance
     residuals = point.residual(j)
     slopes = constraint.sums.add(point.slopes(1.0)) + constraint.variances
     sums = constraint.targets - residuals
-    growth = constraint.targets / sums
-    stride = point.problem.distance.stride(growth) * sums
-    is_plain = (growth > 0) & (sums > 0) & constraint.exact & np.isfinite(stride)
-    step = np.nan_to_num(ratio(np.where(is_plain, stride, residuals), slopes), nan=0, posinf=0, neginf=0)
-    trial: list[_Point] = []
-
-    def remainder(lengths: Floats) -> Floats:
-        trial.clear()
-        trial.append(point.moved({j: lengths * step}))
-        return trial[0].residual(j) / residuals
-
-    lengths, is_probed = search(remainder, areas & (np.abs(residuals) > negligible) & (step != 0))
-    if not is_probed:
-        remainder(lengths)
-    return trial[0]
+    stride = distance.stride(constraint.targets / sums) * sums
+    # Bending does for a step toward a pole what the stride does for the others.
+    is_plain = (sums > 0) & (constraint.targets > 0) & constraint.exact & ~(distance.has_pole & (residuals > 0))
+    step = _finite(ratio(np.where(is_plain, stride, residuals), slopes))
+    closing = constraint.sums.largest(point.closing({j: step})) if distance.has_pole else step
+    return search(
+        lambda lengths: point.moved({j: distance.bend(lengths, closing) * step}),
+        lambda trial: trial.residual(j) / residuals,
+        areas & (np.abs(residuals) > negligible) & (step != 0),
+    )[0]
 
 
 def _newton_step(
     point: _Point, scales: list[Floats], best: Floats, is_linear: bool, limits: Limits
 ) -> tuple[_Point, Floats]:
-    gaps = point.gaps(scales)
+    gaps, distance = point.gaps(scales), point.problem.distance
     # Newton's step leaves an error of the order of the gap squared, so a closer solution would be wasted.
     accuracy = np.maximum(0 if is_linear else gaps.clip(0, 1) * gaps.clip(0, 0.1) / 10, limits.aim / 2)
     hessian = Hessian(point.problem.constraints, point.slopes(CLIPPED_SLOPE * gaps.clip(1e-9, 1)))
-    steps = hessian.solve(point.residuals, accuracy, scales, limits.patient)
+    steps = dict(enumerate(map(_finite, hessian.solve(point.residuals, accuracy, scales, limits.patient))))
     del hessian
-    steps = [np.nan_to_num(step, nan=0, posinf=0, neginf=0) for step in steps]
-    ascent = sum(map(dot, steps, point.residuals))
-    trial: list[_Point] = []
+    closing = by_area(point.closing(steps)).max(axis=0) if distance.has_pole else gaps
+    ascent = sum(map(dot, steps.values(), point.residuals))
 
-    def remainder(lengths: Floats) -> Floats:
-        trial.clear()
-        trial.append(point.moved({j: lengths * step for j, step in enumerate(steps)}))
-        # Near the answer the slope of the dual drowns in the rounding of large entries, and the gap is the better guide.
-        is_nearer = trial[0].gaps(scales) < np.minimum(best, gaps) / 2
-        left = np.where(gaps <= limits.tolerance, np.inf, sum(map(dot, steps, trial[0].residuals)) / ascent)
-        return np.where(is_nearer, 0, left)
+    def moved(lengths: Floats) -> _Point:
+        bent = distance.bend(lengths, closing)
+        return point.moved({j: bent * step for j, step in steps.items()})
 
-    lengths, is_probed = search(remainder, gaps > limits.aim)
-    if not is_probed:
-        remainder(lengths)
-    return trial[0], lengths
+    def remainder(trial: _Point) -> Floats:
+        # Near the answer the slope of the dual drowns in the rounding of large entries; the gap is the better guide.
+        left = np.where(gaps <= limits.tolerance, np.inf, sum(map(dot, steps.values(), trial.residuals)) / ascent)
+        return np.where(trial.gaps(scales) < np.minimum(best, gaps) / 2, 0, left)
+
+    return search(moved, remainder, gaps > limits.aim)
+
+
+def _finite(steps: Floats) -> Floats:
+    return np.where(np.isfinite(steps), steps, 0)

@@ -40,7 +40,7 @@ def solve(problem: Problem, limits: Limits) -> Solution:
         gaps = sweeper.sweep(working)
         solution.history.append(float(np.fmax.reduce(gaps, where=working, initial=0)))
         converged = gaps <= limits.aim
-        if limits.aim < limits.tolerance / 2:
+        if limits.aim < limits.tolerance / 100:
             converged |= (gaps <= limits.tolerance / 100) & (gaps >= previous)
         stopped = converged | ~np.isfinite(gaps) | (sweep == most)
         previous = gaps
@@ -95,10 +95,9 @@ class _InPlace:
         self.factors = [np.ones(c.targets.shape) for c in problem.constraints]
 
     def sweep(self, working: Flags) -> Floats:
-        """Scale to each margin in turn. The gaps met on the way, added up, bound those that are left."""
-        gaps = np.zeros(len(working))
-        for corrections in self.steps(working):
-            gaps += _largest_gap(corrections)
+        """Scale to each margin in turn. The corrections after the first, added up, bound the gaps that are left."""
+        first, *later = self.steps(working)
+        gaps: Floats = sum(map(_largest_gap, later), 0 * first.sum(axis=0))
         return gaps
 
     def steps(self, working: Flags) -> Iterator[Floats]:
@@ -166,20 +165,22 @@ class _Anderson:
             return image
         depth = len(self._gram)
         slot, self._count = self._count % depth, self._count + 1
-        changes = self._residual_changes
+        used = min(depth, self._count)
+        changes = self._residual_changes[:used]
         np.subtract(image, last[0], out=self._image_changes[slot])
         np.subtract(residual, last[1], out=changes[slot])
-        self._gram[slot] = self._gram[:, slot] = np.einsum("dik,ik->dk", changes, changes[slot])
-        weights = self._solve(np.einsum("dik,ik->dk", changes, residual))
-        leap = np.einsum("dik,dk->ik", self._image_changes, weights)
+        self._gram[slot, :used] = self._gram[:used, slot] = np.einsum("dik,ik->dk", changes, changes[slot])
+        weights = self._solve(self._gram[:used, :used], np.einsum("dik,ik->dk", changes, residual))
+        leap = np.einsum("dik,dk->ik", self._image_changes[:used], weights)
         # Far from the answer the map is not linear enough to trust a long leap.
         extrapolated: Floats = image - leap / np.maximum(1, np.sqrt(dot(leap, leap) / len(leap)))
         return extrapolated
 
-    def _solve(self, right: Floats) -> Floats:
+    @staticmethod
+    def _solve(gram: Floats, right: Floats) -> Floats:
         if len(right) == 1:
-            return ratio(right, self._gram[0])
-        gram = self._gram.transpose(2, 0, 1).copy()
+            return ratio(right, gram[0])
+        gram = gram.transpose(2, 0, 1).copy()
         diagonal = np.einsum("kdd->kd", gram)
         diagonal += 1e-10 * diagonal + 1e-200
         return np.asarray(np.linalg.solve(gram, right.T[..., None])[..., 0].T, dtype=float)

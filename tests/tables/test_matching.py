@@ -1,0 +1,167 @@
+"""Layouts, totals, and matching by label."""
+
+import pytest
+
+from tests.support import RAKED, REGIONS, SEXES, TABLE, rake, write
+
+GRID = "region\\sex,F,M\nMalmö,1,2\nLund,3,6\nUmeå,1,2\n"
+BORDERED = "region\\sex,F,M,Total\nMalmö,1,2,4000\nLund,3,6,5000\nUmeå,1,2,1000\nTotal,2500,7500,\n"
+
+
+@pytest.mark.parametrize("corner", ["region\\sex", "", "region", "region \\ sex"])
+def test_grids(rtm, corner):
+    grid = GRID.replace("region\\sex", corner)
+    assert rake(rtm, grid).out == f"{corner},F,M\nMalmö,1000,3000\nLund,1250,3750\nUmeå,250,750\n"
+    assert rake(rtm, grid, options="--layout long").out == RAKED
+
+
+def test_long_to_grid(rtm):
+    assert rake(rtm, options="--layout grid").out.startswith("region\\sex,F,M\nMalmö,1000,3000\n")
+
+
+@pytest.mark.parametrize(("label", "option"), [("Total", ""), ("SUMMA", ""), ("Hela riket", "--total-label 'hela*'")])
+def test_totals_are_the_margins_and_come_back(rtm, label, option):
+    ran = rtm(f"reconcile {write('t.csv', BORDERED.replace('Total', label))} --method raking {option}")
+    assert (ran.rows[1], ran.rows[-1]) == (["Malmö", "1000", "3000", "4000"], [label, "2500", "7500", "10000"])
+
+
+def test_a_wrong_corner_is_a_conflict(rtm):
+    assert rtm(f"reconcile {write('t.csv', BORDERED.replace('7500,', '7500,9000'))}").fails(1, "9000", "10000")
+
+
+def test_long_totals_with_variances_and_a_missing_one(rtm):
+    write("t.csv", "a,b,value,variance\nx,p,1,1\nx,q,1,1\ny,p,5,1\ny,q,5,1\nx,Total,5,1\n")
+    assert rtm("reconcile t.csv").cells == {
+        ("x", "p"): 2,
+        ("x", "q"): 2,
+        ("y", "p"): 5,
+        ("y", "q"): 5,
+        ("x", "Total"): 4,
+    }
+
+
+def test_a_total_is_never_a_category_but_all_may_be_an_answer(rtm):
+    write("r.csv", REGIONS)
+    assert len(rtm(f"reconcile {write('t.csv', TABLE + 'Lund,Total,7')} -m r.csv").cells) == 6
+    write("t.csv", "id,region,likes,value\na,Lund,All,1\nb,Malmö,Some,1\nc,Umeå,Some,1\n")
+    assert rtm("reconcile t.csv -m r.csv").cells["a", "Lund", "All"] == 5000
+    assert (
+        rake(rtm, TABLE.replace("Lund", "All"), REGIONS.replace("Lund", "All"), options="--total-label none").status
+        == 0
+    )
+
+
+@pytest.mark.parametrize("others", [3, 20])
+def test_a_category_that_looks_like_a_total(rtm, others):
+    rows = [f"r{n},{n * n + 10.5},{2**n + 0.25}\n" for n in range(others)]
+    write("t.csv", "r\\c,a,b\n" + "".join(rows[:2]) + "Both,22,3.5\n" + "".join(rows[2:]))
+    assert "'Both' is the sum of 'r0' and 'r1'" in rtm("reconcile t.csv --total 99").err
+
+
+@pytest.mark.parametrize(
+    "regions",
+    [
+        "Region,Persons\n LUND ,5000\numeå,1000\nMALMÖ,4000\n",
+        "län,2024\nLund,5000\nUmeå,1000\nMalmö,4000\n",
+        ",0\nLund,5000\nUmeå,1000\nMalmö,4000\n",
+        "Lund,Umeå,Malmö,Total\n5000,1000,4000,10000\n",
+        REGIONS + "Total,10000\n",
+        REGIONS + "Kiruna,0\n",
+        "sex\\region,Lund,Umeå,Malmö\nM,3750,750,3000\nF,1250,250,1000\n",
+        ",Lund,Umeå,Malmö,All\nM,3750,750,3000,7500\nF,1250,250,1000,2500\n",
+    ],
+)
+def test_forms_of_a_margin(rtm, regions):
+    ran = rake(rtm, regions=regions)
+    assert (ran.out, "warning" in ran.err) == (RAKED, False), ran.err
+
+
+@pytest.mark.parametrize(
+    ("regions", "words"),
+    [
+        (REGIONS.replace("Lund", "Lnud"), ["r.csv:3", "'Lnud'", "nearest is 'Lund'"]),
+        (REGIONS.replace("Lund,5000\n", ""), ["r.csv", "lacks region 'Lund'"]),
+        (REGIONS + "Lund,1\n", ["r.csv:5", "twice"]),
+        ("region,jobs,year\nMalmö,1,2024\nLund,2,2024\nUmeå,3,2024\n", ["'jobs' and 'year'", "::value="]),
+        ("county,value\nA,1\n", ["'county'", "--lookup", "--add"]),
+        ("region,sex,value\nMalmö,F,1\nLund,M,1\nUmeå,F,1\n", ["no record for", "::missing-as=0"]),
+        ("Lund,Umea,Malmö\n5000,1000,4000\n", ["'Umea'", "nearest is 'Umeå'"]),
+        ("region,value,se\nMalmö,1,-1\nLund,1,1\nUmeå,1,1\n", ["r.csv:2", "negative"]),
+    ],
+)
+def test_refused_margins(rtm, regions, words):
+    assert rake(rtm, regions=regions).fails(2, *words)
+
+
+def test_a_margins_own_total_is_checked(rtm):
+    assert "warning: r.csv:5: the total 9999" in rake(rtm, regions=REGIONS + "Total,9999\n").err
+    assert rake(rtm, regions="Lund,Umeå,Malmö,total\n5000,1000,4000,9999\n").fails(1, "9999", "10000")
+
+
+def test_labels_that_fit_two_dimensions(rtm):
+    write("t.csv", ",A,B\nA,1,1\nB,1,1\n")
+    write("m.csv", "from,value\nA,2\nB,6\n")
+    assert rtm("reconcile t.csv -m m.csv").fails(2, "::dim=")
+    assert rtm("reconcile t.csv -m m.csv::dim=col").out == ",A,B\nA,1,3\nB,1,3\n"
+
+
+def test_labels_are_text_and_case_counts_where_it_must(rtm):
+    write("t.csv", "code,people\n01,1\n1,1\nNA,1\na,1\nA,1\n")
+    write("m.csv", "code,people\nA,5\na,4\nNA,3\n1,2\n01,1\n")
+    assert rtm("reconcile t.csv -m m.csv").out == "code,people\n01,1\n1,2\nNA,3\na,4\nA,5\n"
+    assert rtm(f"reconcile t.csv -m {write('m.csv', 'code,people' + chr(10) + 'a,4')}").status == 2
+
+
+def test_numbers_that_are_labels(rtm):
+    write("t.csv", "age,year,people\n1,2020,7\n2,2020,7\n1,2021,7\n2,2021,7\n")
+    write("a.csv", "age,people\n1,10\n2,30\n")
+    write("y.csv", "year,people\n2020,20\n2021,20\n")
+    assert rtm("reconcile t.csv -m a.csv -m y.csv").cells["2", "2021"] == 15
+    assert rtm("reconcile t.csv -m a.csv").fails(2, "'year' and 'people'", "--value")
+
+
+def test_blanks_and_repeats(rtm):
+    assert rake(rtm, TABLE.replace("2001", "..")).fails(2, "t.csv:3", "--missing-as")
+    assert rake(rtm, TABLE.replace("2001", ".."), options="--missing-as 2001").out == RAKED
+    split = TABLE.replace("2001", "667") + "Malmö,M,1334\n"
+    assert rake(rtm, split).fails(2, "t.csv:8", "region=Malmö, sex=M", "line 3", "--duplicates")
+    assert rake(rtm, split, suffix="::duplicates=sum").out == RAKED
+    assert rake(rtm, split, options="--duplicates keep").rows[2::5] == [["Malmö", "M", "1000"], ["Malmö", "M", "2000"]]
+
+
+@pytest.mark.parametrize(
+    ("column", "option"),
+    [
+        ("variance,1,4", ""),
+        ("se,1,2", ""),
+        ("cv,0.1,0.1", ""),
+        ("variance,5,", ""),
+        ("", "--variance squared"),
+        ("", "--variance w.csv"),
+    ],
+)
+def test_ways_to_give_variances(rtm, column, option):
+    extra = [f",{part}" if column else "" for part in (column or ",,").split(",")]
+    write("t.csv", "k,value{}\na,10{}\nb,20{}\n".format(*extra))
+    write("w.csv", "k,value\nb,\na,5\n")
+    assert rtm(f"reconcile t.csv --total 35 {option}").out == "k,value\na,11\nb,24\n"
+
+
+def test_the_totals_of_a_variance_file_are_the_margins_variances(rtm):
+    write("t.csv", "r\\c,p,q,Total\nx,1,1,5\ny,5,5,13\n")
+    write("w.csv", ",q,p,Total\ny,1,1,\nx,1,1,1\n")
+    assert rtm("reconcile t.csv --variance w.csv").rows[1:] == [["x", "2", "2", "4"], ["y", "6.5", "6.5", "13"]]
+
+
+def test_into_keeps_the_values_and_other_columns_are_carried(rtm):
+    write("t.csv", "id,weight,sex,upper\na,1,F,\nb,3,F,1000\nc,2,M,\n")
+    ran = rtm(f"reconcile t.csv -m {write('s.csv', SEXES)} --into new --decimals 1")
+    assert ran.out == "id,weight,sex,new\na,1,F,1500.0\nb,3,F,1000.0\nc,2,M,7500.0\n"
+    assert rtm("reconcile t.csv -m s.csv --into sex").fails(2, "two columns")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "word"), [("::shet=a", "'sheet'"), ("::ignore=x", "no column 'x'"), ("::range=7", "B4:C20")]
+)
+def test_wrong_settings(rtm, suffix, word):
+    assert rake(rtm, suffix=suffix).fails(2, word)
