@@ -41,8 +41,8 @@ def read_bytes(path: str, limit: int) -> bytes:
             data = _read_up_to(sys.stdin.buffer if sys.stdin else io.BytesIO(), limit, name)
         else:
             with open(path, "rb") as stream:  # noqa: PTH123 - Path would take "" for "."
-                _refuse_past(limit, os.fstat(stream.fileno()).st_size, name)
-                data = _read_up_to(stream, limit, name)
+                _refuse_past(limit, size := os.fstat(stream.fileno()).st_size, name)
+                data = stream.read() if size else _read_up_to(stream, limit, name)
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror}); check the name") from None
     return _gunzip(data, limit, name) if data.startswith(b"\x1f\x8b") else data

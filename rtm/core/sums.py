@@ -223,7 +223,10 @@ def combine(columns: list[Integers], length: int) -> tuple[Integers, int]:
         if size * categories >= 2**62:
             codes, old = renumber(codes, size)
             size = len(old)
-        codes, size = codes * categories + column, size * categories
+        if size > 1:
+            codes *= categories
+        codes += column
+        size *= categories
     codes, old = renumber(codes, size)
     return codes, len(old)
 

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import gzip
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from importlib import import_module
+from itertools import islice
 from typing import IO, Any, NamedTuple, Protocol, cast
 
 from rtm.errors import InputError
@@ -17,7 +21,8 @@ from rtm.tables.sheet import Sheet
 from rtm.tables.table import Table
 
 MAX_BYTES = 2 * 10**9
-RECORDS_AT_ONCE = 1 << 19
+RECORDS_AT_ONCE = 1 << 17
+THREADS = min(8, os.cpu_count() or 1)
 
 
 class Format(NamedTuple):
@@ -90,8 +95,14 @@ class Writer(NamedTuple):
 
     def write(self, columns: Columns) -> None:
         step = max(1, 4 * RECORDS_AT_ONCE // max(4, len(columns)))
-        for first in range(0, length_of(columns), step):
-            self.append(encode(self.format_name, [column.take(slice(first, first + step)) for column in columns]))
+        parts = (
+            [column.take(slice(first, first + step)) for column in columns]
+            for first in range(0, length_of(columns), step)
+        )
+        with ThreadPoolExecutor(THREADS) as pool:  # Arrow lets go of the interpreter while it encodes
+            while batch := list(islice(parts, 2 * THREADS)):
+                for encoded in pool.map(partial(encode, self.format_name), batch):
+                    self.append(encoded)
 
 
 @contextmanager

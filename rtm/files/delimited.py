@@ -49,8 +49,10 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         raise InputError(
             f"{name}: has {width:,} columns, past the limit of {MAX_COLUMNS:,}; save it in the long layout"
         )
-    columns = _columns(text, delimiter, width, name)
+    is_unchanged = text.isascii() and len(text) == len(data) and b"\r" not in data
+    columns = _columns(data if is_unchanged else text.encode(errors="replace"), delimiter, width, name)
     lines = _lines(columns, text, name)
+    del text
     return replace(
         framed(name, [Column("", cells) for cells in columns], lines, reading), points_may_group=delimiter == ";"
     )
@@ -84,9 +86,9 @@ def find_delimiter(head: str) -> str:
     return ","
 
 
-def _columns(text: str, delimiter: str, width: int, name: str) -> list[pa.Array]:
+def _columns(data: bytes, delimiter: str, width: int, name: str) -> list[pa.Array]:
     """Every line as a row of text. The few that have another number of fields are parsed apart, and put back."""
-    source, names = pa.py_buffer(text.encode(errors="replace")), [str(index) for index in range(width)]
+    source, names = pa.py_buffer(data), [str(index) for index in range(width)]
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -101,7 +103,7 @@ def _columns(text: str, delimiter: str, width: int, name: str) -> list[pa.Array]
             pyarrow.csv.ReadOptions(column_names=names, use_threads=handler is None, block_size=block),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values='"' in text,
+                newlines_in_values=data.find(b'"', block // 2) >= 0,
                 ignore_empty_lines=False,
                 invalid_row_handler=handler,
             ),
@@ -109,7 +111,7 @@ def _columns(text: str, delimiter: str, width: int, name: str) -> list[pa.Array]
         )
 
     if width > 100:
-        refuse_too_many(width * text.count("\n"), f"{name}: its lines and columns")
+        refuse_too_many(width * data.count(b"\n"), f"{name}: its lines and columns")
     try:
         return [column.combine_chunks() for column in parse(None).columns]
     except pa.ArrowInvalid:

@@ -25,13 +25,13 @@ def framed(name: str, columns: list[Column], lines: Integers, reading: Reading) 
     if reading.range:
         rows, across = cell_range(reading.range, name)
         columns, lines = [column.take(rows) for column in columns[across]], lines[rows]
-    blank = np.arange(len(lines))
+    blank = everything = np.arange(len(lines))
     for column in columns:
         text = column.text if len(blank) == len(lines) else column.text.take(blank)
         blank = blank[as_flags(pc.or_(pc.equal(pc.binary_length(text), 0), pc.utf8_is_space(text)))]
     if len(blank) == len(lines):
         raise InputError(f"{name}: {'the range ' * bool(reading.range)}holds no table; check that it is the right file")
-    filled = np.delete(np.arange(len(lines)), blank)
+    filled = np.delete(everything, blank) if len(blank) else everything
     head = filled[:HEAD_ROWS]
     texts = [[text.strip() for text in row] for row in zip(*(column.text.take(head).to_pylist() for column in columns))]
     heading = find_heading(texts, np.diff(head, append=head[-1] + 1) > 1)

@@ -17,7 +17,7 @@ import numpy as np
 from rtm.core.problem import Constraint, Problem
 from rtm.core.sums import CodeSums, Floats, Integers, combine, first_of_each, rank_in_group, renumber, sum_by
 from rtm.errors import InputError
-from rtm.findings import Notices, listing
+from rtm.findings import NAMED, Notices, listing
 from rtm.run.options import Cells, Options
 from rtm.run.plan import Plan
 from rtm.run.scale import find_scale
@@ -43,6 +43,8 @@ class Placing:
         return self.by_type.records(self.types)
 
     def values(self, cells: Floats) -> Floats:
+        if len(self.by_type.sizes) == 1 and len(cells) == len(self.slots) and (np.diff(self.slots) > 0).all():
+            return cells.T.ravel()
         rows, areas = self.rows
         values: Floats = cells[self.slots[rows], areas]
         return values
@@ -124,6 +126,8 @@ class LabelledPlan(Plan[LabelledChunk]):
         self.width = self._slot_count + sum(margin.entry_count for margin in self.margins)
         self._has_negatives = bool((self.table.values < 0).any())
 
+        if self.is_added:
+            self._warn_of_areas_without_sums(notices)
         totals = sum_by(self._type_of_record, self.table.values, len(self._by_type.sizes))[self._types]
         margin_totals = [(name, self._totals(margin)) for name, margin in zip(self.margin_names, self.margins)]
         matters = (
@@ -138,6 +142,14 @@ class LabelledPlan(Plan[LabelledChunk]):
     @cached_property
     def has_unlisted_cells(self) -> bool:
         return len(self.table) < math.prod(len(dimension.labels) for dimension in self.table.dimensions)
+
+    def _warn_of_areas_without_sums(self, notices: Notices) -> None:
+        has_sums = np.zeros(self.area_count, dtype=bool)
+        for margin in self.margins:
+            has_sums[margin.area_of_record[~np.isnan(margin.table.values)]] = True
+        if len(bare := np.flatnonzero(~has_sums)):
+            names = listing([describe(self.areas, area) for area in bare[:NAMED]], len(bare))
+            notices.warn(f"every sum is empty for {names}, so the result there is just the start; fill them in")
 
     def _margin(self, margin: Table, area_of_record: Integers, match: Match) -> _Margin:
         theirs = [dimension for dimension in margin.dimensions if not named(self.areas, dimension.name)]
@@ -164,11 +176,14 @@ class LabelledPlan(Plan[LabelledChunk]):
     def chunk(self, areas: slice) -> LabelledChunk:
         types, used = renumber(self._types[areas], len(self._by_type.sizes))
         records, owners = self._by_type.records(used)
-        slots, old_slots = renumber(self._slots[records], self._slot_count)
+        is_whole = len(self._by_type.sizes) == 1  # every record is then its own slot
+        slots, old_slots = (records, records) if is_whole else renumber(self._slots[records], self._slot_count)
         size = max(1, len(old_slots))
         placing = Placing(records, slots, Groups(owners, len(used)), types)
 
         def laid_out(values: Floats) -> Floats:
+            if is_whole:
+                return values[:, None]
             by_type = np.zeros((size, len(used)))
             by_type[slots, owners] = values[records]
             return (
@@ -178,8 +193,7 @@ class LabelledPlan(Plan[LabelledChunk]):
         extras = {name: laid_out(extra) for name, extra in self.table.extras.items()}
         listed = None if len(records) == size * len(used) else laid_out(np.broadcast_to(1.0, len(self.table))) > 0
         cells = Cells(laid_out(self.table.values), listed=listed, **extras)
-        typical = np.zeros(size, dtype=np.intp)
-        typical[slots] = records
+        typical = records if is_whole else np.append(records, 0)[first_of_each(slots, size)]
         constraints, entries, margin_records = zip(
             *(self._constraint(m, areas, typical, cells.start) for m in self.margins)
         )
@@ -191,9 +205,10 @@ class LabelledPlan(Plan[LabelledChunk]):
     ) -> tuple[Constraint, Integers, Integers]:
         """`typical` is a record of the table for each slot."""
         own, owners = margin.by_area.records(np.arange(areas.start, areas.stop))
-        codes, entries = renumber(
-            np.concatenate([margin.entry_of_cell[typical], margin.entry_of_record[own]]), margin.entry_count
-        )
+        codes = np.empty(len(typical) + len(own), dtype=np.intp)
+        margin.entry_of_cell.take(typical, out=codes[: len(typical)], mode="clip")
+        codes[len(typical) :] = margin.entry_of_record[own]
+        codes, entries = renumber(codes, margin.entry_count)
         sums = CodeSums(codes[: len(typical)], len(entries), {d.name: d.codes[entries] for d in margin.entries})
         records = np.full((len(entries), areas.stop - areas.start), -1)
         records[codes[len(typical) :], owners] = own

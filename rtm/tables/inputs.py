@@ -17,7 +17,14 @@ from rtm.tables.lookups import Lookups
 from rtm.tables.matching import name_dimensions, records_in
 from rtm.tables.sheet import Reading, Sheet
 from rtm.tables.table import Table
-from rtm.tables.totals import Bordered, drop_totals, is_crossed, warn_if_totals_differ, warn_of_hidden_totals
+from rtm.tables.totals import (
+    Bordered,
+    drop_totals,
+    is_crossed,
+    warn_if_totals_differ,
+    warn_of_hidden_totals,
+    warn_of_unknown_border,
+)
 
 TABLE_DUPLICATES = "give --duplicates sum to add such records, or --duplicates keep to hold each as its own cell"
 
@@ -70,7 +77,9 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
             bordered = Bordered.find(whole, reading.total_labels)
             assert bordered is not None
             table, margins = bordered.body, bordered.margins()
-        margins = [_free_where_empty(margin, False, notices) for margin in margins]
+        is_workbook = isinstance(sources.table, Sheet) and sources.table.is_workbook
+        margins = [_free_where_empty(margin, is_workbook, notices) for margin in margins]
+        warn_of_unknown_border(margins, notices)
 
     table = cleaned(table, reading)
     warn_of_hidden_totals(table, notices)

@@ -12,7 +12,7 @@ from rtm.errors import InputError
 from rtm.findings import Notices, counted, listing, quoted
 from rtm.tables import guess
 from rtm.tables.areas import Areas, added_names
-from rtm.tables.labels import Dimension, fold, joint_keys
+from rtm.tables.labels import Dimension, fold, joint_keys, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.numbers import looks_numeric
 from rtm.tables.table import Table, named
@@ -56,7 +56,24 @@ def name_dimensions(
                 )
             dimensions = tuple(replace(d, name=partner.name) if d is dimension else d for d in margin.dimensions)
             margins[index] = replace(margin, dimensions=dimensions)
-    return table, margins
+    return table, [_without_remarks(margin, table, margins, settled, notices) for margin in margins]
+
+
+def _without_remarks(margin: Table, table: Table, margins: list[Table], settled: set[str], notices: Notices) -> Table:
+    """Drop a column that matches nothing and tells no entries apart, such as names beside codes, unless it is of areas."""
+    for dimension in reversed(margin.dimensions):
+        others = tuple(other for other in margin.dimensions if other is not dimension)
+        if not others or not dimension.name or table.get(dimension.name) or fold(dimension.name) in settled:
+            continue
+        is_beside_areas = not all(table.get(other.name) for other in others)
+        if all(own.get(dimension.name) for own in margins) and (len(dimension.labels) == 1 or is_beside_areas):
+            continue
+        if keys(others, len(margin))[1] == len(margin) and (
+            len(dimension.labels) == 1 or any(table.get(d.name) or fold(d.name) in settled for d in others)
+        ):
+            notices.note(f"{margin.source}: skipped the column {quoted(dimension.name)}, which the table lacks")
+            margin = replace(margin, dimensions=others)
+    return margin
 
 
 def _renamed(table: Table, old: str, new: str) -> Table:
@@ -135,6 +152,10 @@ def in_labels_of(margin: Table, partners: Sequence[Dimension], homes: Sequence[s
             )
         if len(unlisted) and (margin.unlisted is None or not np.isnan(margin.unlisted)):
             label = partner.label(unlisted[0])
+            if not label:
+                raise InputError(
+                    f"{home} has a record with no {partner.name}, which {margin.source} sums by; fill it in"
+                )
             near = dimension.nearest(label, np.flatnonzero(found < 0))
             labels = listing([quoted(partner.label(code)) for code in unlisted[:6]], len(unlisted))
             raise InputError(

@@ -41,8 +41,8 @@ def parse_numbers(column: pa.Array, mark: str | None, points_may_group: bool = F
     """NaN where a value is not available. `points_may_group` is for files in which 1.234 could be a thousand and more."""
     if mark == "." or (mark is None and not points_may_group):
         try:
-            values = np.array(column.cast(pa.float64()), dtype=float)
-            if np.abs(values).max(initial=0) <= LARGEST:
+            values = np.asarray(column.cast(pa.float64()), dtype=float)
+            if values.min(initial=0) >= -LARGEST and values.max(initial=0) <= LARGEST:
                 return values
         except pa.ArrowInvalid:
             pass

@@ -80,6 +80,12 @@ class Column:
         sample = [text for text in spaced.to_pylist() if not is_mark(text)]
         return bool(sample) and 2 * sum(map(looks_numeric, sample)) >= len(sample)
 
+    def numbers(self, parsed: Floats | None) -> Floats:
+        """Its own numbers, with those parsed from its text between them."""
+        if parsed is None:
+            return np.asarray(self.cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), dtype=float)
+        return parsed if self.known is None else np.where(np.isnan(self.known), parsed, self.known)
+
     def take(self, rows: Integers | slice) -> Column:
         cells = self.cells[rows] if isinstance(rows, slice) else self.cells.take(rows)
         return Column(self.name, cells, None if self.known is None else self.known[rows])
@@ -150,31 +156,26 @@ class Sheet:
 
     def numbers(self, columns: Sequence[Column]) -> Floats:
         """Columns × records, with NaN for what is not available."""
-        values = np.full((len(columns), len(self.lines)), np.nan)
-        written = [index for index, column in enumerate(columns) if not column.is_typed_number]
-        for index, column in enumerate(columns):
-            if column.is_typed_number:
-                values[index] = column.cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            elif column.known is not None:
-                values[index] = column.known
-        if written:
-            text = pa.concat_arrays([columns[index].text for index in written])
-            known = ~np.isnan(values[written])
-            try:
-                parsed = parse_numbers(
-                    pc.if_else(known.ravel(), "", text) if known.any() else text,
-                    self.reading.decimal_mark,
-                    self.points_may_group,
-                )
-            except BadNumber as error:
-                index, row = divmod(error.index, len(self.lines))
-                raise InputError(f"{self.place(row, columns[written[index]])}: {error}") from None
-            values[written] = np.where(known, values[written], parsed.reshape(len(written), -1))
+        written = [column for column in columns if not column.is_typed_number]
+        parsed = self._parsed(written)
+        if len(written) == len(columns) and not self.is_workbook:
+            return parsed
+        of_text = dict(zip(written, parsed))
+        values = np.array([column.numbers(of_text.get(column)) for column in columns]).reshape(-1, len(self.lines))
         for index, row in np.argwhere(np.abs(values) > LARGEST)[:1]:
             raise InputError(
                 f"{self.place(row, columns[index])}: {values[index, row]} is past the limit of {LARGEST:g}; correct it"
             )
         return values
+
+    def _parsed(self, columns: Sequence[Column]) -> Floats:
+        parts = [c.text if c.known is None else pc.if_else(np.isnan(c.known), c.text, "") for c in columns]
+        text = parts[0] if len(parts) == 1 else pa.concat_arrays([texts([]), *parts])
+        try:
+            return parse_numbers(text, self.reading.decimal_mark, self.points_may_group).reshape(-1, len(self.lines))
+        except BadNumber as error:
+            index, row = divmod(error.index, len(self.lines))
+            raise InputError(f"{self.place(row, columns[index])}: {error}") from None
 
     def place(self, row: int, column: Column) -> str:
         return f"{self.name}:{self.lines[row]}: under {quoted(column.name)}"
@@ -198,7 +199,7 @@ def _is_footnote(columns: Sequence[Column], row: int, is_set_off: bool, known: S
     if _FOOTNOTE.match("".join(filled[:1])):
         is_prose = ":" in filled[0] or len(filled) < len(cells) or (bool(values) and not has_values)
     elif len(filled) <= 1 < len(cells):
-        is_prose = not has_values and (is_set_off or words != 1)
+        is_prose = not has_values and (is_set_off or words != 1 or not any(map(str.isalnum, filled[0])))
     else:
         is_prose = not has_values and words >= 5 and (len(filled) < len(cells) or bool(values))
     if not is_prose:

@@ -134,6 +134,9 @@ class Groups:
     def records(self, groups: Integers) -> tuple[Integers, Integers]:
         """The records of each group in turn, and for each the position of its group among those asked for."""
         sizes = self.sizes[groups]
+        if len(groups) == 1 and self._order is None:  # a single large table, spared some copies
+            first = int(self._starts[groups[0]])
+            return np.arange(first, first + sizes[0]), np.zeros(sizes[0], dtype=np.intp)
         owners = np.repeat(np.arange(len(groups)), sizes)
         places = np.arange(len(owners)) + np.repeat(self._starts[groups] - (np.cumsum(sizes) - sizes), sizes)
         return (places if self._order is None else self._order[places]), owners

@@ -94,6 +94,17 @@ def warn_if_totals_differ(margin: Table, patterns: Sequence[str], notices: Notic
             )
 
 
+def warn_of_unknown_border(margins: Sequence[Table], notices: Notices) -> None:
+    """Where a table has totals along one side only, those along the other may have a label that is not known as one."""
+    if len(margins) == 1 and len(margins[0].dimensions) == 1 and len(margin := margins[0]) > 2:
+        last, others = margin.values[-1], margin.values[:-1].sum()
+        if np.isnan(last) or abs(last - others) <= 1e-6 * abs(last):
+            label = quoted(margin.dimensions[0].at(-1))
+            notices.warn(
+                f"{margin.place(-1)}: {label} is taken for a category; if it is a total, give --total-label {label}"
+            )
+
+
 def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> bool:
     """Whether each total in this column stands beside other records: 'All' as a survey answer does not."""
     is_total = dimension.totals(patterns)[dimension.codes]
