@@ -9,13 +9,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rtm.errors import ConvergenceError, Error, InfeasibleError, InputError, ReconcileWarning
+from rtm.version import __version__
 
 if TYPE_CHECKING:
     from rtm.arrays import Margin, check, reconcile
     from rtm.frames import reconcile_frame
     from rtm.run.library import Check, Result
 
-__version__ = "0.1.0"
 __all__ = [
     "Check",
     "ConvergenceError",
@@ -25,6 +25,7 @@ __all__ = [
     "Margin",
     "ReconcileWarning",
     "Result",
+    "__version__",
     "check",
     "reconcile",
     "reconcile_frame",
@@ -48,4 +49,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return __all__

@@ -1,4 +1,4 @@
-"""Independent answers: the primal problem written out as matrices and given to general solvers. Nothing here is rtm's."""
+"""Independent answers: the primal problem as matrices, given to general solvers. Nothing here uses rtm."""
 
 import itertools
 

@@ -73,7 +73,8 @@ def aligned(value: Any, labels: Sequence[Any], name: str) -> Floats:
             ):
                 if len(odd):
                     raise InputError(
-                        f"{name} is aligned by label, and {fault} {listing([repr(label) for label in odd[:6]], len(odd))}; "
+                        f"{name} is aligned by label, "
+                        f"and {fault} {listing([repr(label) for label in odd[:6]], len(odd))}; "
                         "correct the labels, or pass an array to align by position"
                     )
             value = value.reindex(ours, axis=axis)

@@ -11,9 +11,9 @@ from typing import NoReturn
 
 import click
 
-from rtm import __version__
 from rtm.cli.console import NO, TROUBLE, Command, say
 from rtm.errors import Error, InputError
+from rtm.version import __version__
 
 # A command's module is imported only when it is needed, so the 1985 programmes never wait for numpy.
 MODULE_OF_COMMAND = {

@@ -43,7 +43,8 @@ VERDICTS = {
 def check(output: str | None, format_name: str | None, strict: bool, quiet: bool, **given: Any) -> int:
     """Say whether TABLE can be reconciled and, if not, why.
 
-    The first word is feasible, boundary (only by driving named cells to zero), infeasible (exit 1) or undecided (exit 2).
+    The first word is feasible, boundary (only by driving named cells to zero), infeasible (exit 1) or
+    undecided (exit 2).
     """
     request, format_name = Request.of(given), choose_format(format_name, output, FORMATS)
     refuse_overwriting([output], request.paths)

@@ -41,7 +41,8 @@ problem_options: Decorator[Any] = options(
     ),
     option(
         "--variance",
-        "Of cells that have none: proportional (the default), equal, squared, a number, or a file laid out like the table.",
+        "Of cells that have none: proportional (the default), equal, squared, a number, "
+        "or a file laid out like the table.",
         default="proportional",
         metavar="RULE|X|FILE",
     ),

@@ -11,7 +11,6 @@ from typing import Any
 import click
 import numpy as np
 
-import rtm
 from rtm import files, report
 from rtm.cli import display
 from rtm.cli.console import (
@@ -31,7 +30,8 @@ from rtm.errors import Error, InputError
 from rtm.findings import Notices
 from rtm.run import pipeline
 from rtm.run.executors import executor, require_dask
-from rtm.run.labelled import LabelledPlan, with_areas
+from rtm.run.labelled import LabelledPlan
+from rtm.run.placing import with_areas
 from rtm.run.prepare import matched
 from rtm.run.work import Job
 from rtm.streams import open_output, refuse_overwriting
@@ -146,7 +146,7 @@ def _reconcile(request: Request, inputs: Inputs, writing: Writing, notices: Noti
     is_streamed = plan.is_added and not may_show
     layout = _layout(plan, writing)
     encode = partial(files.encode, format_name) if is_streamed else None
-    job = Job(request.options, layout, writing.round_to, writing.se, bool(writing.reports), encode, rtm.__version__)
+    job = Job(request.options, layout, writing.round_to, writing.se, bool(writing.reports), encode)
 
     with open_output(writing.output) as stream, ExitStack() as stack:
         write = None

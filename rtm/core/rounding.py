@@ -2,7 +2,7 @@
 
 Margins that form two chains, each margin nested in the next, make a circulation: the cells are edges from one chain's
 finest entries to the other's, and each entry is an edge to the entry that holds it. A circulation can always be rounded
-edge by edge (Bacharach, 1966). Round every edge to its nearest; then let a maximum flow restore the balance by turning
+edge by edge. Round every edge to its nearest; then let a maximum flow restore the balance by turning
 edges the other way, those nearest to one half first.
 
 With more chains there may be no such rounding. Each further margin is met as far as it can be by exchanges among cells

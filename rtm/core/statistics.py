@@ -214,7 +214,8 @@ def _pseudo_inverse(hessian: Hessian, complement: Floats, constraints: Sequence[
     kept = np.arange(hessian.size) >= hessian.size - ranks[:, None]
     if (values[kept] < CONDITION_LIMIT).any():
         raise InputError(
-            "the variances are too far apart for exact standard errors; write 0 for those that are tiny, or leave out --se"
+            "the variances are too far apart for exact standard errors; "
+            "write 0 for those that are tiny, or leave out --se"
         )
     vectors = vectors * hessian.unit.T[..., None]
     inverse: Floats = (vectors * np.where(kept, 1 / values, 0)[:, None]) @ vectors.swapaxes(1, 2)

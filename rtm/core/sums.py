@@ -24,7 +24,7 @@ class Sums(ABC):
     size: int
     """The number of entries."""
     facets: Mapping[Hashable, Integers]
-    """For each classification that the margin keeps, every entry's category. Margins that share one must agree on it."""
+    """For each classification that the margin keeps, every entry's category. Margins must agree on shared ones."""
 
     @property
     @abstractmethod
@@ -152,7 +152,7 @@ def ratio(numerator: Any, denominator: NDArray[Any], otherwise: float = 0.0) -> 
     """The quotient, or `otherwise` where the denominator is 0."""
     if denominator.all():
         return np.asarray(numerator / denominator)
-    result = np.full(np.broadcast_shapes(np.shape(numerator), denominator.shape), otherwise)
+    result = np.full(np.broadcast_shapes(np.shape(numerator), denominator.shape), otherwise, dtype=float)
     np.divide(numerator, denominator, out=result, where=denominator != 0)
     return result
 
@@ -168,7 +168,7 @@ def cross_sums(first: Sums, second: Sums, weights: Floats) -> Floats:
 
 
 class Overlap:
-    """The matrix K = A₁·diag(weights)·A₂ᵀ, as an operator: dense where that is no larger than the table, else sparse."""
+    """The matrix K = A₁·diag(weights)·A₂ᵀ, as an operator: dense if that is near the table in size, else sparse."""
 
     def __init__(self, first: Sums, second: Sums, weights: Floats) -> None:
         self._dense: Floats | None = None
@@ -182,13 +182,11 @@ class Overlap:
 
     def times(self, entries: Floats, transposed: bool = False) -> Floats:
         """K·entries, or Kᵀ·entries."""
-        product: Floats
         if self._dense is None:
             matrix = self._transposed if transposed else self._sparse
-            product = matrix @ (entries if self._areas == 1 else entries.ravel())
-            return product.reshape(-1, entries.shape[1])
+            return np.reshape(matrix @ (entries if self._areas == 1 else entries.ravel()), (-1, entries.shape[1]))
         dense = self._dense.swapaxes(0, 1) if transposed else self._dense
-        product = np.einsum("ijk,jk->ik", dense, entries) if dense.shape[-1] > 1 else dense[..., 0] @ entries
+        product: Floats = np.einsum("ijk,jk->ik", dense, entries) if dense.shape[-1] > 1 else dense[..., 0] @ entries
         return product
 
 

@@ -7,9 +7,10 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from rtm.core.sums import Integers
+from rtm.core.sums import Flags, Integers
 from rtm.errors import InputError
 from rtm.findings import quoted
 from rtm.tables.labels import as_flags
@@ -28,7 +29,7 @@ def framed(name: str, columns: list[Column], lines: Integers, reading: Reading) 
     blank = everything = np.arange(len(lines))
     for column in columns:
         text = column.text if len(blank) == len(lines) else column.text.take(blank)
-        blank = blank[as_flags(pc.or_(pc.equal(pc.binary_length(text), 0), pc.utf8_is_space(text)))]
+        blank = blank[_is_blank(text)]
     if len(blank) == len(lines):
         raise InputError(f"{name}: {'the range ' * bool(reading.range)}holds no table; check that it is the right file")
     filled = np.delete(everything, blank) if len(blank) else everything
@@ -38,17 +39,22 @@ def framed(name: str, columns: list[Column], lines: Integers, reading: Reading) 
     body = filled[heading + 1 :]
     kept = slice(body[0], body[-1] + 1) if len(body) and body[-1] - body[0] == len(body) - 1 else body
     named = [replace(column.take(kept), name=title) for column, title in zip(columns, texts[heading])]
-    # A margin of blank columns to the left, perhaps with the title in it, is no part of the table.
-    while len(named) > 1 and not any(row[len(columns) - len(named)] for row in texts[heading:][:3]):
-        if pc.any(pc.utf8_is_digit(named[0].text)).as_py():
-            break
-        if np.count_nonzero(np.array(pc.binary_length(named[0].text)[: max(1, len(body) - 10)])):
-            break
+    # Columns to the left that hold only the title and the footnotes are no part of the table.
+    while len(named) > 2 and not named[0].name and _stands_alone(named[0], named[1:]):
         named = named[1:]
     return Sheet(name, tuple(named), lines[kept], reading, may_have_footnotes=True)
 
 
-def find_heading(rows: list[list[str]], blank_below: np.ndarray) -> int:
+def _stands_alone(column: Column, others: list[Column]) -> bool:
+    rows = np.flatnonzero(~_is_blank(column.text))
+    return len(rows) < HEAD_ROWS and all(_is_blank(other.text.take(rows)).all() for other in others)
+
+
+def _is_blank(text: pa.Array) -> Flags:
+    return as_flags(pc.or_(pc.equal(pc.binary_length(text), 0), pc.utf8_is_space(text)))
+
+
+def find_heading(rows: list[list[str]], blank_below: Flags) -> int:
     """The first row that is no title. Of the first rows that are not blank, most are taken to be records."""
     records = [row for row in rows if any(map(looks_numeric, row[1:]))] or rows
     counts = Counter(sum(map(bool, row)) for row in records)

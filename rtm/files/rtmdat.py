@@ -10,12 +10,13 @@ import numpy as np
 from rtm.files.spec import FileSpec
 from rtm.findings import Notices
 from rtm.sas.programmes import warn_if_totals_differ
-from rtm.sas.records import MAX_BYTES, Exact
+from rtm.sas.records import MAX_BYTES, RECORDS, Exact
 from rtm.sas.rtmdat import read_rtmdat
 from rtm.tables.labels import Dimension, texts
 from rtm.tables.table import Table
 
 _RECORD = re.compile(rb"[-+\d.eE,;\s]*")
+_DOTS = re.compile(rb"\s*\.([\s,;]+\.){6}\s*")
 
 
 def is_rtmdat(data: bytes, spec: FileSpec) -> bool:
@@ -24,12 +25,9 @@ def is_rtmdat(data: bytes, spec: FileSpec) -> bool:
         return spec.reading.layout in ("rtmdat", None)
     lines = data.strip().splitlines() if len(data) <= MAX_BYTES else []
     records = [line for line in lines if _RECORD.fullmatch(line)]
-    has_dots = any(re.fullmatch(rb"[.,;\s]+", line) for line in records) or len(records) == len(lines) == 14
-    return (
-        has_dots
-        and 9 <= len(records) <= 30
-        and not re.match(rb"\s*[,;]|.*\\", lines[0])
-        and len(lines) - len(records) <= 3
+    is_headless = len(records) == len(lines) == RECORDS and not lines[0].startswith((b",", b";"))
+    return is_headless or (
+        len(lines) - len(records) <= 3 and any(map(_DOTS.fullmatch, records)) and len(lines) <= 3 * RECORDS
     )
 
 

@@ -32,7 +32,8 @@ def parse_spec(text: str, defaults: Reading) -> FileSpec:
         key = key.strip().replace("_", "-")
         if not equals or key not in KEYS:
             raise InputError(
-                f"{path}: {quoted(setting)} is not key=value with a known key{suggestion(key, KEYS)}; use {listing(KEYS, most=20)}"
+                f"{path}: {quoted(setting)} is not key=value with a known key{suggestion(key, KEYS)}; "
+                f"use {listing(KEYS, most=20)}"
             )
         reading = with_setting(reading, key.replace("-", "_"), value, f"{path}::{key}")
     return FileSpec(path, reading)

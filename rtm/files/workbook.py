@@ -44,7 +44,8 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         if len(titles) != 1:
             fault = f"has no sheet {quoted(reading.sheet)}" if reading.sheet else f"has {len(titles)} sheets with data"
             raise InputError(
-                f"{name}: {fault}; choose among {listing([quoted(s.name) for s in sheets], most=20)} with {name}::sheet=NAME"
+                f"{name}: {fault}; "
+                f"choose among {listing([quoted(s.name) for s in sheets], most=20)} with {name}::sheet=NAME"
             )
         rows = book.get_sheet_by_name(titles[0]).to_python(skip_empty_area=False)
     except (

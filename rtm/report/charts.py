@@ -1,4 +1,4 @@
-"""The page's two charts, as images that it holds inline. Colours run from blue to orange, which the colour-blind tell apart."""
+"""The page's two charts, as inline images. Colours run from blue to orange, which the colour-blind tell apart."""
 
 from __future__ import annotations
 

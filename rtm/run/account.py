@@ -10,7 +10,8 @@ from rtm.core import statistics
 from rtm.core.engine import Answer
 from rtm.core.problem import Problem
 from rtm.core.sums import Floats, ratio, sum_by
-from rtm.run.labelled import LabelledChunk, LabelledPlan, Placing
+from rtm.run.labelled import LabelledChunk, LabelledPlan
+from rtm.run.placing import Placing
 from rtm.run.scale import FAR
 
 LARGEST = 20

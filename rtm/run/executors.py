@@ -26,7 +26,8 @@ MOST_IN_FLIGHT = 256
 def require_dask() -> None:
     if not find_spec("distributed"):
         raise InputError(
-            "--workers and --scheduler need Dask; install it with: pip install 'dask[distributed]' (the extra `cluster`)"
+            "--workers and --scheduler need Dask; "
+            "install it with: pip install 'dask[distributed]' (the extra `cluster`)"
         )
 
 

@@ -19,35 +19,12 @@ from rtm.core.sums import CodeSums, Floats, Integers, combine, first_of_each, ra
 from rtm.errors import InputError
 from rtm.findings import NAMED, Notices, listing
 from rtm.run.options import Cells, Options
+from rtm.run.placing import Placing, with_areas
 from rtm.run.plan import Plan
 from rtm.run.scale import find_scale
 from rtm.tables.labels import Dimension, describe, joint_keys
 from rtm.tables.matching import Match
 from rtm.tables.table import Groups, Table, named
-
-
-@dataclass(frozen=True)
-class Placing:
-    """Where the cells of a chunk stand among the records. Small, and all that a worker needs to lay out its result."""
-
-    records: Integers
-    """The table's records that the chunk uses, type by type."""
-    slots: Integers
-    by_type: Groups
-    types: Integers
-    """Of each area."""
-
-    @cached_property
-    def rows(self) -> tuple[Integers, Integers]:
-        """For each record of the result, its place in `records`, and its area."""
-        return self.by_type.records(self.types)
-
-    def values(self, cells: Floats) -> Floats:
-        if len(self.by_type.sizes) == 1 and len(cells) == len(self.slots) and (np.diff(self.slots) > 0).all():
-            return cells.T.ravel()
-        rows, areas = self.rows
-        values: Floats = cells[self.slots[rows], areas]
-        return values
 
 
 @dataclass(frozen=True)
@@ -224,7 +201,8 @@ class LabelledPlan(Plan[LabelledChunk]):
                     None, [describe(self.areas, areas.start + area), describe(margin.entries, entries[entry])]
                 )
                 raise InputError(
-                    f"{table.source}: has no record for {', '.join(labels)}, where the table has cells; add one, with an "
+                    f"{table.source}: has no record for {', '.join(labels)}, where the table has cells; "
+                    "add one, with an "
                     f"empty value to leave that sum free, or give {table.source}::missing-as=0 if unlisted sums are 0"
                 )
             is_free = table.unlisted is not None and np.isnan(table.unlisted)
@@ -265,13 +243,6 @@ class LabelledPlan(Plan[LabelledChunk]):
     def record_count(self) -> int:
         """Of the result."""
         return int(self._by_type.sizes[self._types].sum())
-
-
-def with_areas(
-    table: Table, rows: Integers, areas: Sequence[Dimension], area_of_row: Integers, values: Floats
-) -> Table:
-    dimensions = (*(d.take(area_of_row) for d in areas), *(d.take(rows) for d in table.dimensions))
-    return replace(table, dimensions=dimensions, values=values, lines=np.broadcast_to(np.intp(0), len(rows)), extras={})
 
 
 def _margin_names(margins: Sequence[Table]) -> list[str]:

@@ -31,7 +31,10 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
                 f"the lower bound is above the upper, as {figures[0]} is above {figures[1]}, at {cells}; correct them"
             )
         case Kind.FIXED_OFF_GRID:
-            return f"--round cannot keep fixed cells that are not multiples, such as {figures[0]}: {cells}; round them first"
+            return (
+                f"--round cannot keep fixed cells that are not multiples, such as {figures[0]}: {cells}; "
+                "round them first"
+            )
         case Kind.CELL_OUT_OF_REACH:
             return (
                 f"the bounds leave no room for {cells}, as zeros and fixed cells stay as they are"
@@ -58,7 +61,8 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
                 else "nothing in the margins conflicts"
             )
             return (
-                f"did not converge to a verified optimum in {counted(int(finding.figures[1]), 'iteration')} (the largest "
+                f"did not converge to a verified optimum in {counted(int(finding.figures[1]), 'iteration')} (the "
+                "largest "
                 f"gap is {finding.figures[0]:.1e}), and {cause}; raise --max-iterations or --tolerance, give "
                 "--scale-table, or bring the variances closer together"
             )
@@ -75,7 +79,10 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
         case Kind.EMPTIED:
             return f"a sum of 0 empties {counted(total, 'cell')}: {cells}"
         case Kind.FORCED_TO_ZERO:
-            return f"the margins can be met only by setting {counted(total, 'cell')} to 0: {cells}; if zeros elsewhere may grow, give --zeros X"
+            return (
+                f"the margins can be met only by setting {counted(total, 'cell')} to 0: {cells}; "
+                "if zeros elsewhere may grow, give --zeros X"
+            )
         case Kind.ROUNDED_PAST_BOUND:
             return f"rounding takes {cells} past a bound that is not a multiple; round the bounds first"
 
@@ -98,7 +105,10 @@ def _disagreement(finding: Finding, chunk: Chunk) -> str:
         return f"in a block that zeros or fixed cells cut off, {other} {sums[0]} and {one} {sums[1]}{fixed}"
     margin, other_margin, some = (earlier, later, entries) if entries.total else (later, earlier, others)
     shared = chunk.entry_name(margin, some.indices[0], other_margin)
-    return f"{f'for {shared}, ' * bool(shared)}{chunk.margin_name(later)} {sums[0]} and {chunk.margin_name(earlier)} {sums[1]}"
+    return (
+        f"{f'for {shared}, ' * bool(shared)}{chunk.margin_name(later)} {sums[0]} and {chunk.margin_name(earlier)} "
+        f"{sums[1]}"
+    )
 
 
 def _remedies_for_disagreement(finding: Finding, chunk: Chunk) -> str:
@@ -124,11 +134,20 @@ def _conflict(finding: Finding, chunk: Chunk) -> str:
     need, have, allowance = finding.figures
     is_pair = finding.kind == Kind.CUT and all(len(side) == 1 for side in finding.sides)
     if not having:
-        return f"no such table exists: {needing} must come to {figure(need)}, but their cells can give at most {figure(allowance)}"
+        return (
+            f"no such table exists: {needing} must come to {figure(need)}, "
+            f"but their cells can give at most {figure(allowance)}"
+        )
     if not needing:
-        return f"no such table exists: {having} must come to {figure(have)}, but their cells give at least {figure(-allowance)}"
+        return (
+            f"no such table exists: {having} must come to {figure(have)}, "
+            f"but their cells give at least {figure(-allowance)}"
+        )
     if is_pair and not allowance and not chunk.problem.has_negative_cells:
-        return f"no such table exists: {needing} must come to {figure(need)}, but their only cells lie in {having}, with {figure(have)}"
+        return (
+            f"no such table exists: {needing} must come to {figure(need)}, but their only cells lie in {having}, "
+            f"with {figure(have)}"
+        )
     weighted = " (some counted more than once)" * (finding.kind == Kind.CONTRADICTION)
     room = (
         f" by more than {figure(allowance)}" if allowance > 0 else f", less {figure(-allowance)}" if allowance else ""

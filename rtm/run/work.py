@@ -1,4 +1,4 @@
-"""The work on one chunk. It is the same function in this process and on a worker, and needs nothing but its arguments."""
+"""The work on one chunk: the same function in this process and on a worker. It needs nothing but its arguments."""
 
 from __future__ import annotations
 
@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-import rtm
 from rtm.core import statistics
 from rtm.core.problem import Problem, Status
 from rtm.core.sums import Floats
 from rtm.errors import InputError
 from rtm.findings import FAILURES
 from rtm.run.account import Entry, entry_for
-from rtm.run.labelled import LabelledChunk, Placing, with_areas
+from rtm.run.labelled import LabelledChunk
 from rtm.run.library import answer_to
 from rtm.run.options import Options
+from rtm.run.placing import Placing, with_areas
 from rtm.run.tally import Progress
 from rtm.tables.columns import Columns, Layout
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
+from rtm.version import __version__
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Job:
     with_account: bool = False
     encode: Callable[[Columns], bytes] | None = None
     """If given, a chunk's records are encoded where they are solved."""
-    version: str = ""
+    version: str = __version__
 
 
 class Parcel(NamedTuple):
@@ -61,8 +62,8 @@ class Outcome(NamedTuple):
 
 
 def work(job: Job, parcel: Parcel) -> Outcome:
-    if job.version != rtm.__version__:
-        raise InputError(f"a worker has rtm {rtm.__version__}, not {job.version}; install the same version everywhere")
+    if job.version != __version__:
+        raise InputError(f"a worker has rtm {__version__}, not {job.version}; install the same version everywhere")
     problem, placing = parcel.problem, parcel.placing
     if job.with_errors:
         statistics.refuse_unaffordable_errors(problem)

@@ -7,8 +7,6 @@ The counts of area i and stratum s are multinomial over the outcomes, with log-p
 All three live in the K − 1 contrasts of the K outcomes, so no outcome is a baseline. Each iteration takes one Newton
 step on the penalised likelihood, eliminating first e and then u, and updates each variance to its effects' sum of
 squares over their effective number.
-
-Breslow and Clayton (1993), JASA 88; Schall (1991), Biometrika 78.
 """
 
 from __future__ import annotations

@@ -149,7 +149,10 @@ def _named_by_body(
 
 def _free_where_empty(margin: Table, is_workbook: bool, notices: Notices) -> Table:
     if len(free := np.flatnonzero(np.isnan(margin.values))):
-        text = f"{margin.place(free[0])}: left {counted(len(free), 'empty sum')} free, such as {describe(margin.dimensions, free[0])}"
+        text = (
+            f"{margin.place(free[0])}: left {counted(len(free), 'empty sum')} free, "
+            f"such as {describe(margin.dimensions, free[0])}"
+        )
         if is_workbook:
             notices.warn(f"{text}; a cell that holds an error such as #DIV/0! also reads as empty")
         else:

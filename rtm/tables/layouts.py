@@ -154,7 +154,8 @@ def _read_wide(
         name = sheet.columns[index].name
         if np.nan_to_num(numbers[index]).any():
             raise InputError(
-                f"{sheet.name}: the heading {quoted(name)} is no label of the table{_near(sheet.columns[index], found, known)}; "
+                f"{sheet.name}: the heading {quoted(name)} is no label of the "
+                f"table{_near(sheet.columns[index], found, known)}; "
                 f"correct it, or drop it with ::ignore={name}"
             )
         notices.note(f"{sheet.name}: skipped {quoted(name)}, which the table lacks, as its sums are 0")

@@ -60,7 +60,7 @@ def name_dimensions(
 
 
 def _without_remarks(margin: Table, table: Table, margins: list[Table], settled: set[str], notices: Notices) -> Table:
-    """Drop a column that matches nothing and tells no entries apart, such as names beside codes, unless it is of areas."""
+    """Drop a column that matches nothing and tells no entries apart, such as names beside codes; but not areas."""
     for dimension in reversed(margin.dimensions):
         others = tuple(other for other in margin.dimensions if other is not dimension)
         if not others or not dimension.name or table.get(dimension.name) or fold(dimension.name) in settled:

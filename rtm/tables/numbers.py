@@ -38,7 +38,7 @@ def is_mark(text: str) -> bool:
 
 
 def parse_numbers(column: pa.Array, mark: str | None, points_may_group: bool = False) -> Floats:
-    """NaN where a value is not available. `points_may_group` is for files in which 1.234 could be a thousand and more."""
+    """NaN where a value is not available. `points_may_group` is for files in which 1.234 could mean 1234."""
     if mark == "." or (mark is None and not points_may_group):
         try:
             values = np.asarray(column.cast(pa.float64()), dtype=float)
@@ -74,7 +74,9 @@ def parse_numbers(column: pa.Array, mark: str | None, points_may_group: bool = F
 
 def _fits(text: pa.Array, mark: str) -> Flags:
     other = _OTHER_MARK[mark]
-    whole = rf"\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+|[1-9]\d{{0,2}}([{_SPACERS}]\d{{3}})+|[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}}"
+    grouped = [rf"[1-9]\d{{0,2}}([{separators}]\d{{3}})+" for separators in (other, _SPACERS)]
+    in_lakhs = rf"[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}}"
+    whole = "|".join([r"\d+", *grouped, in_lakhs])
     return as_flags(pc.match_substring_regex(text, rf"^-?(({whole})([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"))
 
 

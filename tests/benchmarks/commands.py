@@ -1,4 +1,4 @@
-"""The command line from file to file, each beside a yardstick. Run it where pandas is not installed: pyarrow imports it."""
+"""The command line from file to file, beside yardsticks. Run it without pandas, which pyarrow would import."""
 
 import runpy
 import shutil

@@ -80,11 +80,15 @@ def loglin(case, tolerance):
     observed = rtm.reconcile(case.start, case.margins(), method="raking").table
     margins = ", ".join(f"c({', '.join(str(axis + 1) for axis in keep)})" for keep in case.keeps)
     script = f"""
-        load <- function(name) array(readBin(name, "double", {case.start.size}), c({", ".join(map(str, case.start.shape))}))
+        load <- function(name) array(readBin(name, "double", {case.start.size}),
+            c({", ".join(map(str, case.start.shape))}))
         observed <- load("observed"); start <- load("start"); invisible(gc(reset = TRUE)); before <- sum(gc()[, 2])
-        run <- function() loglin(observed, list({margins}), start, fit = TRUE, eps = {tolerance * _smallest(case)}, iter = 10000, print = FALSE)$fit
+        run <- function() loglin(observed, list({margins}), start, fit = TRUE,
+            eps = {tolerance * _smallest(case)}, iter = 10000, print = FALSE)$fit
         seconds <- c()
-        while (sum(seconds) < 1.5) {{ at <- Sys.time(); fit <- run(); seconds <- c(seconds, as.numeric(Sys.time() - at, units = "secs")) }}
+        while (sum(seconds) < 1.5) {{
+            at <- Sys.time(); fit <- run(); seconds <- c(seconds, as.numeric(Sys.time() - at, units = "secs"))
+        }}
         writeBin(as.vector(fit), "fit"); cat(min(seconds), sum(gc()[, 6]) - before)
     """
     with tempfile.TemporaryDirectory() as folder:

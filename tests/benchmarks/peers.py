@@ -4,7 +4,6 @@ Every answer is checked to a relative margin gap of 1e-8. A peer gets the looses
 that, and the set-up of its inputs is not timed. rtm's time includes its input checks and verification.
 """
 
-import os
 import time
 import warnings
 from unittest import mock
@@ -83,11 +82,9 @@ def main(word):
         case = make()
         seconds, megabytes, share = apart(lambda case=case: ours(case))
         own = [name, ms(seconds), f"{share:.0%}", f"{megabytes:,.0f}"]
-        for contestant in contestants if not os.environ.get("NO_PEERS") else [None]:
-            found = (
-                apart(lambda case=case, contestant=contestant: theirs(case, contestant)) if contestant else "left out"
-            )
-            title = contestant.__name__ if contestant else ""
+        for contestant in contestants:
+            found = apart(lambda case=case, contestant=contestant: theirs(case, contestant))
+            title = contestant.__name__
             if not isinstance(found, tuple):
                 row(*own, title, found or "failed or timed out", "", "")
             else:

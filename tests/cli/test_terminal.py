@@ -1,6 +1,7 @@
 import os
 import pty
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -13,10 +14,9 @@ def on_a_terminal(command, columns=80, **variables):
     with subprocess.Popen(command, shell=True, stdout=theirs, stderr=theirs, env=settings):
         os.close(theirs)
         shown = b""
-        with pytest.raises(OSError), open(ours, "rb", buffering=0) as screen:  # Linux ends a terminal with an error
+        with suppress(OSError), os.fdopen(ours, "rb", buffering=0) as screen:  # Linux ends a terminal with an error
             while piece := screen.read(4096):
                 shown += piece
-            raise OSError
     return shown.decode()
 
 

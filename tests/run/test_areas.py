@@ -9,7 +9,10 @@ from tests.support import margins_of, write
 
 NATION = "car,tenure,value\nno,own,1\nno,rent,1\nyes,own,1\nyes,rent,1\n"
 CENSUS = "ward,no,yes,own,rent\n02,4,6,5,5\n01,10,10,4,16\n"
-INDEPENDENT = "ward,car,tenure,value\n02,no,own,2\n02,no,rent,2\n02,yes,own,3\n02,yes,rent,3\n01,no,own,2\n01,no,rent,8\n01,yes,own,2\n01,yes,rent,8\n"
+INDEPENDENT = (
+    "ward,car,tenure,value\n02,no,own,2\n02,no,rent,2\n02,yes,own,3\n02,yes,rent,3\n01,no,own,2\n01,no,rent,8\n"
+    "01,yes,own,2\n01,yes,rent,8\n"
+)
 CARS = "ward,car,n\n02,no,4\n02,yes,6\n01,no,10\n01,yes,10\n"
 TENURES = "ward,tenure,n\n01,own,4\n01,rent,16\n02,own,5\n02,rent,5\n"
 

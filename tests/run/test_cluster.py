@@ -76,7 +76,10 @@ def cluster(folder):
 
 def test_local_workers_give_the_same_bytes_and_reports(folder):
     write(folder / "bad.csv", "".join((folder / "census.csv").read_text().splitlines(True)[:40_000]) + "x,1,1,1,9\n")
-    job = "rtm reconcile nation.csv -m bad.csv --method raking --keep-going --round 0 --se --report {0}.json -o {0}.parquet"
+    job = (
+        "rtm reconcile nation.csv -m bad.csv --method raking --keep-going --round 0 --se --report {0}.json -o "
+        "{0}.parquet"
+    )
     serial, parallel = shell(job.format("one"), folder), shell(job.format("two") + " --workers 2", folder)
     assert serial == parallel and serial.fails(1, "ward=x")
     for suffix in ("json", "parquet"):

@@ -50,7 +50,8 @@ def test_causes_and_remedies(rtm, problem, options, words):
     checked = rtm(f"check {files} {options}")
     assert (checked.status, checked.out.split()[0]) == ((0, "feasible") if "negative" in words else (1, "infeasible"))
     assert all(word in checked.out + checked.err for word in words)
-    assert (remedies := set(OFFERED.findall(ran.err.split("error:", 1)[1])))
+    remedies = set(OFFERED.findall(ran.err.split("error:", 1)[1]))
+    assert remedies
     for remedy in remedies:
         followed = rtm(f"reconcile {files} {options} {FOLLOWED.get(remedy, remedy)}")
         assert followed.status == 0, (remedy, followed.err)

@@ -24,7 +24,7 @@ class Distance(ABC):
 
     @abstractmethod
     def optimum(self, a: Floats, w: Floats, t: Floats) -> Floats:
-        """The cell before clipping, straight from the definition. Only the verifier uses this; `t` may be overwritten."""
+        """The cell before clipping, straight from the definition, for the verifier alone. It may overwrite `t`."""
 
     @abstractmethod
     def line(self, a: Floats, w: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ those directions, and a step along them moves no cell.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate, combinations
+from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Hessian:
         self.largest = max(range(len(self._sums)), key=lambda j: self._sums[j].size)
         rest = [j for j in range(len(self._sums)) if j != self.largest]
         edges = [0, *accumulate(self._sums[j].size for j in rest)]
-        self.places = {j: slice(*ends) for j, ends in zip(rest, zip(edges, edges[1:]))}
+        self.places = {j: slice(*ends) for j, ends in zip(rest, pairwise(edges))}
         """Where each of the other margins lies in S."""
         self.size = edges[-1]
         self.inverse = ratio(1.0, self.diagonals[self.largest])

@@ -2,7 +2,7 @@
 
 The optimum is then x = a·Π uⱼ, with a factor u = exp(λ) for each entry, and a sweep sets a margin's factors to its
 targets over its sums. With two margins the table is never touched: a sweep is a product with the overlap matrix, and
-the smaller margin's factors are extrapolated by Anderson's method (J. ACM 12, 1965). With more it is scaled in place.
+the smaller margin's factors are extrapolated by Anderson's method. With more it is scaled in place.
 
 Sweeps converge linearly. An area for which that is too slow is left to Newton's method.
 """

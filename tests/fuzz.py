@@ -1,0 +1,165 @@
+"""Mutate valid inputs, and report each exception that is not rtm's own:  python -m tests.fuzz TARGET SECONDS"""
+
+import contextlib
+import io
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+from rtm.cli import exit_status
+from rtm.tables.labels import texts
+from rtm.tables.numbers import BadNumber, parse_numbers
+from tests.support import PAPER_INPUT, REGIONS, SAMPLES, SEXES, TABLE
+
+PIECES = [
+    *",;\t\n\r\"'.-+eE()%*#\\=:| 019x−–\xa0\ufeffé²١",
+    *(
+        "",
+        "\n\n",
+        ",,",
+        "Total",
+        "value",
+        "variance",
+        "se",
+        "lower",
+        "upper",
+        "1e99",
+        "1e-320",
+        "nan",
+        "sep=",
+        "ROW1",
+        "COL1",
+    ),
+    *("region", "sex", "F", "Lund", "sex=F", "ward", "Source: x", "9" * 30),
+]
+TABLES = [
+    TABLE,
+    "region\\sex,F,M,Total\nMalmö,1,2,4\nLund,3,6,5\nUmeå,1,2,1\nTotal,3,7,10\n",
+    ",F,M\nMalmö,1,2\nLund,3,0\nUmeå,1,2\n",
+]
+MARGINS = [
+    REGIONS,
+    SEXES,
+    "ward,F,M,total\na,1,2,3\nb,4,0,4\n",
+    "sex\\region,Lund,Umeå,Malmö\nM,3,7,3\nF,1,2,1\n",
+    "town,value,se\nx,1,1\ny,2,\n",
+]
+LOOKUP = "region,town\nMalmö,x\nLund,x\nUmeå,y\n"
+OPTIONS = [
+    *("--method raking", "--method chi2", "--round 0", "--se", "--keep-going", "--total 50", "--complete", "--zeros 1"),
+    *(
+        "--missing-as 0",
+        "--duplicates keep",
+        "--duplicates sum",
+        "--value none",
+        "--into new",
+        "--layout grid",
+        "--layout long",
+    ),
+    *(
+        "--scale-margins first",
+        "--scale-margins table",
+        "--scale-table",
+        "--upper 2x",
+        "--lookup l",
+        "--variance w",
+        "--add ward",
+    ),
+    *(
+        "--report r.json",
+        "--trace s.csv",
+        "--advance-estimate region=Lund,sex=F",
+        "--margin-variance 1",
+        "--format json",
+    ),
+]
+
+
+def mutated(text, most=4):
+    for _ in range(random.randint(0, most)):
+        at, lines = random.randrange(len(text) + 1), text.split("\n")
+        line = random.randrange(len(lines))
+        text = random.choice(
+            [text[:at] + random.choice(PIECES) + text[at + random.choice([0, 0, 1, 5]) :]] * 5
+            + [text[:at], text.replace(random.choice([",", " ", "1", "\n"]), random.choice(PIECES))]
+            + ["\n".join(lines[:line] + random.choices(lines, k=random.choice([0, 2])) + lines[line + 1 :])]
+        )
+    return text
+
+
+def command(line, **files):
+    for name, text in files.items():
+        Path(name).write_text(text, "utf-8")
+    with contextlib.redirect_stderr(io.StringIO()):
+        exit_status([*line.split(), "-o", "out"])
+
+
+def numbers(column, mark):
+    with contextlib.suppress(BadNumber):
+        parse_numbers(texts(column), mark)
+
+
+def case(target):
+    """A function, and its arguments by position and by name."""
+    if target == "numbers":
+        column = [mutated(text, 3) for text in random.choices(["1,234.5", "(1 234,5)", "1e5", "40%", "7"], k=2)]
+        return numbers, [column, random.choice([None, ".", ","])], {}
+    if target == "rtmdat":
+        return (
+            command,
+            [random.choice(["exact t", "run t --widen", "run t --format json"])],
+            {"t": mutated(PAPER_INPUT)},
+        )
+    if target == "listing":
+        printed = (SAMPLES / "lutjohann" / "printed" / "exact.txt").read_text()
+        return command, ["diff a b"], {"a": mutated(printed), "b": mutated(printed)}
+    files = {
+        "t": random.choice(TABLES),
+        "m": random.choice(MARGINS),
+        "n": random.choice(MARGINS),
+        "l": LOOKUP,
+        "w": random.choice(TABLES),
+    }
+    name = random.choice("tttmmlw")
+    line = " ".join(
+        ["reconcile t", random.choice(["", "-m m", "-m m", "-m m -m n"]), *random.sample(OPTIONS, random.randint(0, 4))]
+    )
+    others = ["shrink t --area region --outcome sex", "score t w --by sex --proportions-of region", "check t -m m -m n"]
+    return command, [random.choice([line] * 12 + others)], files | {name: mutated(files[name], 3)}
+
+
+def hang(*_):
+    raise TimeoutError
+
+
+def main(target, seconds):
+    warnings.simplefilter("error", RuntimeWarning)
+    signal.signal(signal.SIGALRM, hang)
+    faults, runs, end = set(), 0, time.monotonic() + float(seconds)
+    while time.monotonic() < end:
+        function, arguments, files = case(target)
+        runs += 1
+        signal.alarm(20)
+        try:
+            function(*arguments, **files)
+        except Exception as error:
+            frames = [
+                frame for frame in traceback.extract_tb(error.__traceback__) if f"{os.sep}rtm{os.sep}" in frame.filename
+            ]
+            if (place := f"{frames[-1].filename}:{frames[-1].lineno}") not in faults:
+                faults.add(place)
+                print(place, repr(error), arguments, files, flush=True)
+    signal.alarm(0)
+    print(f"{target}: {runs:,} runs, {len(faults)} faults")
+    return bool(faults)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        sys.exit(main(*sys.argv[1:]))
