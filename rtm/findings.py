@@ -36,6 +36,7 @@ class Kind(Enum):
     MENDED = auto()  # as MARGINS_DISAGREE
     SCALED = auto()  # likewise
     NOT_SCALED = auto()  # the margin
+    STRAINED = auto()  # the entry; its target, where it ends, and how many standard errors away that is
     EMPTIED = auto()
     FORCED_TO_ZERO = auto()
     NEGATIVE_RESULT = auto()  # the lowest cell
@@ -120,3 +121,12 @@ def listing(names: Sequence[str], count: int | None = None, most: int = NAMED) -
     if hidden := (len(names) if count is None else count) - len(shown):
         shown.append(f"{hidden:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def suggestion(text: str, choices: Sequence[str]) -> str:
+    """A clause that names the nearest choice, or nothing."""
+    import difflib
+
+    by_key = {choice.strip().lower()[:100].lstrip("0"): choice for choice in choices}
+    close = difflib.get_close_matches(text.strip().lower()[:100].lstrip("0"), by_key, n=1, cutoff=0.5)
+    return f" (the nearest is {quoted(by_key[close[0]])})" if close else ""

@@ -82,7 +82,9 @@ def reconcile_frame(
             None if is_rule else _sheet(variance, "variance", shared),
         )
         bounds = {"lower": Bound.of(lower, "lower"), "upper": Bound.of(upper, "upper")}
-        chosen = Options(method or "ls", variance if is_rule else "proportional", **bounds, **options)  # type: ignore[arg-type]
+        chosen = Options.of(
+            method=method or "ls", variance=variance if is_rule else "proportional", **bounds, **options
+        )
         inputs = gather(sources, _several(add), complete, bool(chosen.margin_variance), notices)
         return library.reconcile(_FramePlan(frame, inputs, chosen, _several(add), Layout(into=into), notices), notices)
 

@@ -101,4 +101,4 @@ def _plan(table: Any, margins: Sequence[Margin], notices: Notices, **options: An
         elif given is not None:
             options[name] = given if name == "variance" else Bound.of(given, name)  # type: ignore[arg-type]
     options["method"] = options.get("method") or "ls"
-    return ArrayPlan(table, margins, arrays, Options(**options), notices)
+    return ArrayPlan(table, margins, arrays, Options.of(**options), notices)

@@ -100,7 +100,9 @@ class ArrayPlan(Plan[ArrayChunk]):
     def _read_table(self, table: Any) -> Floats:
         self.places: tuple[Any, ...] = ()
         if inputs.is_sparse(table) and table.ndim == 2:
-            self._listed = listed = table.tocsr()
+            self._listed = listed = table.astype(np.result_type(table.dtype, float), copy=False).tocsr()
+            if not listed.nnz and all(table.shape):  # one zero stands for them all
+                self._listed = listed = type(listed)(([0.0], ([0], [0])), table.shape)
             if not listed.has_canonical_format:
                 self._listed = listed = listed.copy()
                 listed.sum_duplicates()

@@ -25,6 +25,7 @@ from rtm.cli.console import (
     telling,
 )
 from rtm.cli.problem import FILE, LIMITS, Request, problem_options, reading_options
+from rtm.core.problem import DEFAULT_TOLERANCE
 from rtm.core.sums import Integers
 from rtm.errors import Error, InputError
 from rtm.findings import Notices
@@ -32,7 +33,7 @@ from rtm.run import pipeline
 from rtm.run.executors import executor, require_dask
 from rtm.run.labelled import LabelledPlan
 from rtm.run.placing import with_areas
-from rtm.run.prepare import matched
+from rtm.run.prepare import cell_by_cell, matched
 from rtm.run.work import Job
 from rtm.streams import open_output, refuse_overwriting
 from rtm.tables.columns import Layout
@@ -146,7 +147,7 @@ def _reconcile(request: Request, inputs: Inputs, writing: Writing, notices: Noti
     is_streamed = plan.is_added and not may_show
     layout = _layout(plan, writing)
     encode = partial(files.encode, format_name) if is_streamed else None
-    job = Job(request.options, layout, writing.round_to, writing.se, bool(writing.reports), encode)
+    job = Job(plan.options, layout, writing.round_to, writing.se, bool(writing.reports), encode)
 
     with open_output(writing.output) as stream, ExitStack() as stack:
         write = None
@@ -190,10 +191,14 @@ def _plan(request: Request, inputs: Inputs, writing: Writing, notices: Notices) 
     """The plan and, for advance estimates, the records of it that were asked for."""
 
     def planned(whole: bool, said: Notices) -> tuple[LabelledPlan, Integers | None]:
-        match, wanted = matched(inputs, request.options, request.add, said, whole), None
+        options, wanted = request.options, None
+        if writing.round_to is not None:  # a looser answer could be whole units from its margins
+            options = replace(options, tolerance=min(options.tolerance, DEFAULT_TOLERANCE))
+        match = matched(inputs, options, request.add, said, whole)
         if writing.advance_estimate:
+            match, options = cell_by_cell(match, options)
             match, wanted = compress(match, writing.advance_estimate)
-        return LabelledPlan(match, request.options, said, whole), wanted
+        return LabelledPlan(match, options, said, whole), wanted
 
     if writing.trace:
         steps = pipeline.trace(planned(True, Notices())[0], notices)

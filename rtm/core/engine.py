@@ -10,12 +10,14 @@ import numpy as np
 
 from rtm.core.agreement import align, implied, shared_sums
 from rtm.core.diagnosis import diagnose, unreachable_entries
-from rtm.core.found import in_cells
+from rtm.core.found import in_cells, largest
 from rtm.core.problem import Constraint, Limits, Problem, Solution, Status
 from rtm.core.solvers import attempt
 from rtm.core.sums import Flags, Floats, Integers, by_area
 from rtm.core.verify import verify
-from rtm.findings import CONFLICTS, Finding, Kind
+from rtm.findings import CONFLICTS, Finding, Kind, Some
+
+STRAIN = 5  # standard errors
 
 
 @dataclass
@@ -53,6 +55,7 @@ def solve(problem: Problem, limits: Limits, scale_margins: bool = False, refuse_
         _explain_or_retry(answer, aligned, limits, scale_margins)
         answer.solution.cells[..., ~answer.solved] = np.nan
     answer.findings += _negative_cells(answer, refuse_negative)
+    answer.findings += _strained_estimates(answer)
     return answer
 
 
@@ -183,3 +186,20 @@ def _negative_cells(answer: Answer, refuse: bool) -> list[Finding]:
     findings, refused = in_cells(Kind.NEGATIVE_REFUSED, negative, cells, every_area=True), negative.any(axis=0)
     answer.solution.status[refused], answer.solution.cells[..., refused] = Status.UNSOLVED, np.nan
     return findings
+
+
+def _strained_estimates(answer: Answer) -> list[Finding]:
+    """Estimated entries that end far from their targets: a conflict that was absorbed, not resolved."""
+
+    def of_margin(margin: int, constraint: Constraint, multipliers: Floats) -> list[Finding]:
+        strains = np.abs(multipliers) * np.sqrt(constraint.variances)
+        ends = constraint.targets - constraint.variances * multipliers
+
+        def describe(entry: int, area: int) -> Finding:
+            figures = tuple(float(own[entry, area]) for own in (constraint.targets, ends, strains))
+            return Finding(Kind.STRAINED, area, (((margin, Some((entry,), 1)),),), figures=figures)
+
+        return largest((strains > STRAIN) & answer.solved, strains, describe, every_area=False)
+
+    margins = enumerate(zip(answer.problem.constraints, answer.solution.multipliers))
+    return [finding for j, (c, own) in margins if c.variances.any() for finding in of_margin(j, c, own)]

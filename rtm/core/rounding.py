@@ -66,14 +66,18 @@ def controlled_round(problem: Problem, cells: Floats, decimals: int) -> tuple[Fl
     for is_past, must_rise in ((floors < lower, True), (floors + 1 > upper, False)):
         up[is_past], costs[is_past] = must_rise, PAST_BOUND
 
-    free = np.flatnonzero(fractions)
+    free, drift = np.flatnonzero(fractions), np.zeros(areas)
     groupings = [_Grouping(free % areas, _snapped(fractions.sum(axis=0)))]
     for c in problem.constraints:
         below = c.sums.add(floors.reshape(problem.shape))
         sums = _snapped(c.sums.add(fractions.reshape(problem.shape)))
         wanted = np.where(c.exact & solved, in_units(c.targets) - below, sums)
+        drift += np.abs(wanted - sums).sum(axis=0)
         groupings.append(_Grouping(codes_by_area(c.sums.codes, areas)[free], wanted.ravel()))
     chosen, failures = _choose(groupings, up.ravel()[free], costs.ravel()[free], areas)
+
+    if failures and drift[[finding.area for finding in failures]].max() > 0.5:
+        raise InputError("the result is whole units from its margins; give a smaller --tolerance, or fewer decimals")
 
     floors.ravel()[free] += chosen
     floors[:, ~solved] = np.nan

@@ -42,9 +42,10 @@ def entry_gaps(
     gaps: Floats = misses / np.abs(targets)
     if gaps.max(initial=0) <= tolerance:  # the floor could only make them smaller
         return gaps
-    magnitudes = sums.add(np.abs(cells))
-    if not problem.distance.keeps_signs:
-        magnitudes = magnitudes + sums.add(np.abs(problem.start))
+    sizes, starts = np.abs(cells), sums.add(np.abs(problem.start))
+    magnitudes = sums.add(sizes) + (0 if problem.distance.keeps_signs else starts)
+    # An entry that is zero, and whose cells start at zero, has only the rest of its area to be measured by.
+    magnitudes = np.where((targets == 0) & (starts == 0), by_area(sizes).mean(axis=0), magnitudes)
     gaps = np.where(misses == 0, 0, misses / np.maximum(np.abs(targets), GAP_FLOOR * magnitudes))
     return np.where(constraint.given, np.nan_to_num(gaps, nan=np.inf), np.where(multipliers == 0, 0, np.inf))
 

@@ -42,7 +42,7 @@ def framed(name: str, columns: list[Column], lines: Integers, reading: Reading) 
     # Columns to the left that hold only the title and the footnotes are no part of the table.
     while len(named) > 2 and not named[0].name and _stands_alone(named[0], named[1:]):
         named = named[1:]
-    return Sheet(name, tuple(named), lines[kept], reading, may_have_footnotes=True)
+    return Sheet(name, tuple(named), lines[kept], reading, may_have_footnotes=True, titles=heading)
 
 
 def _stands_alone(column: Column, others: list[Column]) -> bool:

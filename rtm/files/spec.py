@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtm.errors import InputError
-from rtm.findings import listing, quoted
-from rtm.tables.labels import split_unescaped, suggestion, unescape
+from rtm.findings import listing, quoted, suggestion
+from rtm.tables.labels import split_unescaped, unescape
 from rtm.tables.sheet import Reading
 
 KEYS = [field.name.replace("_", "-") for field in fields(Reading)]

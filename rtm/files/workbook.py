@@ -67,7 +67,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         )
         for cells in zip(*rows)
     ]
-    place = name + "".join(f"[{part}]" for part in (reading.sheet, reading.range) if part)
+    place = name + "".join(f"::{key}={own}" for key, own in (("sheet", reading.sheet), ("range", reading.range)) if own)
     return replace(framed(place, columns, np.arange(1, len(rows) + 1), reading), is_workbook=True)
 
 

@@ -118,7 +118,11 @@ class LabelledPlan(Plan[LabelledChunk]):
 
     @cached_property
     def has_unlisted_cells(self) -> bool:
-        return len(self.table) < math.prod(len(dimension.labels) for dimension in self.table.dimensions)
+        """Survey records have none: a combination that no one has is not a cell to be filled."""
+        sizes = [len(dimension.labels) for dimension in self.table.dimensions]
+        is_summed = [any(margin.table.get(d.name) for margin in self.margins) for d in self.table.dimensions]
+        has_identifier = any(size == len(self.table) and not used for size, used in zip(sizes, is_summed))
+        return len(self.table) < math.prod(sizes) and not has_identifier
 
     def _warn_of_areas_without_sums(self, notices: Notices) -> None:
         has_sums = np.zeros(self.area_count, dtype=bool)

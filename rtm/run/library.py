@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
 
+import numpy as np
+
 from rtm.core import statistics
 from rtm.core.engine import Answer, solve
 from rtm.core.problem import Problem
@@ -121,6 +123,8 @@ class Result:
         from rtm.core.rounding import controlled_round
 
         with speaking_python() as notices:
+            if not isinstance(decimals, int | np.integer) or not -15 <= decimals <= 15:
+                raise InputError(f"decimals is {decimals!r}; give a whole number from -15 to 15")
             tally, rounded = Tally(), []
             for chunk, answer in self._unchanged():
                 cells, findings = controlled_round(answer.problem, answer.solution.cells, decimals)

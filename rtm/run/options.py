@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rtm.core.distances import METHODS, Distance
 from rtm.core.problem import DEFAULT_MAX_ITERATIONS, DEFAULT_TOLERANCE, Constraint, Limits, Problem
 from rtm.core.sums import Flags, Floats
 from rtm.errors import InputError
-from rtm.findings import listing
+from rtm.findings import listing, suggestion
 
 VARIANCE_POWERS = {"proportional": 1, "equal": 0, "squared": 2}
 SCALINGS = ("first", "table", "total")
@@ -73,6 +73,14 @@ class Options:
         lower, upper = self.lower, self.upper
         if lower and upper and lower.is_multiple == upper.is_multiple and lower.value > upper.value:
             raise InputError(f"--lower {lower.value:g} is above --upper {upper.value:g}; exchange them")
+
+    @staticmethod
+    def of(**given: Any) -> Options:
+        for name in given.keys() - Options.__dataclass_fields__:
+            raise InputError(
+                f"there is no option {name!r}{suggestion(name, list(Options.__dataclass_fields__))}; remove it"
+            )
+        return Options(**given)
 
     @property
     def distance(self) -> Distance:

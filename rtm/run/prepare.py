@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rtm.errors import InputError
 from rtm.findings import Notices
-from rtm.run.options import Options
+from rtm.run.options import Cells, Options, pose
 from rtm.tables.inputs import Inputs
 from rtm.tables.matching import Match, match
 from rtm.tables.table import Table
@@ -28,3 +29,19 @@ def matched(inputs: Inputs, options: Options, add: Sequence[str], notices: Notic
             "give -m FILE or --total X, or name its totals with --total-label"
         )
     return match(inputs.table, margins, inputs.lookups, add, whole, notices)
+
+
+def cell_by_cell(match: Match, options: Options) -> tuple[Match, Options]:
+    """Options that speak of each cell or entry, written into the tables, so that they add up when records merge."""
+    lower, upper = (bound if bound and bound.is_multiple else None for bound in (options.lower, options.upper))
+    absolute = replace(options, lower=None if lower else options.lower, upper=None if upper else options.upper)
+    table = match.table
+    posed = pose(Cells(table.values, **table.extras), [], absolute, True, None)  # type: ignore[arg-type]
+    arrays = {"variance": posed.variance, "lower": posed.lower, "upper": posed.upper}
+    extras = {name: np.broadcast_to(own, len(table)) for name, own in arrays.items() if own is not None}
+    margins = []
+    for margin in match.margins:
+        given = margin.extras.get("variance", np.full(len(margin), np.nan))
+        margins.append(replace(margin, extras={"variance": np.nan_to_num(given, nan=options.margin_variance or 0)}))
+    rest = replace(options, variance="proportional", zeros=None, margin_variance=None, lower=lower, upper=upper)
+    return replace(match, table=replace(table, values=posed.start, extras=extras), margins=margins), rest

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rtm.findings import FAILURES, WRONG_INPUT, Finding, Kind, Level, Side, counted, figure, listing
 from rtm.run.plan import Chunk
 
-_NOTES = {Kind.SCALED, Kind.EMPTIED}
+_NOTES = {Kind.SCALED, Kind.STRAINED, Kind.EMPTIED}
 _ESTIMATES = "take the margins as estimates with --margin-variance X"
 
 
@@ -76,6 +76,10 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
             return "no rounding of the cells keeps all of these margins; leave one out, or use --decimals for --round"
         case Kind.ROUNDING_NOT_FOUND:
             return "found no rounding that keeps all of these margins; leave one out, or use --decimals for --round"
+        case Kind.STRAINED:
+            _, end, strain = finding.figures
+            entry = _entries(finding.sides[0], chunk)
+            return f"{entry} ends at {end:.6g}, which is {strain:.0f} standard errors from its estimate of {figures[0]}"
         case Kind.EMPTIED:
             return f"a sum of 0 empties {counted(total, 'cell')}: {cells}"
         case Kind.FORCED_TO_ZERO:
@@ -84,7 +88,10 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
                 "if zeros elsewhere may grow, give --zeros X"
             )
         case Kind.ROUNDED_PAST_BOUND:
-            return f"rounding takes {cells} past a bound that is not a multiple; round the bounds first"
+            return (
+                f"rounding takes {cells} past a bound that is not a multiple; "
+                "tighten the bound by one unit if it must hold"
+            )
 
 
 def _entries(side: Side, chunk: Chunk) -> str:

@@ -12,11 +12,16 @@ from rtm.core.sums import first_of_each, sum_by
 from rtm.errors import InputError
 from rtm.findings import Notices, figure, quoted
 from rtm.smallareas.multilevel import fit
-from rtm.tables.labels import keys
+from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Table, refuse_too_many
 
 FORMAT_VERSION = 1
 MAX_FIXED_EFFECTS = 3000
+
+
+def _follows(dimension: Dimension, leader: Dimension) -> bool:
+    """Whether the two have one label for one."""
+    return len(dimension.labels) == len(leader.labels) == keys([dimension, leader], len(leader.codes))[1]
 
 
 def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -> tuple[Table, dict[str, Any]]:
@@ -30,7 +35,14 @@ def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -
         raise InputError(f"{sample.place(record)}: the count {figure(sample.values[record])} is negative; correct it")
     if not sample.values.any():
         raise InputError(f"{sample.source}: every count is 0; check that it is the right file")
-    others = [dimension for dimension in sample.dimensions if dimension not in (area, outcome)]
+    # A column that follows from the area or the outcome, such as a name beside a code, is no stratum.
+    leaders = {
+        dimension: leader
+        for leader in (outcome, area)
+        for dimension in sample.dimensions
+        if dimension is leader or (dimension not in (area, outcome) and _follows(dimension, leader))
+    }
+    others = [dimension for dimension in sample.dimensions if dimension not in leaders]
     strata, count = keys(others, len(sample))
     shape = len(area.labels), count, len(outcome.labels)
     if count * (shape[2] - 1) > MAX_FIXED_EFFECTS:
@@ -47,7 +59,10 @@ def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -
     places = np.concatenate([places, np.setdiff1d(np.arange(math.prod(shape)), places)])
     area_codes, stratum_codes, outcome_codes = np.unravel_index(places, shape)
     typical = first_of_each(strata, count)
-    own = {area: area_codes, outcome: outcome_codes} | {d: d.codes[typical][stratum_codes] for d in others}
+    own = {d: d.codes[typical][stratum_codes] for d in others}
+    for dimension, leader in leaders.items():
+        first = first_of_each(leader.codes, len(leader.labels))
+        own[dimension] = dimension.codes[first][area_codes if leader is area else outcome_codes]
     dimensions = tuple(replace(dimension, codes=own[dimension]) for dimension in sample.dimensions)
     lines = np.zeros(len(places), dtype=np.intp)
     estimates = replace(

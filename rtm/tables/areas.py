@@ -10,8 +10,8 @@ import numpy as np
 
 from rtm.core.sums import Integers, first_of_each
 from rtm.errors import InputError
-from rtm.findings import listing, quoted
-from rtm.tables.labels import Dimension, describe, fold, joint_keys, keys, suggestion
+from rtm.findings import listing, quoted, suggestion
+from rtm.tables.labels import Dimension, describe, fold, joint_keys, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Groups, Table, refuse_too_many
 

@@ -101,7 +101,7 @@ def value_column(sheet: Sheet, known: Sequence[Dimension], others: Sequence[Shee
     if numeric:
         raise InputError(
             f"{sheet.name}: the values could be in {listing([quoted(c.name) for c in numeric])}; name the column with "
-            f"{naming}, drop others with ::ignore=COLUMN, or give ::layout=grid if the headings are labels"
+            f"{naming}, drop others with ::ignore=COLUMN or ::range=, or give ::layout=grid if the headings are labels"
         )
     remedy = "give --delimiter" if len(sheet.columns) == 1 else "give --value none to count each record as 1"
     raise InputError(f"{sheet.name}: found no column of values among {sheet.names}; name it with {naming}, or {remedy}")

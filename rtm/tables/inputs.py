@@ -9,22 +9,16 @@ import numpy as np
 
 from rtm.core.sums import Floats
 from rtm.errors import InputError
-from rtm.findings import Notices, counted
+from rtm.findings import Notices, counted, quoted
 from rtm.tables import layouts
 from rtm.tables.guess import shared
 from rtm.tables.labels import Dimension, describe, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.matching import name_dimensions, records_in
 from rtm.tables.sheet import Reading, Sheet
+from rtm.tables.suspects import warn_of_hidden_totals, warn_of_suspect_labels, warn_of_unknown_border
 from rtm.tables.table import Table
-from rtm.tables.totals import (
-    Bordered,
-    drop_totals,
-    is_crossed,
-    warn_if_totals_differ,
-    warn_of_hidden_totals,
-    warn_of_unknown_border,
-)
+from rtm.tables.totals import Bordered, drop_totals, is_crossed, warn_if_totals_differ, without_subtotals
 
 TABLE_DUPLICATES = "give --duplicates sum to add such records, or --duplicates keep to hold each as its own cell"
 
@@ -53,6 +47,10 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
     if isinstance(sources.table, Sheet):
         reading, margins = sources.table.reading, []
         table = layouts.read_table(sources.table.tidied([], notices), sources.margins, lookups.columns, notices)
+        if table.value_name.lower() != "value" and not reading.value:
+            notices.note(
+                f"{table.source}: the values are those under {quoted(table.value_name)}; --value COL|none chooses"
+            )
     else:
         reading, (table, margins) = Reading(), sources.table
 
@@ -69,7 +67,9 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
         ]
         among = used + [d for d in table.dimensions if body and (table.is_grid or is_crossed(table, d, patterns))]
         table = drop_totals(table, patterns, notices, among) if body else table
-    elif bordered := Bordered.find(table, reading.total_labels):
+    elif bordered := Bordered.find(
+        table := without_subtotals(table, reading.total_labels, notices), reading.total_labels
+    ):
         if reading.duplicates == "keep" or complete:
             table, margins, bordered = bordered.body, bordered.margins(), None
         else:
@@ -83,6 +83,8 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
 
     table = cleaned(table, reading)
     warn_of_hidden_totals(table, notices)
+    if "none" not in reading.total_label:
+        warn_of_suspect_labels(table, notices)
     table = table.completed() if complete else table
     if sources.variances:
         table, margins = _with_variances(sources.variances, table, margins, notices)
@@ -123,6 +125,7 @@ def _read_margins(
         if totals is not None and not estimated and not any(np.isnan(margin.values).any() for margin in found):
             found.append(replace(totals, source=f"{sheet.name} (total)"))
         for margin in found:
+            margin = without_subtotals(margin, reading.total_labels, notices)
             warn_if_totals_differ(margin, reading.total_labels, notices)
             margin = drop_totals(margin, reading.total_labels, notices)
             if reading.missing_as is not None:

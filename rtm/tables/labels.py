@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -15,9 +14,9 @@ import pyarrow.compute as pc
 
 from rtm.core.sums import Flags, Integers, combine, first_of_each, renumber
 from rtm.errors import InputError
-from rtm.findings import quoted
+from rtm.findings import quoted, suggestion
 
-TOTAL_LABELS = ("total", "sum", "all", "summa")
+TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total")
 
 
 def texts(strings: Sequence[str]) -> pa.Array:
@@ -123,12 +122,6 @@ def _unrivalled(codes: Integers, folded: pa.Array) -> Integers:
     groups = folded.take(codes).dictionary_encode().indices.to_numpy()
     unique: Integers = codes[np.bincount(groups)[groups] == 1]
     return unique
-
-
-def suggestion(text: str, choices: Sequence[str]) -> str:
-    by_key = {fold(choice)[:100].lstrip("0"): choice for choice in choices}
-    close = difflib.get_close_matches(fold(text)[:100].lstrip("0"), by_key, n=1, cutoff=0.5)
-    return f" (the nearest is {quoted(by_key[close[0]])})" if close else ""
 
 
 def describe(dimensions: Sequence[Dimension], record: int | np.integer) -> str:

@@ -10,10 +10,11 @@ import numpy as np
 
 from rtm.core.sums import Floats
 from rtm.errors import InputError
-from rtm.findings import Notices, figure, listing, quoted
+from rtm.findings import Notices, figure, listing, quoted, suggestion
 from rtm.tables import guess
-from rtm.tables.labels import Dimension, describe, suggestion, texts
-from rtm.tables.sheet import Column, Sheet
+from rtm.tables.labels import Dimension, describe, texts
+from rtm.tables.numbers import is_mark
+from rtm.tables.sheet import SAMPLE, Column, Sheet
 from rtm.tables.table import Table, named
 
 
@@ -108,6 +109,7 @@ def read_grid(sheet: Sheet) -> Table:
     corner, *columns = sheet.columns
     if not columns:
         raise InputError(f"{sheet.name}: has one column, so it is no grid; give --delimiter")
+    _refuse_unlabelled(sheet, corner, columns)
     down, _, across = (name.strip() for name in corner.name.partition("\\"))
     down, across = sheet.reading.dim if len(sheet.reading.dim) == 2 else (down, across)
     if down and down == across:
@@ -116,6 +118,20 @@ def read_grid(sheet: Sheet) -> Table:
     top = Dimension.of(across or "col", texts([column.name for column in columns]))
     unnamed = tuple(default for default, name in (("row", down), ("col", across)) if not name)
     return replace(_stacked(sheet, [side], top, sheet.numbers(columns)), corner=corner.name, unnamed=unnamed)
+
+
+def _refuse_unlabelled(sheet: Sheet, corner: Column, columns: Sequence[Column]) -> None:
+    """A grid has one row of headings and one column of labels, with none of them blank."""
+    one_row = "a grid has one row of headings, so merge several into one, or pick the table with ::range="
+    for row in np.flatnonzero(corner.dimension.totals([""])[corner.dimension.codes])[:1]:
+        raise InputError(f"{sheet.name}:{sheet.lines[row]}: the row has no label; {one_row}")
+    name, count = Counter(column.name for column in columns).most_common(1)[0]
+    if (count > 1 and not sheet.reading.duplicates) or not all(column.name for column in columns):
+        fault = f"{count} columns are headed {quoted(name)}" if count > 1 and name else "a column has no heading"
+        raise InputError(f"{sheet.name}: {fault}; {one_row}")
+    first = columns[0]
+    if len(columns) > 1 and not first.is_numeric and not any(map(is_mark, first.text[:SAMPLE].to_pylist())):
+        raise InputError(f"{sheet.name}: a grid has one column of labels; drop the second with ::ignore={first.name}")
 
 
 def _stacked(sheet: Sheet, side: Sequence[Dimension], top: Dimension, numbers: Floats) -> Table:

@@ -12,7 +12,25 @@ from rtm.core.sums import Flags, Floats
 from rtm.findings import quoted
 from rtm.tables.labels import as_flags, texts
 
-NOT_AVAILABLE = ("", ".", "..", "...", "…", ":", "x", "X", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
+NOT_AVAILABLE = (
+    "",
+    ".",
+    "..",
+    "...",
+    "…",
+    ":",
+    "x",
+    "X",
+    "NA",
+    "N/A",
+    "n/a",
+    "n.a.",
+    "#N/A",
+    "[c]",
+    "[x]",
+    "NaN",
+    "nan",
+)
 NIL = ("-", "–", "—", "−")
 LARGEST = 1e100
 """Squares and products of larger numbers overflow."""
@@ -82,7 +100,11 @@ def _fits(text: pa.Array, mark: str) -> Flags:
 
 def _decimal_mark(text: pa.Array, original: pa.Array, given: str | None, points_may_group: bool) -> str:
     fits = {mark: _fits(text, mark) for mark in ".,"}
-    _refuse_first(~fits["."] & ~fits[","], original, "is not a number; correct it, or remove its flag or unit")
+    _refuse_first(
+        ~fits["."] & ~fits[","],
+        original,
+        "is not a number; remove any flag or unit, or write .. if it is not available",
+    )
     if given is None and fits["."].all() and fits[","].all():
         unclear = as_flags(pc.match_substring_regex(text, "[.,]" if points_may_group else ","))
         _refuse_first(unclear, original, "may have a decimal mark or a thousands mark; give --decimal-mark . or ,")

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from rtm.core.sums import Floats, Integers
 from rtm.errors import InputError
-from rtm.findings import Notices, counted, listing, quoted
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, suggestion, texts
+from rtm.findings import Notices, counted, listing, quoted, suggestion
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
 from rtm.tables.numbers import LARGEST, BadNumber, is_mark, looks_numeric, parse_numbers
 
 SAMPLE = 500
@@ -100,6 +100,8 @@ class Sheet:
     may_have_footnotes: bool = False
     points_may_group: bool = False
     is_workbook: bool = False
+    titles: int = 0
+    """How many lines above the headings were skipped."""
 
     @staticmethod
     def of_arrow(name: str, table: pa.Table, reading: Reading) -> Sheet:
@@ -122,6 +124,8 @@ class Sheet:
 
     def tidied(self, known: Sequence[Dimension], notices: Notices) -> Sheet:
         """Without ignored columns and footnotes. A last line that holds a known label is a record, however bare."""
+        if self.titles:
+            notices.note(f"{self.name}: skipped {counted(self.titles, 'line')} above the headings")
         ignored = [self.require(name) for name in self.reading.ignore]
         columns = tuple(column for column in self.columns if column not in ignored)
         end = len(self.lines)

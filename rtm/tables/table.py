@@ -10,8 +10,8 @@ import numpy as np
 
 from rtm.core.sums import Flags, Floats, Integers, first_of_each, sum_by
 from rtm.errors import InputError
-from rtm.findings import listing, quoted
-from rtm.tables.labels import Dimension, describe, fold, keys, suggestion
+from rtm.findings import listing, quoted, suggestion
+from rtm.tables.labels import Dimension, describe, fold, keys
 
 MAX_CELLS = 50_000_000
 """In a table that rtm has to build whole. Independent areas are never built whole."""
@@ -90,6 +90,8 @@ class Table:
             return self.summed()
         first = first_of_each(codes, count)[codes]
         again = int(np.argmax(first != np.arange(len(self))))
+        for dimension in (d for d in self.dimensions if not d.at(again)):
+            remedy = f"fill in its {dimension.name or 'label'}, which is blank, as in a merged cell"
         raise InputError(
             f"{self.place(again)}: {describe(self.dimensions, again) or 'the value'} is listed twice, "
             f"first on line {self.lines[first[again]]}; {remedy}"

@@ -8,12 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtm.core.sums import Flags, Floats, combine, first_of_each, sum_by
-from rtm.findings import Notices, counted, figure, listing, quoted
+from rtm.findings import Notices, counted, figure, quoted
 from rtm.tables.labels import Dimension, describe, keys, texts
 from rtm.tables.table import Table
-
-FEW_CATEGORIES = 12  # up to here every subset is tried; beyond, runs of neighbours
-MANY_CATEGORIES = 10_000
 
 
 @dataclass(frozen=True)
@@ -94,15 +91,21 @@ def warn_if_totals_differ(margin: Table, patterns: Sequence[str], notices: Notic
             )
 
 
-def warn_of_unknown_border(margins: Sequence[Table], notices: Notices) -> None:
-    """Where a table has totals along one side only, those along the other may have a label that is not known as one."""
-    if len(margins) == 1 and len(margins[0].dimensions) == 1 and len(margin := margins[0]) > 2:
-        last, others = margin.values[-1], margin.values[:-1].sum()
-        if np.isnan(last) or abs(last - others) <= 1e-6 * abs(last):
-            label = quoted(margin.dimensions[0].at(-1))
-            notices.warn(
-                f"{margin.place(-1)}: {label} is taken for a category; if it is a total, give --total-label {label}"
-            )
+def without_subtotals(table: Table, patterns: Sequence[str], notices: Notices) -> Table:
+    """Where totals with different labels stand side by side, the largest is the total and the others are dropped."""
+    for index in range(len(table.dimensions)):
+        dimension = table.dimensions[index]
+        if np.count_nonzero(totals := dimension.totals(patterns)) < 2:
+            continue
+        sizes = sum_by(dimension.codes, np.abs(np.nan_to_num(table.values)), len(totals))
+        is_grand = dimension.codes == np.where(totals, sizes, -1).argmax()
+        places, count = keys([other for other in table.dimensions if other is not dimension], len(table))
+        is_part = totals[dimension.codes] & ~is_grand
+        if sum_by(places, is_grand, count)[places[is_part]].any():
+            first = int(is_part.argmax())
+            notices.note(f"{table.place(first)}: skipped the subtotals, such as {quoted(dimension.at(first))}")
+            table = table.take(~is_part).compact()
+    return table
 
 
 def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> bool:
@@ -113,51 +116,6 @@ def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> b
     codes, count = keys([other for other in table.dimensions if other is not dimension], len(table))
     beside = sum_by(codes, ~is_total, count)[codes[is_total]]
     return bool(beside.all() and np.bincount(codes[is_total]).max() == 1)
-
-
-def warn_of_hidden_totals(table: Table, notices: Notices) -> None:
-    """Warn of a category whose cells all equal the sum of two or more others'.
-
-    Each category is reduced to one number, a sum of its cells with weights that depend on their other labels alone.
-    """
-    if len(table.dimensions) < 2 or any(len(d.labels) == len(table) for d in table.dimensions):
-        return
-    random = np.random.default_rng(0)
-    weights = [random.uniform(1, 2, len(dimension.labels)) for dimension in table.dimensions]
-    weighted = table.values.copy()
-    for dimension, own in zip(table.dimensions, weights):
-        weighted *= own[dimension.codes]
-    for dimension, own in zip(table.dimensions, weights):
-        if not 3 <= len(own) <= MANY_CATEGORIES or len(table) < 2 * len(own):
-            continue
-        prints = sum_by(dimension.codes, weighted, len(own)) / own
-        present = np.flatnonzero(prints)
-        if found := _sum_of_others(prints[present]):
-            total, *parts = (quoted(dimension.label(present[index])) for index in found)
-            notices.warn(
-                f"{table.source}: {dimension.name} {total} is the sum of {listing(parts)} in every cell; "
-                f"if it is a total, give --total-label {total}"
-            )
-
-
-def _sum_of_others(prints: Floats) -> list[int]:
-    """The index of a number that is the sum of several others, then theirs; or nothing."""
-    count, close = len(prints), 1e-11
-    if count <= FEW_CATEGORIES:
-        subsets = np.arange(2**count)[:, None] >> np.arange(count) & 1
-        matches = np.abs((subsets @ prints)[:, None] - prints) <= close * np.abs(prints)
-        hits = np.argwhere(matches & (subsets == 0) & (subsets.sum(axis=1) > 1)[:, None])
-        return [int(hits[-1, 1]), *np.flatnonzero(subsets[hits[-1, 0]]).tolist()] if len(hits) else []
-    for index in np.flatnonzero(np.abs(prints.sum() - 2 * prints) <= close * np.abs(prints)).tolist():
-        return [index, *(other for other in range(count) if other != index)]
-    for order in (np.arange(count), np.arange(count)[::-1]):
-        values = np.abs(prints[order])
-        before = np.cumsum(values) - values
-        starts = np.searchsorted(before, before - values * (1 + close))
-        is_run = (np.abs(before - before[starts] - values) <= close * values) & (np.arange(count) - starts > 1)
-        for index in np.flatnonzero(is_run).tolist():
-            return [int(order[index]), *sorted(order[starts[index] : index].tolist())]
-    return []
 
 
 def with_sums(table: Table, label: str = "Total") -> Table:

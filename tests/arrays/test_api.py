@@ -131,3 +131,14 @@ def test_a_multiple_bounds_the_size_of_a_negative_cell():
 def test_running_out_of_iterations():
     with pytest.raises(rtm.ConvergenceError, match="max_iterations"):
         rtm.reconcile([[1, 2, 9], [5, 1, 1]], [ROWS, COLUMNS], method="chi2", max_iterations=1)
+
+
+def test_odd_sparse_matrices():
+    repeated = sparse.coo_array((np.array([100, 100, 100, 50], "int8"), ([0] * 4, [0, 0, 0, 1])))
+    assert rtm.reconcile(repeated, [Margin([700], keep=0)]).table.toarray().tolist() == [[600, 100]]
+    assert not rtm.reconcile(sparse.csr_array((2, 2)), [Margin([0, 0], keep=0)]).table.toarray().any()
+
+
+def test_a_misspelt_option():
+    with pytest.raises(rtm.InputError, match="nearest is 'zeros'"):
+        rtm.check(ONES, [ROWS], zero=1)

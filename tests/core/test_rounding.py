@@ -87,3 +87,12 @@ def test_bounds_are_kept_where_they_can_be():
 def test_more_digits_than_a_float_has_are_refused():
     with pytest.raises(rtm.InputError, match="15 significant"):
         rounded(np.full((2, 2), 1e9), [0, 1], 9)
+
+
+def test_a_loose_answer_is_not_blamed_on_the_margins():
+    margins = [rtm.Margin([7e9, 16e9], keep=0), rtm.Margin([6e9, 7e9, 10e9], keep=1)]
+    result = rtm.reconcile([[1, 2, 3], [4, 5, 6]], margins, method="raking", tolerance=1e-2)
+    with pytest.raises(rtm.InputError, match="tolerance"):
+        result.controlled_round()
+    with pytest.raises(rtm.InputError, match="whole number"):
+        result.controlled_round(1.5)

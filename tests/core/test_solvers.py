@@ -102,3 +102,12 @@ def test_a_problem_that_solves_does_not_even_import_the_diagnosis():
         "method='ml'); sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("margin_variance", [0, 3])
+@pytest.mark.parametrize("lower", [-np.inf, 0])
+def test_a_row_of_zeros_that_may_move_and_sums_to_zero(margin_variance, lower):
+    table, hidden = np.array([[0.0, 0], [10, 20], [30, 40]]), np.array([[0.0, 0], [7, 18], [23, 32]])
+    margins, settings = margins_of(hidden, variance=margin_variance), {"variance": 1, "lower": lower}
+    expected = reference.optimum(table, margins, "ls", **settings)
+    assert rtm.reconcile(table, margins, **settings).table == pytest.approx(expected, abs=1e-6)

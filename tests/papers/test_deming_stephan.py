@@ -54,3 +54,10 @@ def test_the_minimised_sum_of_squares(rtm):
     maine, young = report["margins"][0], report["margins"][6]
     assert (maine["labels"], maine["target"], maine["before"], maine["after"]) == ({"state": "Maine"}, 5252, 5274, 5252)
     assert 3623 * (1 + maine["multiplier"] + young["multiplier"]) == pytest.approx(result["Maine", "7-13"])
+
+
+def test_options_for_each_cell_are_merged_with_the_cells(rtm):
+    cell = "--method ls --advance-estimate state=Connecticut,age=7-13"
+    assert rtm(f"{JOB} {cell} --upper 11000").cells == pytest.approx(rtm(f"{JOB} {cell}").cells)
+    # With equal variances a cell takes its share of its row's gap and of its column's, however the others are merged.
+    assert rtm(f"{JOB} {cell} --variance equal").cells["Connecticut", "7-13"] == pytest.approx(3882 + 40 / 4 + 30 / 6)

@@ -125,3 +125,16 @@ def test_the_edges_of_chunks_and_the_neighbours_change_nothing(rake, monkeypatch
     whole = rake(f"nation -m census {options}")
     monkeypatch.setattr("rtm.run.plan.MAX_CHUNK_AREAS", 7)
     assert whole.status == 0 and rake(f"nation -m census {options}").out == whole.out
+
+
+def test_an_area_without_a_label_or_without_sums(rake):
+    write("census", CENSUS + ",1,1,1,1\n")
+    assert rake("nation -m census").fails(2, "census:4", "has no ward")
+    write("census", CENSUS + "03,..,..,..,..\n")
+    assert "warning: every sum is empty for ward=03" in rake("nation -m census").err
+
+
+def test_survey_records_are_never_told_to_complete(rake):
+    write("people", "id,car,tenure,w\na,no,own,1\nb,no,rent,1\nc,yes,own,1\nd,yes,rent,1\n")
+    ran = rake("people -m census --upper 2x")
+    assert ran.fails(1, "widen the bounds", "'w'") and "--complete" not in ran.err

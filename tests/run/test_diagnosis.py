@@ -130,3 +130,8 @@ def test_a_sample_beside_estimated_margins(rtm):
 
 def test_a_bound_that_a_fixed_cell_breaks(rtm):
     assert rtm(f"reconcile {pose(['1,0', '1,1'], [4, 4], [4, 4])} --lower 0.5").fails(1, "(r=A, c=Y)", "--zeros")
+
+
+def test_an_estimate_that_ends_far_away_is_named(rtm):
+    write("t.csv", "k,value,variance\na,10,1\n")
+    assert "--total ends at 20, which is 10 standard errors" in rtm("reconcile t.csv --total 30 --total-variance 1").err

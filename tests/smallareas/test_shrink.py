@@ -65,3 +65,9 @@ def test_areas_and_strata_without_a_sample_are_written(rtm):
     )
     assert json.loads(Path("r.json").read_text())["area_sd"] < 0.01
     assert rtm("shrink s.csv --area wrd --outcome car --value n").fails(2, "nearest is 'ward'")
+
+
+def test_a_name_beside_the_code_is_no_stratum(rtm):
+    write("s.csv", "code,name,car,n\nA,Abbey,yes,8\nA,Abbey,no,2\nB,Brook,yes,3\nB,Brook,no,7\nC,Castle,yes,5\n")
+    named, bare = (rtm(f"shrink s.csv{more} --area code --outcome car").cells for more in ("", "::ignore=name"))
+    assert {(code, car): value for (code, _, car), value in named.items()} == bare and ("C", "Castle", "no") in named

@@ -165,3 +165,40 @@ def test_into_keeps_the_values_and_other_columns_are_carried(rtm):
 )
 def test_wrong_settings(rtm, suffix, word):
     assert rake(rtm, suffix=suffix).fails(2, word)
+
+
+def test_a_subtotal_is_dropped_and_not_overwritten(rtm):
+    write("t.csv", ",A,B,Total\nNorth,10,20,30\nSouth,30,40,70\nBoth,40,60,100\nIsles,5,5,10\nTotal,45,65,110\n")
+    ran = rtm("reconcile t.csv --total-label Both --strict")
+    assert [row[0] for row in ran.rows] == ["", "North", "South", "Isles", "Total"] and "subtotal" in ran.err
+
+
+@pytest.mark.parametrize("row", ["Country,4545,6667", "Total 1),9,9", "of which: City,4,5"])
+def test_rounded_totals_and_suspect_labels(rtm, row):
+    write("t.csv", f",F,M\nNorth,1010,2020\nSouth,3030,4040\nEast,505,606\n{row}\n")
+    job = f"reconcile t.csv -m {write('s.csv', SEXES)} --strict"
+    assert rtm(job).fails(1, "--total-label")
+    assert len(rtm(f"{job} --total-label '{row.split(',')[0]}'").rows) == 4
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("region,F,M\n,2023,2023\nLund,1,2\n", ["t.csv:2", "no label", "one row of headings"]),
+        ("region\\sex,F,M,F,M\nLund,1,2,3,4\n", ["2 columns are headed 'F'", "one row of headings"]),
+        ("region\\sex,name,F,M\n01,Lund,1,2\n", ["::ignore=name"]),
+        ("region,sex,value\nLund,F,1\n,M,2\nUmeå,F,3\n,M,4\n", ["t.csv:5", "blank"]),
+    ],
+)
+def test_headings_and_labels_that_span_cells(rtm, table, words):
+    assert rake(rtm, table).fails(2, *words)
+
+
+def test_names_beside_codes_in_a_margin(rtm):
+    ran = rake(rtm, sexes="sex,name,value\nF,Women,2500\nM,Men,7500\n")
+    assert ran.out == RAKED and "skipped the column 'name'" in ran.err
+
+
+def test_one_side_of_totals_under_an_unknown_label(rtm):
+    write("t.csv", ",F,M,Total\nLund,1,2,4\nUmeå,3,4,8\nAlla,5,7,12\n")
+    assert "--total-label 'Alla'" in rtm("reconcile t.csv").err

@@ -93,8 +93,13 @@ class _Point:
         magnitudes = np.abs(self.cells)
         if not problem.distance.keeps_signs:
             magnitudes += np.abs(problem.start) if problem.has_negative_cells else problem.start
-        floors = [GAP_FLOOR * c.sums.add(magnitudes) + 1e-300 for c in problem.constraints]
-        return [np.maximum(scale, floor) for scale, floor in zip(scales, floors)]
+        for c, scale in zip(problem.constraints, scales):
+            floor = c.sums.add(magnitudes)
+            if not scale.all():
+                is_void = (scale == 0) & (c.sums.add(problem.start != 0) == 0)
+                floor = np.where(is_void, by_area(np.abs(self.cells)).mean(axis=0), floor)
+            np.maximum(scale, GAP_FLOOR * floor + 1e-300, out=scale)
+        return scales
 
     def slopes(self, clipped_share: Floats | float) -> Floats:
         """dx/dt. A clipped cell has none, but keeps a share of it so that a step can bring it back."""
