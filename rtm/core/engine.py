@@ -161,7 +161,8 @@ def _explain_or_retry(answer: Answer, aligned: Problem, limits: Limits, scale_ma
     changed |= forced.any(axis=0)
 
     solution.status[(solution.status == Status.VANISHING) & ~changed] = Status.VERIFIED
-    again = np.flatnonzero(possible & ~answer.solved & (changed | (solution.iterations < limits.max_iterations)))
+    is_hopeless = (solution.iterations >= limits.max_iterations) | (undecided & (solution.gaps > 1e-3))
+    again = np.flatnonzero(possible & ~answer.solved & (changed | ~is_hopeless))
     solution.iterations[again] = 0
     for areas in aligned.batches(again):
         _attempt(answer, areas, replace(limits, patient=True))

@@ -1,12 +1,14 @@
 """Three or more margins: linear programmes look for the weights that `system` describes, and it checks what they find.
 
-With t = Aᵀy = p − q and p, q ≥ 0, let the excess be needs·y − up·p − down·q.
-
-    a conflict       minimise Σ|z||y| with excess ≥ 1, which favours few entries
-    forced zeros     maximise Σ min(|t|, 1) over the cells that can vanish, with excess ≥ 0
+a conflict       minimise the total miss Σ|A·d − needs|; if it is not 0, the duals are the weights
+a short one      minimise Σ|z||y| over weights with a set excess. It is slower, so only for small problems
+forced zeros     lift every cell that can vanish off zero, each by a little; the duals mark those that cannot be
 """
 
 from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +20,8 @@ from rtm.core.sums import Flags, Floats, Integers, combine, first_of_each, renum
 from rtm.findings import Finding
 
 MAX_CELLS = 30_000
-MAX_SECONDS = 120
-_OPTIMAL, _INFEASIBLE = 0, 2
+MAX_CELLS_TO_SHORTEN = 5000
+MAX_SECONDS = 60
 
 
 class Undecided(Exception):
@@ -66,59 +68,80 @@ class _Programme:
         entries = system.entries[:, cells[first_of_each(merged, count)]]
         is_exact = entries != system.ground
         columns, self._entries = renumber(entries[is_exact], system.ground)
-        transposed = sparse.csr_array(
-            (np.ones(len(columns)), (np.nonzero(is_exact)[1], columns)), (count, len(self._entries))
+        self._matrix = sparse.csc_array(
+            (np.ones(len(columns)), (columns, np.nonzero(is_exact)[1])), (len(self._entries), count)
         )
-        unit = system.scales[self._entries].sum() / max(1, len(self._entries)) or 1.0
-
-        # The variables are y⁺, y⁻, then p and q for the cells that have such a limit.
-        rising, falling = np.flatnonzero(up < np.inf), np.flatnonzero(down < np.inf)
-        identity = sparse.eye_array(count, format="csc")
-        self._equations = sparse.hstack([transposed, -transposed, -identity[:, rising], identity[:, falling]], "csc")
-        needs = system.needs[self._entries]
-        self._shortfall = np.concatenate([-needs, needs, up[rising], down[falling]]) / unit
-        self._costs = np.zeros(len(self._shortfall))
-        self._costs[: 2 * len(needs)] = np.tile(system.scales[self._entries] / unit + 1e-3, 2)
-        at_zero = np.concatenate([(up == 0)[rising], (down == 0)[falling]]) & (vanishing > 0)[np.r_[rising, falling]]
-        self._candidates = 2 * len(needs) + np.flatnonzero(at_zero)
-
-    def _weights(self, costs: Floats, least_excess: float, capped: Integers) -> Floats | None:
-        """The best y, if there is one. The `capped` variables get a copy that is at most 1 and earns 1."""
-        if not len(self._entries):
-            return None
-        result = linprog(
-            np.concatenate([costs, -np.ones(len(capped))]),
-            A_ub=np.concatenate([self._shortfall, self._shortfall[capped]])[None],
-            b_ub=[-least_excess],
-            A_eq=sparse.hstack([self._equations, self._equations[:, capped]]),
-            b_eq=np.zeros(self._equations.shape[0]),
-            bounds=np.column_stack(
-                [np.zeros(len(costs) + len(capped)), np.repeat([np.inf, 1], [len(costs), len(capped)])]
-            ),
-            options={"time_limit": MAX_SECONDS},
+        # In this unit the little by which a cell is lifted stands well clear of the solver's tolerance.
+        scales = system.scales[self._entries]
+        unit = 1e-3 * scales.sum() / max(1, len(columns)) or 1.0
+        self._needs, self._scales, self._up, self._down = (
+            own / unit for own in (system.needs[self._entries], scales, up, down)
         )
-        if result.status == _INFEASIBLE:
-            return None
-        if result.status != _OPTIMAL:
-            raise Undecided
+        self._can_vanish = (vanishing > 0) & ((up == 0) | (down == 0))
+        shares = np.full(system.ground + 1, np.inf)
+        shares[self._entries] = np.where(scales > 0, self._scales / np.bincount(columns), 1e3)
+        self._little = np.minimum(1e-5 * shares[entries].min(axis=0, initial=1e3), np.maximum(self._up, self._down) / 2)
+
+    def _weights(self, of_entries: Floats) -> Floats:
         weights = np.zeros(self._system.ground + 1)
-        weights[self._entries] = np.subtract(*result.x[: 2 * len(self._entries)].reshape(2, -1))
+        weights[self._entries] = np.where(np.abs(of_entries) > 1e-9 * np.abs(of_entries).max(), of_entries, 0)
         return weights
 
+    def _duals(self, columns: sparse.csc_array, cost: float, most: Floats, lifted: Floats | float = 0.0) -> Floats:
+        """Of A·d + columns·extra = needs, where each extra variable lies between 0 and its `most`."""
+        lows, highs = np.minimum(0, lifted - self._down), np.maximum(0, self._up - lifted)
+        result = _solved(
+            np.repeat([0, cost], [len(lows), len(most)]),
+            A_eq=sparse.hstack([self._matrix, columns]),
+            b_eq=self._needs,
+            bounds=np.column_stack([np.concatenate([lows, np.zeros(len(most))]), np.concatenate([highs, most])]),
+        )
+        return self._weights(result.eqlin.marginals)
+
     def conflict(self) -> Finding | None:
-        weights = self._weights(self._costs, 1, self._candidates[:0])
-        if weights is None:
+        if not len(self._entries):
             return None
-        weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0
-        weights /= np.abs(weights[weights != 0]).min()
+        identity = sparse.eye_array(len(self._entries))
+        found = self._proved_by(
+            self._duals(sparse.hstack([identity, -identity]), 1, np.full(2 * len(self._entries), np.inf))
+        )
+        if found and len(self._up) <= MAX_CELLS_TO_SHORTEN:
+            with suppress(Undecided):
+                return self._proved_by(self._fewest()) or found
+        return found
+
+    def _proved_by(self, weights: Floats) -> Finding | None:
+        if not weights.any():
+            return None
+        weights = weights / np.abs(weights[weights != 0]).min()
         return self._system.conflict(weights.round(6)) or self._system.conflict(weights)
 
+    def _fewest(self) -> Floats:
+        """The variables are y⁺ and y⁻, then t⁺ and t⁻ for the cells that have a limit on that side."""
+        rising, falling = np.flatnonzero(self._up < np.inf), np.flatnonzero(self._down < np.inf)
+        identity, transposed = sparse.eye_array(len(self._up), format="csc"), self._matrix.T
+        result = _solved(
+            np.concatenate([np.tile(self._scales + 1, 2), np.zeros(len(rising) + len(falling))]),
+            A_ub=np.concatenate([-self._needs, self._needs, self._up[rising], self._down[falling]])[None],
+            b_ub=[-1e3],
+            A_eq=sparse.hstack([transposed, -transposed, -identity[:, rising], identity[:, falling]]),
+            b_eq=np.zeros(len(self._up)),
+        )
+        return self._weights(np.subtract(*result.x[: 2 * len(self._entries)].reshape(2, -1)))
+
     def forced_to_zero(self) -> Flags:
-        system = self._system
-        weights = self._weights(np.zeros(len(self._costs)), 0, self._candidates) if len(self._candidates) else None
-        if weights is None or not weights.any():
+        system, cells = self._system, np.flatnonzero(self._can_vanish)
+        if not len(cells) or not len(self._entries):
             return np.zeros(len(system.cells), dtype=bool)
-        excess, doubt = system.excess(weights)
-        t = system.spread(weights)
+        away_from_zero = self._matrix[:, cells] * np.where(self._down[cells] == 0, 1, -1)
+        weights = self._duals(away_from_zero, -1, self._little[cells], self._little * self._can_vanish)
+        (excess, doubt), t = system.excess(weights), system.spread(weights)
         forced: Flags = system.can_vanish & np.where(system.down == 0, t < -0.5, t > 0.5) & (excess >= -doubt)
         return forced
+
+
+def _solved(costs: Floats, **constraints: Any) -> Any:
+    result = linprog(costs, **constraints, method="highs-ipm", options={"time_limit": MAX_SECONDS})
+    if not result.success:
+        raise Undecided
+    return result
