@@ -91,7 +91,7 @@ class _InPlace:
 
     def __init__(self, problem: Problem) -> None:
         self._constraints = problem.constraints
-        self._cells = np.broadcast_to(problem.start, problem.shape)
+        self.cells = np.broadcast_to(problem.start, problem.shape)
         self.factors = [np.ones(c.targets.shape) for c in problem.constraints]
 
     def sweep(self, working: Flags) -> Floats:
@@ -102,17 +102,17 @@ class _InPlace:
 
     def steps(self, working: Flags) -> Iterator[Floats]:
         for constraint, factors in zip(self._constraints, self.factors):
-            corrections = _corrections(constraint.targets, constraint.sums.add(self._cells))
+            corrections = _corrections(constraint.targets, constraint.sums.add(self.cells))
             if not working.all():
                 corrections[:, ~working] = 1
             factors *= corrections
-            out = self._cells if self._cells.flags.writeable else None
-            self._cells = np.multiply(self._cells, constraint.sums.spread(corrections), out=out)
+            out = self.cells if self.cells.flags.writeable else None
+            self.cells = np.multiply(self.cells, constraint.sums.spread(corrections), out=out)
             yield corrections
 
     def keep(self, areas: Flags) -> None:
         self._constraints = tuple(constraint.take(areas) for constraint in self._constraints)
-        self._cells = of_areas(self._cells, areas)
+        self.cells = of_areas(self.cells, areas)
         self.factors = [of_areas(factors, areas) for factors in self.factors]
 
 
@@ -194,7 +194,7 @@ class _Anderson:
 def classical_steps(problem: Problem, limits: Limits) -> Iterator[Floats]:
     """The table at the start and after each step of plain iterative proportions, in whole cycles."""
     sweeper, working = _InPlace(problem), np.ones(problem.areas, dtype=bool)
-    yield sweeper._cells
+    yield sweeper.cells
     for _ in range(limits.max_iterations):
         gap = 0.0
         with np.errstate(all="ignore"):
@@ -202,6 +202,6 @@ def classical_steps(problem: Problem, limits: Limits) -> Iterator[Floats]:
                 if not np.isfinite(corrections).all():
                     return
                 gap = max(gap, float(_largest_gap(corrections).max()))
-                yield sweeper._cells
+                yield sweeper.cells
         if gap <= limits.tolerance:
             return
