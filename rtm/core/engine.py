@@ -88,9 +88,6 @@ def _empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
             zero_sums &= (c.sums.add(problem.start < 0) == 0) | (c.sums.add(problem.start > 0) == 0)
         empty |= c.sums.spread(zero_sums)
     empty &= ~problem.fixed
-    if problem.is_bounded:
-        low, high = problem.reach()
-        empty &= (low <= 0) & (high >= 0)
     found = in_cells(Kind.EMPTIED, by_area(empty), problem.whole(problem.start))
     return (problem.emptied(empty) if found else problem), found
 

@@ -111,3 +111,43 @@ def test_a_row_of_zeros_that_may_move_and_sums_to_zero(margin_variance, lower):
     margins, settings = margins_of(hidden, variance=margin_variance), {"variance": 1, "lower": lower}
     expected = reference.optimum(table, margins, "ls", **settings)
     assert rtm.reconcile(table, margins, **settings).table == pytest.approx(expected, abs=1e-6)
+
+
+def test_conjugate_gradients_solve_least_squares_with_estimates_in_one_step():
+    random, keeps = np.random.default_rng(0), [(0, 1), (1, 2), (0, 2)]
+    table = random.uniform(1, 9, (8, 7, 6))
+    margins = margins_of(table * random.uniform(0.5, 2, table.shape), keeps, variance=30)
+    matrix, z, v = reference.equations(table.shape, margins)
+    a = table.ravel()
+    expected = a + a * (matrix.T @ np.linalg.solve((matrix * a) @ matrix.T + np.diag(v), z - matrix @ a))
+    result = rtm.reconcile(table, margins)
+    assert result.table.ravel() == pytest.approx(expected, rel=1e-10) and result.iterations <= 2
+
+
+def test_extrapolation_crosses_a_band_without_newton():
+    index = np.arange(100)
+    start = np.exp(-abs(index[:, None] - index) / 4)[..., None]
+    hidden = start * np.random.default_rng(0).lognormal(0, 0.5, start.shape)
+    constraints = tuple(
+        Constraint(sums, sums.add(hidden)) for sums in (AxisSums((100, 100), (axis,)) for axis in (0, 1))
+    )
+    with np.errstate(all="ignore"):
+        solution = scaling.solve(Problem(METHODS["raking"], start, constraints, has_negative_cells=False), Limits())
+    assert solution.status == Status.CONVERGED and solution.iterations < 200
+
+
+def test_a_zero_sum_of_both_signs_is_not_emptied():
+    assert rtm.reconcile([8, -2], [rtm.Margin(0, keep=())], method="raking").table == pytest.approx([4, -4])
+
+
+def test_a_zero_sum_against_a_bound():
+    with pytest.raises(rtm.InfeasibleError, match="needs 0, but its cells can come to at least 1"):
+        rtm.reconcile([8, 2], [rtm.Margin(0, keep=())], method="raking", lower=[1, 0])
+
+
+def test_multipliers_that_went_far_out_and_came_back():
+    table, variance = np.array([[1.131e6, 204.6], [2.996e-4, 32.48]]), np.array([[0.629, 46.57], [0.04593, 4932]])
+    margins = margins_of(np.array([[1.164e5, 396.5], [1.869e-9, 22.01]]))
+    assert rtm.reconcile(table, margins, method="chi2", variance=variance).table[1] == pytest.approx(
+        [0, 22.01], abs=1e-6
+    )

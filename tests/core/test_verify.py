@@ -86,3 +86,18 @@ def test_the_last_block_of_a_large_table_is_checked():
     cells = table.copy()
     cells[-1, -2:, 0] += [0.5, -0.5]
     assert not holds(Problem(METHODS["ls"], table, constraints), cells, [np.zeros((300, 1))])
+
+
+def test_an_infinite_cell_that_no_margin_sees():
+    sums = AxisSums((2,), (0,))
+    constraints = (Constraint(sums, np.array([[1.0], [np.nan]])),)
+    problem = Problem(METHODS["ls"], np.ones((2, 1)), constraints)
+    assert holds(problem, np.ones((2, 1)), [np.zeros((2, 1))])
+    assert not holds(problem, np.array([[1], [-np.inf]]), [np.zeros((2, 1))])
+    assert not holds(replace(problem, lower=np.zeros((1, 1))), np.array([[1], [np.inf]]), [np.zeros((2, 1))])
+
+
+def test_a_small_zero_sum_is_measured_by_its_own_cells():
+    start = np.array([[1.0, -0.999], [1e12, 1e12]])[..., None]
+    constraints = (Constraint(AxisSums((2, 2), (0,)), np.array([[0], [2e12]])),)
+    assert not holds(Problem(METHODS["ls"], start, constraints), start, [np.zeros((2, 1))])

@@ -52,6 +52,7 @@ WARNED = {
     "card numbers": "".join(f"{' '.join(record):72}{10 * n:08}\n" for n, record in enumerate(RECORDS, 1)),
     "past the seventh": with_value(2, 7, ". 99"),
     "follows the 14th": PAPER_INPUT + "1 2 3\n",
+    "12 of 14": "".join(line + "\n" * (n == 6) for n, line in enumerate(PAPER_INPUT.splitlines(True)[:12])),
     "ends after 12": "".join(PAPER_INPUT.splitlines(True)[:12]),
     "(2,6)": with_value(2, 6, "5"),
     "cell (14,7) is 3": with_value(14, 7, "3"),

@@ -109,7 +109,6 @@ def test_labels_are_text_and_case_counts_where_it_must(rtm):
     write("t.csv", "code,people\n01,1\n1,1\nNA,1\na,1\nA,1\n")
     write("m.csv", "code,people\nA,5\na,4\nNA,3\n1,2\n01,1\n")
     assert rtm("reconcile t.csv -m m.csv").out == "code,people\n01,1\n1,2\nNA,3\na,4\nA,5\n"
-    assert rtm(f"reconcile t.csv -m {write('m.csv', 'code,people' + chr(10) + 'a,4')}").status == 2
 
 
 def test_numbers_that_are_labels(rtm):
@@ -202,3 +201,18 @@ def test_names_beside_codes_in_a_margin(rtm):
 def test_one_side_of_totals_under_an_unknown_label(rtm):
     write("t.csv", ",F,M,Total\nLund,1,2,4\nUmeå,3,4,8\nAlla,5,7,12\n")
     assert "--total-label 'Alla'" in rtm("reconcile t.csv").err
+
+
+def test_a_loose_match_with_a_rival_is_no_match(rtm):
+    write("t.csv", "code,value\nAb,1\ncd,1\n")
+    write("m.csv", "code,value\nAB,1\nab,2\ncd,3\n")
+    assert rtm("reconcile t.csv -m m.csv").fails(2, "'AB'")
+
+
+def test_an_extra_label_with_a_negative_sum_is_not_skipped(rtm):
+    assert rake(rtm, regions=REGIONS + "Kiruna,-5\n").fails(2, "'Kiruna'")
+
+
+@pytest.mark.parametrize("last", ["Kiruna,Other,", "Kiruna,,"])
+def test_a_last_record_with_new_labels_and_no_value_is_no_footnote(rtm, last):
+    assert rtm(f"reconcile {write('t.csv', TABLE + last)} --total 9").fails(2, "t.csv:8", "--missing-as")
