@@ -18,6 +18,7 @@ from rtm.core.verify import verify
 from rtm.findings import CONFLICTS, Finding, Kind, Some
 
 STRAIN = 5  # standard errors
+BUFFER = 1024  # numpy copies a broadcast row that is shorter than its buffer, which can triple the time of a product
 
 
 @dataclass
@@ -43,8 +44,10 @@ class Answer:
         return areas
 
 
+@np.errstate()  # restores the size of the buffer
 def solve(problem: Problem, limits: Limits, scale_margins: bool = False, refuse_negative: bool = False) -> Answer:
     """The cells of an area that is not solved are NaN, and a finding says why."""
+    np.setbufsize(BUFFER)
     if faults := _wrong_input(problem):
         return Answer(problem, Solution.blank(problem), faults)
     aligned, findings = align(problem, list(shared_sums(problem.constraints)), scale_margins)
@@ -123,10 +126,11 @@ def _has_vanishing_cells(problem: Problem, cells: Floats, limits: Limits) -> Fla
     if problem.has_negative_cells:
         start, cells = np.abs(start), np.abs(cells)
     total = cells.sum(axis=0)
-    tiny = cells < 10 * limits.tolerance * total
-    if tiny.any():
-        tiny &= cells / start < 1e-4 * total / start.sum(axis=0)
-    found: Flags = tiny.any(axis=0)
+    tiny, areas = np.divmod(np.flatnonzero(cells < 10 * limits.tolerance * total), problem.areas)
+    found = np.zeros(problem.areas, dtype=bool)
+    if len(tiny):
+        growth = total / start.sum(axis=0)
+        found[areas[cells[tiny, areas] / start[tiny, areas] < 1e-4 * growth[areas]]] = True
     return found
 
 
