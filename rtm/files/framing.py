@@ -59,13 +59,15 @@ def find_heading(rows: list[list[str]], blank_below: Flags) -> int:
     records = [row for row in rows if any(map(looks_numeric, row[1:]))] or rows
     counts = Counter(sum(map(bool, row)) for row in records)
     usual = max(counts, key=lambda count: (counts[count], count))
+    typical = next(row for row in records if sum(map(bool, row)) == usual)
     widths = np.array([_last(row) for row in rows])
     # Notes in pairs, such as "Unit,persons", stand apart above a table that is wider.
     apart = np.flatnonzero(blank_below[:-1] & (np.maximum.accumulate(widths)[:-1] < widths[1:]))
     first = next((index + 1 for index in apart.tolist() if not any(map(looks_numeric, rows[index + 1][-1:]))), 0)
     for index, (row, below) in enumerate(zip(rows[first:], [*rows[first + 1 :], None]), first):
         filled = [text for text in row if text]
-        if len(filled) < usual - 1 or (len(filled) == 1 and usual > 1 and _last(row) < _last(records[-1])):
+        is_narrow = len(filled) < usual - 1 and not _has_wide_corner(row, below or [], typical)
+        if is_narrow or (len(filled) == 1 and usual > 1 and _last(row) < _last(records[-1])):
             continue
         if below is not None and _is_title(row, filled, below, bool(blank_below[index]), usual):
             continue
@@ -75,6 +77,12 @@ def find_heading(rows: list[list[str]], blank_below: Flags) -> int:
 
 def _last(row: list[str]) -> int:
     return max(index for index, text in enumerate(row) if text)
+
+
+def _has_wide_corner(row: list[str], below: list[str], record: list[str]) -> bool:
+    """Whether a row heads all of a record but two columns of labels, such as codes and names."""
+    ours, next_row, full = ([index for index, text in enumerate(own) if text] for own in (row, below, record))
+    return len(ours) > 1 and ours == full[2:] and (next_row == full or set(next_row) <= set(ours))
 
 
 def _is_title(row: list[str], filled: list[str], below: list[str], is_set_off: bool, usual: int) -> bool:

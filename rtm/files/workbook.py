@@ -47,7 +47,8 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
                 f"{name}: {fault}; "
                 f"choose among {listing([quoted(s.name) for s in sheets], most=20)} with {name}::sheet=NAME"
             )
-        rows = book.get_sheet_by_name(titles[0]).to_python(skip_empty_area=False)
+        chosen = book.get_sheet_by_name(titles[0])
+        rows, merges = chosen.to_python(skip_empty_area=False), chosen.merged_cell_ranges or []
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -59,6 +60,29 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         OverflowError,
     ) as error:
         raise InputError(f"{name}: is not a workbook, or is damaged ({error}); save it again as .xlsx") from None
+    sheet = _sheet(rows, name, reading)
+    if len(sheet.lines) and _fill_merged_labels(rows, [merge for merge in merges if merge[0][0] + 1 >= sheet.lines[0]]):
+        return _sheet(rows, name, reading)
+    return sheet
+
+
+def _fill_merged_labels(rows: list[list[Any]], merges: list[tuple[tuple[int, int], tuple[int, int]]]) -> bool:
+    """Repeat each label that is merged down over several records, and say whether there was one.
+
+    A merged value must not be counted twice: the records differ to the left of it, or have no number to the right.
+    """
+    found = False
+    for (top, column), (bottom, right) in sorted(merges, key=lambda merge: merge[0][1]):
+        for row in rows[top + 1 : bottom + 1] if column == right else []:
+            own = [cell for cell in row[column + 1 :] if cell != ""]
+            if not own or row[:column] != rows[top][:column]:
+                continue
+            if isinstance(label := rows[top][column], str) or any(isinstance(cell, int | float) for cell in own):
+                row[column], found = label, True
+    return found
+
+
+def _sheet(rows: list[list[Any]], name: str, reading: Reading) -> Sheet:
     columns = [
         Column(
             "",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rtm.errors import InputError
 from rtm.findings import listing, quoted
 from rtm.tables.labels import Dimension, fold, texts
-from rtm.tables.numbers import looks_numeric
+from rtm.tables.numbers import is_mark, looks_numeric
 from rtm.tables.sheet import SAMPLE, Column, Sheet
 from rtm.tables.table import named
 
@@ -57,6 +58,23 @@ def is_grid(sheet: Sheet, others: Sequence[Sheet] = ()) -> bool:
     ):
         return True
     return any(mostly_same(across, column.dimension) for other in others for column in other.columns[:4])
+
+
+def is_coded_grid(sheet: Sheet, others: Sequence[Sheet]) -> bool:
+    """Whether it is a grid with two columns of labels that say the same, such as codes and names."""
+    if len(sheet.columns) < 4:
+        return False
+    first, second, *rest = sheet.columns
+    is_code = _has_leading_zeros(second) or fold(second.name).split()[-1:] in ([], ["code"], ["id"])
+    if not is_code and (second.is_numeric or all(map(is_mark, second.text[:SAMPLE].to_pylist()))):
+        return False
+    for dimension in (first.dimension, second.dimension):
+        counts = np.bincount(dimension.codes)[~dimension.totals([""])]
+        if counts.max(initial=0) != 1 or 2 * len(counts) < len(sheet.lines):
+            return False
+    # One blank heading may be that of the row numbers in a long file, so it shows nothing.
+    corner = first.name or ("row" if second.name else "")
+    return is_grid(replace(sheet, columns=(replace(first, name=corner), *rest)), others)
 
 
 def is_dimension_of(column: Column, other: Sheet) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from rtm.core.sums import Floats
 from rtm.errors import InputError
@@ -22,6 +23,8 @@ def read_table(sheet: Sheet, others: Sequence[Sheet], known: Sequence[Dimension]
     """`others` are the margins, and `known` the lookups' columns: they tell numbers that are labels from values."""
     if sheet.reading.layout == "wide":
         raise InputError(f"{sheet.name}: only a margin can be wide; give ::layout=grid or ::layout=long")
+    if guess.is_coded_grid(sheet, others):
+        return read_grid(_with_one_side(sheet, others, notices))
     if guess.is_grid(sheet, others):
         return read_grid(sheet)
     return read_long(sheet, guess.value_column(sheet, known, others), notices)
@@ -118,6 +121,20 @@ def read_grid(sheet: Sheet) -> Table:
     top = Dimension.of(across or "col", texts([column.name for column in columns]))
     unnamed = tuple(default for default, name in (("row", down), ("col", across)) if not name)
     return replace(_stacked(sheet, [side], top, sheet.numbers(columns)), corner=corner.name, unnamed=unnamed)
+
+
+def _with_one_side(sheet: Sheet, others: Sequence[Sheet], notices: Notices) -> Sheet:
+    """Of a grid's two columns of labels, the one that the margins use. The other may still say what is a total."""
+    theirs = [column.dimension for other in others for column in other.columns[:4]]
+    kept, spare = sorted(sheet.columns[:2], key=lambda c: -sum(guess.shared(c.dimension, d) for d in theirs))
+    notices.note(
+        f"{sheet.name}: the rows go by labels such as {quoted(kept.dimension.at(0))}; "
+        f"skipped those beside them, such as {quoted(spare.dimension.at(0))}"
+    )
+    is_blank = kept.dimension.totals([""])[kept.dimension.codes]
+    is_total = spare.dimension.totals(sheet.reading.total_labels)[spare.dimension.codes]
+    side = Column(kept.name, pc.if_else(is_blank | is_total, spare.text, kept.text))
+    return replace(sheet, columns=(side, *sheet.columns[2:]))
 
 
 def _refuse_unlabelled(sheet: Sheet, corner: Column, columns: Sequence[Column]) -> None:

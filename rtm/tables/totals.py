@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtm.core.sums import Flags, Floats, combine, first_of_each, sum_by
+from rtm.errors import InputError
 from rtm.findings import Notices, counted, figure, quoted
 from rtm.tables.labels import Dimension, describe, keys, texts
 from rtm.tables.table import Table
@@ -45,7 +46,19 @@ class Bordered:
         patterns = sorted(self.summed_over[:, records[first_of_each(codes, count)]].T, key=np.count_nonzero)
         return [(~pattern, np.asarray((pattern == self.summed_over.T).all(axis=1))) for pattern in patterns]
 
+    def _refuse_ditto(self) -> None:
+        """Where a blank means "as above", a subtotal would pass for the sum of the whole table."""
+        outer = self.whole.dimensions[0]
+        is_blank = outer.totals([""])[outer.codes]
+        if (is_blank & ~self.is_total).any():
+            for record in np.flatnonzero((is_blank & self.is_total)[:-1])[:1]:
+                raise InputError(
+                    f"{self.whole.place(record)}: this total may be of one {outer.name or 'group'} or of all; "
+                    "fill in the blanks of the first column"
+                )
+
     def margins(self) -> list[Table]:
+        self._refuse_ditto()
         margins = []
         for kept, records in self._patterns():
             part = self.whole.take(records)

@@ -168,6 +168,27 @@ def test_what_cannot_fit_is_refused_at_once(rtm, monkeypatch):
     assert rtm("reconcile t.csv --total 1 --complete").fails(2, "1,000,000,000 cells", "limit")
 
 
+def test_labels_that_are_merged_down(rtm):
+    rake(rtm)
+    FRAME.assign(year=2020).set_index(["year", "region", "sex"]).to_excel("t.xlsx", startrow=2, startcol=1)
+    assert len(openpyxl.load_workbook("t.xlsx").active.merged_cells.ranges) == 4
+    assert rtm(f"reconcile t.xlsx::ignore=year {MARGINS}").out == RAKED
+    assert {row[0] for row in rtm(f"reconcile t.xlsx {MARGINS}").rows[1:]} == {"2020"}
+
+
+@pytest.mark.parametrize(
+    ("second", "merges"), [(["Umeå", None, 2], ["B2:B3"]), ([None, None, "b"], ["A2:A3", "B2:B3"])]
+)
+def test_a_merged_value_is_not_counted_twice(rtm, second, merges):
+    book = openpyxl.Workbook()
+    for row in (["region", "value", "note"], ["Lund", 5, "a"], second, ["Malmö", 7, "c"]):
+        book.active.append(row)
+    for merge in merges:
+        book.active.merge_cells(merge)
+    book.save("t.xlsx")
+    assert rtm("reconcile t.xlsx --total 9").fails(2, "t.xlsx:3", "blank")
+
+
 def test_a_margin_with_a_title_a_footnote_and_an_empty_last_entry(rtm):
     ran = rake(
         rtm, regions=f"Table 2, regions\n{REGIONS.replace('1000', '')}Provisional figures,\n", sexes="Sexes\n" + SEXES

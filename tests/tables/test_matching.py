@@ -185,12 +185,39 @@ def test_rounded_totals_and_suspect_labels(rtm, row):
     [
         ("region,F,M\n,2023,2023\nLund,1,2\n", ["t.csv:2", "no label", "one row of headings"]),
         ("region\\sex,F,M,F,M\nLund,1,2,3,4\n", ["2 columns are headed 'F'", "one row of headings"]),
-        ("region\\sex,name,F,M\n01,Lund,1,2\n", ["::ignore=name"]),
+        ("region\\sex,age,F,M\nLund,old,1,2\nLund,young,3,4\n", ["::ignore=age"]),
+        (",,1,2\n,,F,M\n01,Lund,1,2\n02,Umeå,3,4\n", ["t.csv:2", "one row of headings"]),
         ("region,sex,value\nLund,F,1\n,M,2\nUmeå,F,3\n,M,4\n", ["t.csv:5", "blank"]),
     ],
 )
 def test_headings_and_labels_that_span_cells(rtm, table, words):
     assert rake(rtm, table).fails(2, *words)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "code,name,F,M,Total\n01,Lund,1,1,4\n02,Umeå,2,2,6\nT,Total,5,5,10\n",
+        ",,F,M,Total\n01,Lund,1,1,4\n02,Umeå,2,2,6\n,Total,5,5,10\n",
+        "name,Region code,F,M,Total\nLund,1,1,1,4\nUmeå,2,2,2,6\nTotal,,5,5,10\n",
+    ],
+)
+def test_names_beside_codes_in_a_grid(rtm, table):
+    ran = rtm(f"reconcile {write('t.csv', table)} --method raking")
+    assert [row[1:] for row in ran.rows] == [["F", "M", "Total"], ["2", "2", "4"], ["3", "3", "6"], ["5", "5", "10"]]
+    assert "skipped those beside them" in ran.err
+
+
+@pytest.mark.parametrize("labels", [("01", "02"), ("Lund", "Umeå")])
+def test_the_margins_choose_between_codes_and_names(rtm, labels):
+    table, regions = "code,name,F,M\n01,Lund,1,1\n02,Umeå,2,2\n", "region,value\n{1},6\n{0},4\n".format(*labels)
+    ran = rake(rtm, table, regions=regions, sexes="sex,value\nF,5\nM,5\n")
+    assert ran.rows[1:] == [[labels[0], "2", "2"], [labels[1], "3", "3"]]
+
+
+def test_a_total_among_labels_that_are_blank_for_ditto(rtm):
+    write("t.csv", "region,town,value\nNorth,Umeå,1\n,Luleå,2\n,Total,4\nSouth,Lund,3\n")
+    assert rtm("reconcile t.csv").fails(2, "t.csv:4", "of one region or of all")
 
 
 def test_names_beside_codes_in_a_margin(rtm):
