@@ -126,11 +126,10 @@ def _has_vanishing_cells(problem: Problem, cells: Floats, limits: Limits) -> Fla
     if problem.has_negative_cells:
         start, cells = np.abs(start), np.abs(cells)
     total = cells.sum(axis=0)
-    tiny, areas = np.divmod(np.flatnonzero(cells < 10 * limits.tolerance * total), problem.areas)
-    found = np.zeros(problem.areas, dtype=bool)
-    if len(tiny):
-        growth = total / start.sum(axis=0)
-        found[areas[cells[tiny, areas] / start[tiny, areas] < 1e-4 * growth[areas]]] = True
+    shrunk = cells < start * (1e-4 * total / start.sum(axis=0))
+    if shrunk.any():
+        shrunk &= cells < 10 * limits.tolerance * total
+    found: Flags = shrunk.any(axis=0)
     return found
 
 
