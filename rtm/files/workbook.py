@@ -26,6 +26,7 @@ __all__ = ["encode", "read", "writing"]
 
 MAX_UNPACKED_BYTES = 10**9
 MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_FRONT_MATTER = re.compile(r"read[ _]?me|notes|(table of )?contents|cover([ _]sheet)?|metadata|info(rmation)?|about")
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'](?:[^>]*[^/>])?>""")
 
 
@@ -41,6 +42,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         else:
             visible = (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
             titles = [title for title in visible if book.get_sheet_by_name(title).height]
+            titles = [title for title in titles if not _FRONT_MATTER.fullmatch(fold(title))] or titles
         if len(titles) != 1:
             fault = f"has no sheet {quoted(reading.sheet)}" if reading.sheet else f"has {len(titles)} sheets with data"
             raise InputError(

@@ -168,6 +168,12 @@ def test_what_cannot_fit_is_refused_at_once(rtm, monkeypatch):
     assert rtm("reconcile t.csv --total 1 --complete").fails(2, "1,000,000,000 cells", "limit")
 
 
+def test_a_workbook_with_front_matter(rtm):
+    rake(rtm)
+    workbook("t.xlsx", Contents=[["Table", 1]], People=[list(FRAME), *FRAME.to_numpy().tolist()], README=[["Draft"]])
+    assert rtm(f"reconcile t.xlsx {MARGINS}").out == RAKED
+
+
 def test_labels_that_are_merged_down(rtm):
     rake(rtm)
     FRAME.assign(year=2020).set_index(["year", "region", "sex"]).to_excel("t.xlsx", startrow=2, startcol=1)
