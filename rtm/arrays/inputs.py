@@ -97,11 +97,10 @@ def kept_axes(margin: Margin, dimensions: int, name: str) -> tuple[int, ...]:
         axes = [operator.index(axis) for axis in np.atleast_1d(np.array(margin.keep, dtype=object))]
     except TypeError:
         axes = [dimensions]
-    if any(not -dimensions <= axis < dimensions for axis in axes) or len({axis % dimensions for axis in axes}) < len(
-        axes
-    ):
+    kept = tuple(axis % dimensions for axis in axes if -dimensions <= axis < dimensions)
+    if len(set(kept)) < len(axes):
         raise InputError(f"{name}.keep is {margin.keep!r}; give distinct axes of the table, from 0 to {dimensions - 1}")
-    return tuple(axis % dimensions for axis in axes)
+    return kept
 
 
 def refuse(flags: Flags, array: Floats, name: str, remedy: str, places: Sequence[Any] = ()) -> None:

@@ -71,9 +71,8 @@ def progress(description: str, total: int, quiet: bool) -> Iterator[Callable[[in
 
 def choose_format(asked: str | None, output: str | None, formats: Collection[str]) -> str:
     """The format asked for, else that of the output's extension, else the first."""
-    extension = PurePath(
-        (output or "").lower().removesuffix(".gz" if "parquet" in formats else "")
-    ).suffix.removeprefix(".")
+    name = (output or "").lower().removesuffix(".gz" if "parquet" in formats else "")
+    extension = PurePath(name).suffix.removeprefix(".")
     if asked or extension in formats:
         return asked or extension
     if extension in ("xlsx", "xls", "ods", "parquet", "json", "tsv", "html", "zip", "gz"):

@@ -206,8 +206,8 @@ class LabelledPlan(Plan[LabelledChunk]):
                 )
                 raise InputError(
                     f"{table.source}: has no record for {', '.join(labels)}, where the table has cells; "
-                    "add one, with an "
-                    f"empty value to leave that sum free, or give {table.source}::missing-as=0 if unlisted sums are 0"
+                    "add one, with an empty value to leave that sum free, "
+                    f"or give {table.source}::missing-as=0 if unlisted sums are 0"
                 )
             is_free = table.unlisted is not None and np.isnan(table.unlisted)
             targets[unlisted] = np.where(needed | is_free, table.unlisted or 0, 0)[unlisted]

@@ -137,9 +137,8 @@ class Result:
         """The result shares memory with the caller's arrays, so it is verified again before anything is built on it."""
         for chunk, answer in zip(self._chunks, self._answers):
             problem, solution = replace(answer.problem), answer.solution
-            if not verify(problem, solution.cells, solution.multipliers, self._plan.options.tolerance)[0][
-                answer.solved
-            ].all():
+            holds, _ = verify(problem, solution.cells, solution.multipliers, self._plan.options.tolerance)
+            if not holds[answer.solved].all():
                 raise InputError(
                     "the table, a margin or the result has been changed since it was reconciled; reconcile again"
                 )

@@ -67,9 +67,10 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
         ]
         among = used + [d for d in table.dimensions if body and (table.is_grid or is_crossed(table, d, patterns))]
         table = drop_totals(table, patterns, notices, among) if body else table
-    elif bordered := Bordered.find(
-        table := without_subtotals(table, reading.total_labels, notices), reading.total_labels
-    ):
+    else:
+        table = without_subtotals(table, reading.total_labels, notices)
+        bordered = Bordered.find(table, reading.total_labels)
+    if bordered:
         if reading.duplicates == "keep" or complete:
             table, margins, bordered = bordered.body, bordered.margins(), None
         else:

@@ -186,9 +186,9 @@ def _read_wide(
     for index in strangers:
         name = sheet.columns[index].name
         if np.nan_to_num(numbers[index]).any():
+            near = _near(sheet.columns[index], found, known)
             raise InputError(
-                f"{sheet.name}: the heading {quoted(name)} is no label of the "
-                f"table{_near(sheet.columns[index], found, known)}; "
+                f"{sheet.name}: the heading {quoted(name)} is no label of the table{near}; "
                 f"correct it, or drop it with ::ignore={name}"
             )
         notices.note(f"{sheet.name}: skipped {quoted(name)}, which the table lacks, as its sums are 0")

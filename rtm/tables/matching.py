@@ -34,10 +34,10 @@ def name_dimensions(
 ) -> tuple[Table, list[Table]]:
     """Give a margin's column the name of the dimension that has its labels; or give its name to an unnamed axis."""
     for axis in table.unnamed:
-        for column in [
-            c for c in lookups.columns if guess.shared(c, table.require(axis)) == len(table.require(axis).labels)
-        ][:1]:
-            table = _renamed(table, axis, column.name) if not table.get(column.name) else table
+        ours = table.require(axis)
+        column = next((c for c in lookups.columns if guess.shared(c, ours) == len(ours.labels)), None)
+        if column and not table.get(column.name):
+            table = _renamed(table, axis, column.name)
     settled = {fold(name) for name in [*add, *(column.name for column in lookups.columns)]}
     margins = list(margins)
     for index in range(len(margins)):
