@@ -14,6 +14,7 @@ from rtm.run.options import Options
 
 FAR = 2.0
 ROUNDED_SHARES = 3e-3
+WHOLE_PER_CENTS = 0.05  # one total this near 100 shows little, but several do
 
 
 class Scale(NamedTuple):
@@ -36,7 +37,9 @@ def find_scale(
 ) -> Scale:
     """`table` and each named margin are totals by area, NaN with a free sum. `area_codes` are the areas' labels."""
     name, whole = margins[0][0], np.zeros(len(table), dtype=np.intp)
-    groupings = [whole, np.arange(len(table))] if len(table) > 1 else [whole]
+    groupings = [whole]
+    if len(table) > 1 and (len(margins) > 1 or areas_are_added):
+        groupings.append(np.arange(len(table)))
     if len(margins) == 1 and len(area_codes) > 1:  # one margin makes an area of each of its entries
         groupings += [
             combine(area_codes[:index] + area_codes[index + 1 :], len(table))[0]
@@ -82,11 +85,12 @@ def _factors(wanted: Floats, found: Floats, option: str, name: str) -> Floats:
 
 def _shares(totals: Floats, groups: Integers) -> float | None:
     """1 or 100, if every group's total that is not 0 is that."""
-    if len(totals) > 1000 and not totals[:1000].max() <= 101:  # spares a million areas the rest
+    if len(totals) > 1000 and not totals[:1000].max() <= 110:  # spares a million areas the rest
         return None
     sums = sum_by(groups, totals)
     known = sums[sums > 0]
-    return next((whole for whole in (1, 100) if len(known) and abs(known / whole - 1).max() <= ROUNDED_SHARES), None)
+    slack = WHOLE_PER_CENTS if len(known) > 1 else ROUNDED_SHARES
+    return next((whole for whole in (1, 100) if len(known) and abs(known / whole - 1).max() <= slack), None)
 
 
 def _warn_of_shares(

@@ -61,10 +61,9 @@ def _sentence(finding: Finding, chunk: Chunk) -> str:
                 else "nothing in the margins conflicts"
             )
             return (
-                f"did not converge to a verified optimum in {counted(int(finding.figures[1]), 'iteration')} (the "
-                "largest "
-                f"gap is {finding.figures[0]:.1e}), and {cause}; raise --max-iterations or --tolerance, give "
-                "--scale-table, or bring the variances closer together"
+                f"did not converge to a verified optimum in {counted(int(finding.figures[1]), 'iteration')} "
+                f"(the largest gap is {finding.figures[0]:.1e}), and {cause}; "
+                "raise --max-iterations or --tolerance, give --scale-table, or bring the variances closer together"
             )
         case Kind.NEGATIVE_REFUSED | Kind.NEGATIVE_RESULT:
             accept = ", or --method ls to accept them" * (finding.kind == Kind.NEGATIVE_REFUSED)

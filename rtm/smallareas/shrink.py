@@ -19,9 +19,10 @@ FORMAT_VERSION = 1
 MAX_FIXED_EFFECTS = 3000
 
 
-def _follows(dimension: Dimension, leader: Dimension) -> bool:
-    """Whether the two have one label for one."""
-    return len(dimension.labels) == len(leader.labels) == keys([dimension, leader], len(leader.codes))[1]
+def _describes(dimension: Dimension, leader: Dimension, sample: Table) -> bool:
+    """A column with only one label in the sample would follow any other, so that shows nothing."""
+    sampled = int(np.count_nonzero(sum_by(dimension.codes, sample.values)))
+    return dimension.follows(leader) and (sampled > 1 or len(dimension.labels) == len(leader.labels))
 
 
 def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -> tuple[Table, dict[str, Any]]:
@@ -35,14 +36,19 @@ def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -
         raise InputError(f"{sample.place(record)}: the count {figure(sample.values[record])} is negative; correct it")
     if not sample.values.any():
         raise InputError(f"{sample.source}: every count is 0; check that it is the right file")
-    # A column that follows from the area or the outcome, such as a name beside a code, is no stratum.
+    # A column that follows from the area or the outcome, such as a name or a district, is no stratum.
     leaders = {
         dimension: leader
         for leader in (outcome, area)
         for dimension in sample.dimensions
-        if dimension is leader or (dimension not in (area, outcome) and _follows(dimension, leader))
+        if dimension is leader or (dimension not in (area, outcome) and _describes(dimension, leader, sample))
     }
     others = [dimension for dimension in sample.dimensions if dimension not in leaders]
+    for dimension in (d for d in others if len(d.labels) == len(sample)):
+        raise InputError(
+            f"{sample.source}: {quoted(dimension.name)} differs in every record, so it is no stratum; "
+            f"drop it with ::ignore={dimension.name}, and give --duplicates sum"
+        )
     strata, count = keys(others, len(sample))
     shape = len(area.labels), count, len(outcome.labels)
     if count * (shape[2] - 1) > MAX_FIXED_EFFECTS:
@@ -59,11 +65,9 @@ def shrink(sample: Table, area_name: str, outcome_name: str, notices: Notices) -
     places = np.concatenate([places, np.setdiff1d(np.arange(math.prod(shape)), places)])
     area_codes, stratum_codes, outcome_codes = np.unravel_index(places, shape)
     typical = first_of_each(strata, count)
-    own = {d: d.codes[typical][stratum_codes] for d in others}
-    for dimension, leader in leaders.items():
-        first = first_of_each(leader.codes, len(leader.labels))
-        own[dimension] = dimension.codes[first][area_codes if leader is area else outcome_codes]
-    dimensions = tuple(replace(dimension, codes=own[dimension]) for dimension in sample.dimensions)
+    own = {d: d.take(typical[stratum_codes]) for d in others}
+    own |= {d: d.led_by(leader, area_codes if leader is area else outcome_codes) for d, leader in leaders.items()}
+    dimensions = tuple(own[dimension] for dimension in sample.dimensions)
     lines = np.zeros(len(places), dtype=np.intp)
     estimates = replace(
         sample, dimensions=dimensions, values=fitted.proportions.ravel()[places], lines=lines, extras={}

@@ -47,8 +47,8 @@ def added_names(table: Table, margins: Sequence[Table], lookups: Lookups, add: S
         if lookups.route(added, name) is None:
             raise InputError(
                 f"{margin.source}: the table has no dimension {quoted(name)}{suggestion(name, own)}, "
-                f"only {table.names}; "
-                f"relate it to another with --lookup FILE, add it with --add {name}, or give ::dim= or ::ignore={name}"
+                f"only {table.names}; relate it to one with a --lookup FILE that has both names as headings, "
+                f"add it with --add {name}, or give ::dim= or ::ignore={name}"
             )
     return added
 

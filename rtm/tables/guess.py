@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -65,7 +66,7 @@ def is_coded_grid(sheet: Sheet, others: Sequence[Sheet]) -> bool:
     if len(sheet.columns) < 4:
         return False
     first, second, *rest = sheet.columns
-    is_code = _has_leading_zeros(second) or fold(second.name).split()[-1:] in ([], ["code"], ["id"])
+    is_code = _has_leading_zeros(second) or not second.name or _is_identifier(second)
     if not is_code and (second.is_numeric or all(map(is_mark, second.text[:SAMPLE].to_pylist()))):
         return False
     for dimension in (first.dimension, second.dimension):
@@ -105,6 +106,7 @@ def value_column(sheet: Sheet, known: Sequence[Dimension], others: Sequence[Shee
     numeric = [
         c for c in sheet.columns if c.name and c.name not in RESERVED and c.is_numeric and not named(known, c.name)
     ]
+    numeric = [column for column in numeric if not _is_identifier(column)]
     numeric = [
         c for c in numeric if not any(is_dimension_of(c, o) for o in others if len(numeric) > 1 or o.get(c.name))
     ]
@@ -123,6 +125,10 @@ def value_column(sheet: Sheet, known: Sequence[Dimension], others: Sequence[Shee
         )
     remedy = "give --delimiter" if len(sheet.columns) == 1 else "give --value none to count each record as 1"
     raise InputError(f"{sheet.name}: found no column of values among {sheet.names}; name it with {naming}, or {remedy}")
+
+
+def _is_identifier(column: Column) -> bool:
+    return re.split(r"[\s_.]", fold(column.name))[-1] in ("id", "code")
 
 
 def _has_leading_zeros(column: Column) -> bool:

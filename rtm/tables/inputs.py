@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtm.core.sums import Floats
 from rtm.errors import InputError
 from rtm.findings import Notices, counted, quoted
 from rtm.tables import layouts
-from rtm.tables.guess import shared
 from rtm.tables.labels import Dimension, describe, fold
 from rtm.tables.lookups import Lookups
-from rtm.tables.matching import name_dimensions, records_in
+from rtm.tables.matching import name_dimensions
 from rtm.tables.sheet import Reading, Sheet
 from rtm.tables.suspects import warn_of_hidden_totals, warn_of_suspect_labels, warn_of_unknown_border
 from rtm.tables.table import Table
 from rtm.tables.totals import Bordered, drop_totals, is_crossed, warn_if_totals_differ, without_subtotals
+from rtm.tables.variances import with_variances
 
 TABLE_DUPLICATES = "give --duplicates sum to add such records, or --duplicates keep to hold each as its own cell"
 
@@ -60,15 +59,12 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
         body = Bordered.find(table, patterns)
         margins = _read_margins(sources.margins, body.body if body else table, lookups, estimated, notices)
         table, margins = _named_by_body(table, body, margins, lookups, add, notices)
-        used = [
-            d
-            for d in table.dimensions
-            if any(lookups.route([d.name], own.name) is not None for m in margins for own in m.dimensions)
-        ]
-        among = used + [d for d in table.dimensions if body and (table.is_grid or is_crossed(table, d, patterns))]
+        among = _summed_by(table, margins, lookups)
+        if body and reading.duplicates != "keep":  # in survey records, 'All' is an answer
+            among += [d for d in table.dimensions if table.is_grid or is_crossed(table, d, patterns)]
         table = drop_totals(table, patterns, notices, among) if body else table
     else:
-        table = without_subtotals(table, reading.total_labels, notices)
+        table = without_subtotals(table, reading.total_labels, notices, are_margins=True)
         bordered = Bordered.find(table, reading.total_labels)
     if bordered:
         if reading.duplicates == "keep" or complete:
@@ -86,10 +82,33 @@ def gather(sources: Sources, add: Sequence[str], complete: bool, estimated: bool
     warn_of_hidden_totals(table, notices)
     if "none" not in reading.total_label:
         warn_of_suspect_labels(table, notices)
-    table = table.completed() if complete else table
+    if complete:
+        table = table.completed(_remarks(table, _summed_by(table, margins, lookups), notices))
     if sources.variances:
-        table, margins = _with_variances(sources.variances, table, margins, notices)
+        table, margins = with_variances(sources.variances, table, margins, notices)
     return Inputs(table, margins, lookups, bordered)
+
+
+def _summed_by(table: Table, margins: Sequence[Table], lookups: Lookups) -> list[Dimension]:
+    """The table's dimensions that some margin uses."""
+    names = {dimension.name for margin in margins for dimension in margin.dimensions}
+    return [d for d in table.dimensions if any(lookups.route([d.name], name) is not None for name in names)]
+
+
+def _remarks(table: Table, used: Sequence[Dimension], notices: Notices) -> dict[Dimension, Dimension]:
+    """Columns that only describe another, as names do codes, and so are not crossed with it; each with that other."""
+    leaders = {}
+    for dimension in (d for d in table.dimensions if len(d.labels) > 1):
+        repeated = (d for d in used if d is not dimension and len(d.labels) < len(table))
+        if (leader := next((d for d in repeated if dimension.follows(d)), None)) is None:
+            continue
+        pair = f"{table.source}: each {leader.name} has one {dimension.name}"
+        if dimension in used:
+            notices.warn(f"{pair}, but --complete crosses them; if they are nested, list the zero cells instead")
+        else:
+            notices.note(f"{pair}, so --complete does not cross them")
+            leaders[dimension] = leader
+    return leaders
 
 
 def cleaned(table: Table, reading: Reading) -> Table:
@@ -121,11 +140,7 @@ def _read_margins(
     margins = []
     for sheet in sheets:
         reading, others = sheet.reading, [other for other in sheets if other is not sheet]
-        found, totals = layouts.read_margins(sheet, table, others, known, notices)
-        # As one more exact margin, a wide file's totals are checked, and a bad one fails its own area alone.
-        if totals is not None and not estimated and not any(np.isnan(margin.values).any() for margin in found):
-            found.append(replace(totals, source=f"{sheet.name} (total)"))
-        for margin in found:
+        for margin in layouts.read_margins(sheet, table, others, known, not estimated, notices):
             margin = without_subtotals(margin, reading.total_labels, notices)
             warn_if_totals_differ(margin, reading.total_labels, notices)
             margin = drop_totals(margin, reading.total_labels, notices)
@@ -162,48 +177,3 @@ def _free_where_empty(margin: Table, is_workbook: bool, notices: Notices) -> Tab
         else:
             notices.note(text)
     return margin
-
-
-def _with_variances(sheet: Sheet, table: Table, margins: list[Table], notices: Notices) -> tuple[Table, list[Table]]:
-    """A file laid out like the table gives the variances of the cells, and its totals those of the margins."""
-    sheet = sheet.tidied(table.dimensions, notices)
-    if not sheet.reading.value and sheet.get("variance") and not sheet.get("value"):
-        sheet = replace(sheet, reading=replace(sheet.reading, value="variance"))
-    elif (
-        table.is_grid
-        and not sheet.reading.layout
-        and len(sheet.columns) > 2
-        and sheet.columns[1].is_numeric
-        and not sheet.get("value")
-    ):
-        sheet = replace(sheet, reading=replace(sheet.reading, layout="grid"))
-    given = layouts.read_table(sheet, [], table.dimensions, notices).without_duplicates(None, "keep one")
-    layouts.refuse_negative(given.values, "variance", given)
-    if given.is_grid and len(table.dimensions) == 2 and given.unnamed:
-        given = replace(given, dimensions=tuple(_axes_like(given, table)))
-    bordered = Bordered.find(given, sheet.reading.total_labels)
-    margins = list(margins)
-    for totals in bordered.margins() if bordered else []:
-        for index, margin in enumerate(margins):
-            if {fold(d.name) for d in margin.dimensions} == {fold(d.name) for d in totals.dimensions}:
-                margins[index] = _given_variances(margin, totals)
-    return _given_variances(table, bordered.body if bordered else given), margins
-
-
-def _axes_like(grid: Table, table: Table) -> list[Dimension]:
-    """A grid's unnamed axes are the table's, in its order unless the labels show that it is transposed."""
-    orders = (table.dimensions, table.dimensions[::-1])
-    best = max(orders, key=lambda order: sum(map(shared, order, grid.dimensions)))
-    return [replace(ours, name=theirs.name) for ours, theirs in zip(grid.dimensions, best)]
-
-
-def _given_variances(table: Table, given: Table) -> Table:
-    if len(given.dimensions) != len(table.dimensions):
-        raise InputError(
-            f"{given.source}: has the dimensions {given.names}; lay it out like the table, by {table.names}"
-        )
-    records = records_in(table, given, table.source)
-    variances: Floats = np.full(len(table), np.nan)
-    variances[records[records >= 0]] = given.values[records >= 0]
-    own = table.extras.get("variance", variances)
-    return replace(table, extras={**table.extras, "variance": np.where(np.isnan(own), variances, own)})

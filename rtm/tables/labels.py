@@ -17,6 +17,7 @@ from rtm.errors import InputError
 from rtm.findings import quoted, suggestion
 
 TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total")
+PART_LABELS = ("of which*", "memo:*")
 
 
 def texts(strings: Sequence[str]) -> pa.Array:
@@ -84,6 +85,16 @@ class Dimension:
         return Dimension(
             self.name, self.labels.take(used), codes, None if self.typed is None else self.typed.take(used)
         )
+
+    def follows(self, leader: Dimension) -> bool:
+        """Whether each of the leader's labels always has the same label here, as a ward has its name and district."""
+        return bool((self.led_by(leader, leader.codes).codes == self.codes).all())
+
+    def led_by(self, leader: Dimension, codes: Integers) -> Dimension:
+        """The labels that go with some codes of the leader."""
+        own = np.zeros(len(leader.labels), dtype=np.intp)
+        own[leader.codes] = self.codes
+        return replace(self, codes=own[codes])
 
     def find(self, other: Dimension) -> Integers:
         """The code here of each of the other's labels, or −1."""

@@ -31,11 +31,11 @@ def read_table(sheet: Sheet, others: Sequence[Sheet], known: Sequence[Dimension]
 
 
 def read_margins(
-    sheet: Sheet, table: Table, others: Sequence[Sheet], known: Sequence[Dimension], notices: Notices
-) -> tuple[list[Table], Table | None]:
-    """The margins in one sheet, and the totals of a wide one."""
+    sheet: Sheet, table: Table, others: Sequence[Sheet], known: Sequence[Dimension], is_exact: bool, notices: Notices
+) -> list[Table]:
+    """The margins in one sheet."""
     if "\\" not in sheet.columns[0].name and (found := guess.wide_headings(sheet, known)):
-        return _read_wide(sheet, found, known, notices)
+        return _read_wide(sheet, found, known, is_exact, notices)
     if guess.is_grid(sheet) and (sheet.reading.layout or "\\" in sheet.columns[0].name or not sheet.columns[0].name):
         grid = read_grid(sheet)
         margin = replace(
@@ -47,9 +47,12 @@ def read_margins(
         raise InputError(f"{sheet.name}: a margin cannot have bounds; drop them with ::ignore={','.join(bounds)}")
     if names := sheet.reading.dim:
         if len(names) != len(margin.dimensions):
-            raise InputError(f"{sheet.name}: has the label columns {margin.names}; give ::dim= one name for each")
+            raise InputError(
+                f"{sheet.name}: has the label columns {margin.names}; "
+                "give ::dim= one name for each, or drop some with ::ignore=COLUMN"
+            )
         margin = replace(margin, dimensions=tuple(replace(d, name=name) for d, name in zip(margin.dimensions, names)))
-    return [margin], None
+    return [margin]
 
 
 def read_long(sheet: Sheet, values: Column | None, notices: Notices) -> Table:
@@ -96,8 +99,15 @@ def _extras(columns: dict[str, Floats], table: Table) -> dict[str, Floats]:
     for name in given:
         spread = columns.pop(name)
         refuse_negative(spread, name, table)
-        columns["variance"] = spread if name == "variance" else (spread * (table.values if name == "cv" else 1)) ** 2
+        columns["variance"] = as_variances(spread, name, table.values)
     return columns
+
+
+def as_variances(spread: Floats, kind: str, values: Floats) -> Floats:
+    """A positive cv says nothing of a zero, which keeps the default, so that --zeros can free it."""
+    if kind == "cv":
+        return np.where((values == 0) & (spread != 0), np.nan, (spread * values) ** 2)
+    return spread**2 if kind == "se" else spread
 
 
 def refuse_negative(spread: Floats, name: str, table: Table) -> None:
@@ -148,7 +158,10 @@ def _refuse_unlabelled(sheet: Sheet, corner: Column, columns: Sequence[Column]) 
         raise InputError(f"{sheet.name}: {fault}; {one_row}")
     first = columns[0]
     if len(columns) > 1 and not first.is_numeric and not any(map(is_mark, first.text[:SAMPLE].to_pylist())):
-        raise InputError(f"{sheet.name}: a grid has one column of labels; drop the second with ::ignore={first.name}")
+        raise InputError(
+            f"{sheet.name}: a grid has one column of labels; drop the second with ::ignore={first.name} or, "
+            "if it is a dimension, save the table long, with a record for each cell"
+        )
 
 
 def _stacked(sheet: Sheet, side: Sequence[Dimension], top: Dimension, numbers: Floats) -> Table:
@@ -157,8 +170,8 @@ def _stacked(sheet: Sheet, side: Sequence[Dimension], top: Dimension, numbers: F
 
 
 def _read_wide(
-    sheet: Sheet, found: dict[int, tuple[str, str]], known: Sequence[Dimension], notices: Notices
-) -> tuple[list[Table], Table | None]:
+    sheet: Sheet, found: dict[int, tuple[str, str]], known: Sequence[Dimension], is_exact: bool, notices: Notices
+) -> list[Table]:
     across = guess.headings(sheet.columns)
     is_total = across.totals(sheet.reading.total_labels)[across.codes]
     others = [index for index in range(len(sheet.columns)) if index not in found]
@@ -198,7 +211,11 @@ def _read_wide(
         if name == found[own[0]][0]:
             top = Dimension.of(name, texts([found[index][1] for index in own]))
             margins.append(_stacked(sheet, side, top, np.array([numbers[index] for index in own])))
-    return margins, Table(sheet.name, tuple(side), numbers[totals[0]], sheet.lines) if totals else None
+    # As one more exact margin, the totals are checked, and a bad one fails its own area alone.
+    if totals and is_exact and not any(np.isnan(margin.values).any() for margin in margins):
+        total = Table(f"{sheet.name} (total)", tuple(side), numbers[totals[0]], sheet.lines)
+        margins.insert(0 if totals[0] < min(found) else len(margins), total)
+    return margins
 
 
 def _near(column: Column, found: dict[int, tuple[str, str]], known: Sequence[Dimension]) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 
 from rtm.core.sums import Floats, sum_by
 from rtm.findings import Notices, listing, quoted
-from rtm.tables.labels import Dimension, keys
+from rtm.tables.labels import PART_LABELS, Dimension, keys
 from rtm.tables.table import Table
 
 FEW_CATEGORIES = 12  # up to here every subset is tried; beyond, runs of neighbours
 MANY_CATEGORIES = 10_000
-SUSPECT_LABELS = ("total *", "totals", "subtotal*", "sub-total*", "of which*", "memo:*")
+SUSPECT_LABELS = ("total *", "totals", "subtotal*", "sub-total*", "code", *PART_LABELS)
 ROUNDED = 5e-3
 
 

@@ -97,17 +97,19 @@ class Table:
             f"first on line {self.lines[first[again]]}; {remedy}"
         )
 
-    def completed(self) -> Table:
-        """With a zero, after the listed records, for every other combination of labels."""
-        shape = [len(dimension.labels) for dimension in self.dimensions]
+    def completed(self, leaders: Mapping[Dimension, Dimension]) -> Table:
+        """With a zero, after the listed records, for every other combination of labels. Some columns follow others."""
+        crossed = [dimension for dimension in self.dimensions if dimension not in leaders]
+        shape = [len(dimension.labels) for dimension in crossed]
         refuse_too_many(math.prod(shape), f"{self.source}: every combination of {self.names}")
         is_new = np.ones(math.prod(shape), dtype=bool)
-        is_new[np.ravel_multi_index([dimension.codes for dimension in self.dimensions], shape)] = False
+        is_new[np.ravel_multi_index([dimension.codes for dimension in crossed], shape)] = False
         new = np.unravel_index(np.flatnonzero(is_new), shape)
+        codes = {dimension: np.concatenate([dimension.codes, own]) for dimension, own in zip(crossed, new)}
         padding = (0, len(new[0]))
         return replace(
             self,
-            dimensions=tuple(replace(d, codes=np.concatenate([d.codes, own])) for d, own in zip(self.dimensions, new)),
+            dimensions=tuple(d.led_by(leaders.get(d, d), codes[leaders.get(d, d)]) for d in self.dimensions),
             values=np.pad(self.values, padding),
             lines=np.pad(self.lines, padding),
             extras={name: np.pad(extra, padding, constant_values=np.nan) for name, extra in self.extras.items()},

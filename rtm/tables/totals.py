@@ -10,7 +10,7 @@ import numpy as np
 from rtm.core.sums import Flags, Floats, combine, first_of_each, sum_by
 from rtm.errors import InputError
 from rtm.findings import Notices, counted, figure, quoted
-from rtm.tables.labels import Dimension, describe, keys, texts
+from rtm.tables.labels import PART_LABELS, Dimension, describe, keys, texts
 from rtm.tables.table import Table
 
 
@@ -102,23 +102,44 @@ def warn_if_totals_differ(margin: Table, patterns: Sequence[str], notices: Notic
                 f"{margin.place(record)}: the total {figure(margin.values[record])} is not the sum of its entries, "
                 f"{figure(sums[record])}; the entries are used"
             )
+        for record in np.flatnonzero(np.isnan(sums) & ~np.isnan(margin.values))[:1]:
+            notices.warn(
+                f"{margin.place(record)}: the total {figure(margin.values[record])} is not used, though some of its "
+                "entries are empty; to keep it, move it to --total or to a margin of its own"
+            )
 
 
-def without_subtotals(table: Table, patterns: Sequence[str], notices: Notices) -> Table:
+def without_subtotals(table: Table, patterns: Sequence[str], notices: Notices, are_margins: bool = False) -> Table:
     """Where totals with different labels stand side by side, the largest is the total and the others are dropped."""
     for index in range(len(table.dimensions)):
         dimension = table.dimensions[index]
         if np.count_nonzero(totals := dimension.totals(patterns)) < 2:
             continue
         sizes = sum_by(dimension.codes, np.abs(np.nan_to_num(table.values)), len(totals))
-        is_grand = dimension.codes == np.where(totals, sizes, -1).argmax()
+        grand = int(np.where(totals, sizes, -1).argmax())
+        is_grand = dimension.codes == grand
         places, count = keys([other for other in table.dimensions if other is not dimension], len(table))
         is_part = totals[dimension.codes] & ~is_grand
         if sum_by(places, is_grand, count)[places[is_part]].any():
+            if are_margins:
+                _refuse_doubtful_total(table, dimension, totals, sizes, grand)
             first = int(is_part.argmax())
             notices.note(f"{table.place(first)}: skipped the subtotals, such as {quoted(dimension.at(first))}")
             table = table.take(~is_part).compact()
     return table
+
+
+def _refuse_doubtful_total(table: Table, dimension: Dimension, totals: Flags, sizes: Floats, grand: int) -> None:
+    """A smaller total further on may be net of negative cells, or a target. Or each total may be of a part."""
+    label, cells = quoted(dimension.label(grand)), sizes[~totals].sum()
+    last = np.flatnonzero(totals & ~dimension.totals(PART_LABELS))[-1:]
+    if abs(sizes[totals].sum() - cells) < abs(sizes[grand] - cells) / 4:
+        raise InputError(f"{table.source}: {label} and the other totals are each of a part; add a total of the whole")
+    if grand > 0 and len(last) and last[0] > grand:
+        raise InputError(
+            f"{table.source}: either {label} or {quoted(dimension.label(last[0]))} may be the total to meet; "
+            "delete the other or, if it is a column, drop it with ::ignore="
+        )
 
 
 def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> bool:

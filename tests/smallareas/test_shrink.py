@@ -71,3 +71,14 @@ def test_a_name_beside_the_code_is_no_stratum(rtm):
     write("s.csv", "code,name,car,n\nA,Abbey,yes,8\nA,Abbey,no,2\nB,Brook,yes,3\nB,Brook,no,7\nC,Castle,yes,5\n")
     named, bare = (rtm(f"shrink s.csv{more} --area code --outcome car").cells for more in ("", "::ignore=name"))
     assert {(code, car): value for (code, _, car), value in named.items()} == bare and ("C", "Castle", "no") in named
+
+
+def test_a_district_is_no_stratum_and_an_identifier_is_refused(rtm):
+    wards = [("D1", "W1", 3, 20), ("D1", "W2", 9, 10), ("D2", "W3", 19, 4), ("D2", "W4", 12, 3)]
+    write(
+        "s.csv", "district,ward,car,n\n" + "".join(f"{d},{w},no,{no}\n{d},{w},yes,{yes}\n" for d, w, no, yes in wards)
+    )
+    nested, bare = (rtm(f"shrink s.csv{more} --area ward --outcome car").cells for more in ("", "::ignore=district"))
+    assert nested == {(d, w, car): bare[w, car] for d, w, *_ in wards for car in ("no", "yes")}
+    write("s.csv", "id,ward,car\n1,A,no\n2,A,yes\n3,B,no\n4,B,yes\n")
+    assert rtm("shrink s.csv --area ward --outcome car --value none").fails(2, "::ignore=id")
