@@ -77,7 +77,11 @@ class Table:
         codes, count = keys(self.dimensions, len(self))
         first = first_of_each(codes, count)
         order = np.argsort(first)
-        extras = {name: sum_by(codes, extra, count)[order] for name, extra in self.extras.items()}
+        extras = dict(self.extras)
+        if "variance" in extras:  # a zero that has no variance must not cost the other records theirs
+            is_mute = (self.values == 0) & np.isnan(extras["variance"])
+            extras["variance"] = np.where(is_mute & (sum_by(codes, ~is_mute, count) > 0)[codes], 0, extras["variance"])
+        extras = {name: sum_by(codes, extra, count)[order] for name, extra in extras.items()}
         return replace(self.take(first[order]), values=sum_by(codes, self.values, count)[order], extras=extras)
 
     def without_duplicates(self, policy: str | None, remedy: str) -> Table:

@@ -41,6 +41,12 @@ def test_a_grid_of_variances_with_a_label_like_a_heading(rtm):
     assert rtm("reconcile t.csv --total 40 --method ls --variance v.csv").rows[1] == ["dk", "11", "29"]
 
 
+def test_a_zero_record_does_not_cost_its_duplicates_their_cv(rtm):
+    write("t.csv", "r,value,cv\nX,10,0.1\nX,0,0.1\nY,20,0.15\nZ,0,0.1\nZ,0,0.1\n")
+    cells = rtm("reconcile t.csv --total 44 --duplicates sum --zeros 2").cells
+    assert list(cells.values()) == pytest.approx([11, 29, 4])
+
+
 def test_a_cv_does_not_fix_a_zero(rtm):
     write("t.csv", "r,value,cv\nX,10,0\nY,0,0.1\nZ,0,0\n")
     assert list(rtm("reconcile t.csv --total 15 --zeros 1").cells.values()) == [10, 5, 0]
