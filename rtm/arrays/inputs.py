@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from rtm.core.problem import LARGEST
 from rtm.core.sums import Flags, Floats
 from rtm.errors import InputError
-from rtm.findings import listing
-
-LARGEST = 1e100
+from rtm.findings import NAMED, listing
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def aligned(value: Any, labels: Sequence[Any], name: str) -> Floats:
                 if len(odd):
                     raise InputError(
                         f"{name} is aligned by label, "
-                        f"and {fault} {listing([repr(label) for label in odd[:6]], len(odd))}; "
+                        f"and {fault} {listing([repr(label) for label in odd[:NAMED]], len(odd))}; "
                         "correct the labels, or pass an array to align by position"
                     )
             value = value.reindex(ours, axis=axis)

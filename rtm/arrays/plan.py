@@ -11,7 +11,7 @@ import numpy as np
 
 from rtm.arrays import inputs
 from rtm.arrays.inputs import Margin
-from rtm.core.problem import Constraint, Problem
+from rtm.core.problem import LARGEST, Constraint, Problem
 from rtm.core.sums import AxisSums, CodeSums, Floats, Sums, of_areas, sum_keeping
 from rtm.errors import InputError
 from rtm.findings import Notices
@@ -147,10 +147,8 @@ class ArrayPlan(Plan[ArrayChunk]):
                     f"{name} has the shape {values.shape}, but keep={margin.keep!r} calls for {shape}; change one"
                 )
             values = values.reshape(shape)
-        if not np.abs(values).max() <= inputs.LARGEST:
-            inputs.refuse(
-                np.abs(values) > inputs.LARGEST, values, name, "give a finite number, or NaN to leave the sum free"
-            )
+        if not np.abs(values).max() <= LARGEST:
+            inputs.refuse(np.abs(values) > LARGEST, values, name, "give a finite number, or NaN to leave the sum free")
         given = 0 if margin.variance is None else margin.variance
         variances = inputs.shaped(inputs.aligned(given, labels, f"{name}.variance"), shape, f"{name}.variance")
         if np.isnan(variances).any():

@@ -24,6 +24,8 @@ from rtm.core.sums import Flags, Floats, Integers, Sums, by_area, of_areas
 
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_MAX_ITERATIONS = 1000
+LARGEST = 1e100
+"""Squares and products of larger numbers overflow."""
 GAP_FLOOR = 1e-4
 """A gap is relative to its target, or to this share of the absolute sum of its cells if they cancel."""
 
@@ -106,6 +108,12 @@ class Problem:
             low if self.lower is None else np.maximum(low, self.lower),
             high if self.upper is None else np.minimum(high, self.upper),
         )
+
+    def at_bounds(self, cells: Floats) -> Flags:
+        found = np.zeros(self.shape, dtype=bool)
+        for bound in (self.lower, self.upper):
+            found |= bound is not None and cells == bound
+        return found
 
     def whole(self, cells: NDArray[Any]) -> NDArray[Any]:
         """A broadcast array as a matrix of cells × areas."""

@@ -71,10 +71,7 @@ def fit(posed: Problem, cells: Floats) -> Fit:
 
 
 def _clipped(problem: Problem, cells: Floats) -> Flags:
-    clipped = np.zeros(cells.shape, dtype=bool)
-    for bound in (problem.lower, problem.upper):
-        clipped |= bound is not None and (cells == bound) & ~problem.fixed
-    return clipped
+    return problem.at_bounds(cells) & ~problem.fixed
 
 
 def _rank(constraints: list[Constraint], movable: Flags, problem: Problem) -> int | None:

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rtm.core.problem import LARGEST
 from rtm.errors import InputError
 from rtm.findings import listing, quoted, suggestion
 from rtm.tables.labels import split_unescaped, unescape
@@ -50,7 +51,7 @@ def with_setting(reading: Reading, key: str, text: str, where: str) -> Reading:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not abs(value) <= 1e100:
+        if not abs(value) <= LARGEST:
             raise InputError(f"{where} is {quoted(text)}; give a number")
     elif key == "delimiter" and (len(value) != 1 or not value.isascii() or value in '"\n\r\0'):
         raise InputError(f"{where} is {quoted(text)}; give one character, or tab")

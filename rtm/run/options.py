@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtm.core.distances import METHODS, Distance
-from rtm.core.problem import DEFAULT_MAX_ITERATIONS, DEFAULT_TOLERANCE, Constraint, Limits, Problem
+from rtm.core.problem import DEFAULT_MAX_ITERATIONS, DEFAULT_TOLERANCE, LARGEST, Constraint, Limits, Problem
 from rtm.core.sums import Flags, Floats
 from rtm.errors import InputError
 from rtm.findings import listing, suggestion
@@ -97,7 +97,7 @@ def _require_choice(option: str, given: object, choices: Sequence[str]) -> None:
 
 
 def _require_number(
-    option: str, given: object, least: float = -1e100, most: float = 1e100, whole: bool = False
+    option: str, given: object, least: float = -LARGEST, most: float = LARGEST, whole: bool = False
 ) -> None:
     try:
         is_good = given is None or least <= (operator.index(given) if whole else given) <= most  # type: ignore[arg-type,operator]
@@ -132,12 +132,8 @@ def pose(
     lower, upper = _bounds(start, cells, options)
     if cells.listed is not None:
         variance, lower, upper = (own if own is None else np.where(listed, own, 0) for own in (variance, lower, upper))
-    if options.margin_variance:
-        constraints = [
-            replace(c, variances=np.nan_to_num(c.variances, nan=options.margin_variance)) for c in constraints
-        ]
-    else:
-        constraints = [replace(c, variances=np.nan_to_num(c.variances)) for c in constraints]
+    default = options.margin_variance or 0
+    constraints = [replace(c, variances=np.nan_to_num(c.variances, nan=default)) for c in constraints]
     multiples = tuple(bound.value for bound in (options.lower, options.upper) if bound and bound.is_multiple)
     return Problem(options.distance, start, tuple(constraints), variance, lower, upper, power, multiples, has_negatives)
 

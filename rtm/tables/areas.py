@@ -108,7 +108,7 @@ def _combinations(names: list[str], margins: Sequence[Table]) -> tuple[str, list
         if all(margin.get(name) for name in names):
             dimensions = [margin.require(name) for name in names]
             first = np.sort(first_of_each(*keys(dimensions, len(margin))))
-            for record in first[dimensions[0].totals([""])[dimensions[0].codes[first]]][:1]:
+            for record in first[dimensions[0].take(first).blanks()][:1]:
                 raise InputError(f"{margin.place(record)}: has no {dimensions[0].name}; fill it in, or delete the line")
             return margin.source, [dimension.take(first) for dimension in dimensions]
     dimensions = [next(margin.require(name) for margin in margins if margin.get(name)) for name in names]

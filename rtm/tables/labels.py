@@ -86,6 +86,10 @@ class Dimension:
             self.name, self.labels.take(used), codes, None if self.typed is None else self.typed.take(used)
         )
 
+    def blanks(self) -> Flags:
+        """Which records have no label."""
+        return self.totals([""])[self.codes]
+
     def follows(self, leader: Dimension) -> bool:
         """Whether each of the leader's labels always has the same label here, as a ward has its name and district."""
         return bool((self.led_by(leader, leader.codes).codes == self.codes).all())

@@ -128,7 +128,7 @@ def read_grid(sheet: Sheet) -> Table:
     if down and down == across:
         raise InputError(f"{sheet.name}: both axes are called {quoted(down)}; name them with ::dim=FIRST,SECOND")
     side = replace(corner.dimension, name=down or "row")
-    top = Dimension.of(across or "col", texts([column.name for column in columns]))
+    top = replace(guess.headings(columns), name=across or "col")
     unnamed = tuple(default for default, name in (("row", down), ("col", across)) if not name)
     return replace(_stacked(sheet, [side], top, sheet.numbers(columns)), corner=corner.name, unnamed=unnamed)
 
@@ -141,16 +141,15 @@ def _with_one_side(sheet: Sheet, others: Sequence[Sheet], notices: Notices) -> S
         f"{sheet.name}: the rows go by labels such as {quoted(kept.dimension.at(0))}; "
         f"skipped those beside them, such as {quoted(spare.dimension.at(0))}"
     )
-    is_blank = kept.dimension.totals([""])[kept.dimension.codes]
     is_total = spare.dimension.totals(sheet.reading.total_labels)[spare.dimension.codes]
-    side = Column(kept.name, pc.if_else(is_blank | is_total, spare.text, kept.text))
+    side = Column(kept.name, pc.if_else(kept.dimension.blanks() | is_total, spare.text, kept.text))
     return replace(sheet, columns=(side, *sheet.columns[2:]))
 
 
 def _refuse_unlabelled(sheet: Sheet, corner: Column, columns: Sequence[Column]) -> None:
     """A grid has one row of headings and one column of labels, with none of them blank."""
     one_row = "a grid has one row of headings, so merge several into one, or pick the table with ::range="
-    for row in np.flatnonzero(corner.dimension.totals([""])[corner.dimension.codes])[:1]:
+    for row in np.flatnonzero(corner.dimension.blanks())[:1]:
         raise InputError(f"{sheet.name}:{sheet.lines[row]}: the row has no label; {one_row}")
     name, count = Counter(column.name for column in columns).most_common(1)[0]
     if (count > 1 and not sheet.reading.duplicates) or not all(column.name for column in columns):

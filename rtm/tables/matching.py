@@ -9,7 +9,7 @@ import numpy as np
 
 from rtm.core.sums import Integers
 from rtm.errors import InputError
-from rtm.findings import Notices, counted, listing, quoted
+from rtm.findings import NAMED, Notices, counted, listing, quoted
 from rtm.tables import guess
 from rtm.tables.areas import Areas, added_names
 from rtm.tables.labels import Dimension, fold, joint_keys, keys
@@ -157,13 +157,13 @@ def in_labels_of(margin: Table, partners: Sequence[Dimension], homes: Sequence[s
                     f"{home} has a record with no {partner.name}, which {margin.source} sums by; fill it in"
                 )
             near = dimension.nearest(label, np.flatnonzero(found < 0))
-            labels = listing([quoted(partner.label(code)) for code in unlisted[:6]], len(unlisted))
+            labels = listing([quoted(partner.label(code)) for code in unlisted[:NAMED]], len(unlisted))
             raise InputError(
                 f"{margin.source}: lacks {partner.name} {labels}{near}, which {home} has; "
                 "add a record, with an empty value to leave that sum free"
             )
         if len(extra := np.flatnonzero(found < 0)):
-            labels = listing([quoted(dimension.label(code)) for code in extra[:6]], len(extra))
+            labels = listing([quoted(dimension.label(code)) for code in extra[:NAMED]], len(extra))
             notices.note(f"{margin.source}: skipped {partner.name} {labels}, which {home} lacks, as the sum is 0")
         recoded.append(replace(partner, codes=codes))
         kept &= codes >= 0

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rtm.core.problem import LARGEST
 from rtm.core.sums import Flags, Floats
 from rtm.findings import quoted
 from rtm.tables.labels import as_flags, texts
@@ -32,8 +33,6 @@ NOT_AVAILABLE = (
     "nan",
 )
 NIL = ("-", "–", "—", "−")
-LARGEST = 1e100
-"""Squares and products of larger numbers overflow."""
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " \xa0\u202f\u2009'’"

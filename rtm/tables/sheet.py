@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rtm.core.problem import LARGEST
 from rtm.core.sums import Floats, Integers
 from rtm.errors import InputError
 from rtm.findings import Notices, counted, listing, quoted, suggestion
 from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
-from rtm.tables.numbers import LARGEST, BadNumber, is_mark, looks_numeric, parse_numbers
+from rtm.tables.numbers import BadNumber, is_mark, looks_numeric, parse_numbers
 
 SAMPLE = 500
 _FOOTNOTE = re.compile(

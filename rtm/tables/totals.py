@@ -28,7 +28,7 @@ class Bordered:
         if not any(own.any() for own in totals):
             return None
         summed_over = np.array([own[d.codes] for own, d in zip(totals, table.dimensions)])
-        blank = np.array([d.totals([""])[d.codes] for d in table.dimensions])
+        blank = np.array([d.blanks() for d in table.dimensions])
         return Bordered(table, summed_over | (blank & summed_over.any(axis=0)))
 
     @property
@@ -49,7 +49,7 @@ class Bordered:
     def _refuse_ditto(self) -> None:
         """Where a blank means "as above", a subtotal would pass for the sum of the whole table."""
         outer = self.whole.dimensions[0]
-        is_blank = outer.totals([""])[outer.codes]
+        is_blank = outer.blanks()
         if (is_blank & ~self.is_total).any():
             for record in np.flatnonzero((is_blank & self.is_total)[:-1])[:1]:
                 raise InputError(
@@ -152,7 +152,7 @@ def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> b
     return bool(beside.all() and np.bincount(codes[is_total]).max() == 1)
 
 
-def with_sums(table: Table, label: str = "Total") -> Table:
+def with_sums(table: Table) -> Table:
     """A complete two-way table with a last row and column of sums."""
     shape = [len(dimension.labels) + 1 for dimension in table.dimensions]
     cells = np.zeros(shape)
@@ -160,7 +160,7 @@ def with_sums(table: Table, label: str = "Total") -> Table:
     cells[:, -1] = cells.sum(axis=1)
     cells[-1] = cells.sum(axis=0)
     dimensions = tuple(
-        Dimension(d.name, texts([*d.labels.to_pylist(), label]), codes.ravel())
+        Dimension(d.name, texts([*d.labels.to_pylist(), "Total"]), codes.ravel())
         for d, codes in zip(table.dimensions, np.indices(shape))
     )
     return replace(

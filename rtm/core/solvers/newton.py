@@ -107,10 +107,7 @@ class _Point:
         slopes = problem.distance.slope(problem.start, problem.weights, self.cells)
         if not problem.is_bounded:
             return slopes
-        clipped = np.zeros(problem.shape, dtype=bool)
-        for bound in (problem.lower, problem.upper):
-            clipped |= bound is not None and self.cells == bound
-        damped = np.where(clipped, clipped_share, 1.0)
+        damped = np.where(problem.at_bounds(self.cells), clipped_share, 1.0)
         damped *= slopes
         return damped
 
