@@ -71,12 +71,10 @@ def reconcile_frame(
             raise InputError("margins and lookups are lists of frames; write [frame] for one")
         shared = Reading(total_label=_several(total_label))
         is_rule = isinstance(variance, str | int | float | np.number)
+        eager = _eager(frame, "frame")
+        own = replace(shared, value=value, missing_as=missing_as, duplicates=duplicates, layout="long")
         sources = Sources(
-            _sheet(
-                frame,
-                "frame",
-                replace(shared, value=value, missing_as=missing_as, duplicates=duplicates, layout="long"),
-            ),
+            _sheet(eager, "frame", own),
             [_sheet(margin, f"margins[{index}]", shared) for index, margin in enumerate(margins)],
             [_sheet(lookup, f"lookups[{index}]", shared) for index, lookup in enumerate(lookups)],
             None if is_rule else _sheet(variance, "variance", shared),
@@ -86,7 +84,7 @@ def reconcile_frame(
             method=method or "ls", variance=variance if is_rule else "proportional", **bounds, **options
         )
         inputs = gather(sources, _several(add), complete, bool(chosen.margin_variance), notices)
-        return library.reconcile(_FramePlan(frame, inputs, chosen, _several(add), Layout(into=into), notices), notices)
+        return library.reconcile(_FramePlan(eager, inputs, chosen, _several(add), Layout(into=into), notices), notices)
 
 
 def _several(names: Sequence[str] | str) -> tuple[str, ...]:
@@ -120,10 +118,16 @@ def _sheet(frame: Any, name: str, reading: Reading) -> Sheet:
 
 class _FramePlan(LabelledPlan):
     def __init__(
-        self, frame: Any, inputs: Inputs, options: Options, add: Sequence[str], layout: Layout, notices: Notices
+        self,
+        frame: nw.DataFrame[Any],
+        inputs: Inputs,
+        options: Options,
+        add: Sequence[str],
+        layout: Layout,
+        notices: Notices,
     ) -> None:
         super().__init__(matched(inputs, options, add, notices), options, notices)
-        self._frame, self._inputs, self._layout = _eager(frame, "frame"), inputs, layout
+        self._frame, self._inputs, self._layout = frame, inputs, layout
 
     def table_of(self, chunks: Sequence[LabelledChunk], cells: Sequence[Floats], are_errors: bool = False) -> Any:
         frame, bordered, result = self._frame, self._inputs.bordered, super().table_of(chunks, cells)

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from typing import IO, Any
 
 import numpy as np
@@ -26,22 +27,32 @@ __all__ = ["encode", "read", "writing"]
 
 MAX_UNPACKED_BYTES = 10**9
 MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_Merge = tuple[tuple[int, int], tuple[int, int]]  # the row and column of two corners
 _FRONT_MATTER = re.compile(r"read[ _]?me|notes|(table of )?contents|cover([ _]sheet)?|metadata|info(rmation)?|about")
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'](?:[^>]*[^/>])?>""")
 
 
 def read(data: bytes, name: str, reading: Reading) -> Sheet:
+    rows, merges = _rows_and_merges(data, name, reading)
+    sheet = _sheet(rows, name, reading)
+    if len(sheet.lines) and _fill_merged_labels(rows, [merge for merge in merges if merge[0][0] + 1 >= sheet.lines[0]]):
+        return _sheet(rows, name, reading)
+    return sheet
+
+
+def _rows_and_merges(data: bytes, name: str, reading: Reading) -> tuple[list[list[Any]], list[_Merge]]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
         _refuse_huge(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        parsed = lru_cache(1)(book.get_sheet_by_name)  # so that a lone sheet is parsed once
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if reading.sheet:
             titles = [sheet.name for sheet in sheets if fold(sheet.name) == fold(reading.sheet)]
         else:
             visible = (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
-            titles = [title for title in visible if book.get_sheet_by_name(title).height]
+            titles = [title for title in visible if parsed(title).height]
             titles = [title for title in titles if not _FRONT_MATTER.fullmatch(fold(title))] or titles
         if len(titles) != 1:
             fault = f"has no sheet {quoted(reading.sheet)}" if reading.sheet else f"has {len(titles)} sheets with data"
@@ -49,8 +60,8 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
                 f"{name}: {fault}; "
                 f"choose among {listing([quoted(s.name) for s in sheets], most=20)} with {name}::sheet=NAME"
             )
-        chosen = book.get_sheet_by_name(titles[0])
-        rows, merges = chosen.to_python(skip_empty_area=False), chosen.merged_cell_ranges or []
+        chosen = parsed(titles[0])
+        return chosen.to_python(skip_empty_area=False), chosen.merged_cell_ranges or []
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -62,13 +73,9 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         OverflowError,
     ) as error:
         raise InputError(f"{name}: is not a workbook, or is damaged ({error}); save it again as .xlsx") from None
-    sheet = _sheet(rows, name, reading)
-    if len(sheet.lines) and _fill_merged_labels(rows, [merge for merge in merges if merge[0][0] + 1 >= sheet.lines[0]]):
-        return _sheet(rows, name, reading)
-    return sheet
 
 
-def _fill_merged_labels(rows: list[list[Any]], merges: list[tuple[tuple[int, int], tuple[int, int]]]) -> bool:
+def _fill_merged_labels(rows: list[list[Any]], merges: list[_Merge]) -> bool:
     """Repeat each label that is merged down over several records, and say whether there was one.
 
     A merged value must not be counted twice: the records differ to the left of it, or have no number to the right.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +32,11 @@ class Bordered:
         blank = np.array([d.blanks() for d in table.dimensions])
         return Bordered(table, summed_over | (blank & summed_over.any(axis=0)))
 
-    @property
+    @cached_property
     def is_total(self) -> Flags:
         return np.asarray(self.summed_over.any(axis=0))
 
-    @property
+    @cached_property
     def body(self) -> Table:
         return self.whole.take(~self.is_total).compact()
 
