@@ -92,6 +92,8 @@ def _several(names: Sequence[str] | str) -> tuple[str, ...]:
 
 
 def _eager(frame: Any, name: str) -> nw.DataFrame[Any]:
+    if isinstance(frame, nw.DataFrame):
+        return frame
     if nw.dependencies.is_pandas_series(frame):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if nw.dependencies.is_pandas_dataframe(frame) and any(level is not None for level in frame.index.names):
