@@ -32,6 +32,10 @@ def weights(ran, column=-1):
     return [float(row[column]) for row in ran.rows[1:]]
 
 
+def test_targets_with_nothing_but_a_column_of_errors_are_refused(rtm):
+    assert weighted(rtm, errors="se\nse").fails(2, "errors.csv")
+
+
 def test_every_record_and_column_comes_back_as_it_was(rtm):
     people = (
         'se,value,lower,sex,w\n007, a ,Total,F,10\n007, a ,Total,F,10\n1.50,"x,y",,M,30\n,,,M,60\n'

@@ -264,15 +264,17 @@ def _is_dimension_of(other: Cut, column: Column) -> bool:
 
 def _unplain_values(columns: Sequence[Column], around: Surroundings) -> Casting | None:
     """Values that did not pass for numbers: with units, all missing, or without a heading."""
+    if len(columns) < 2:
+        return None
     last = columns[-1]
-    if len(columns) > 1 and not last.name and last.is_numeric:
+    if not last.name and last.is_numeric:
         return Casting(last, Role.VALUE, "it is the last column, and only its heading is empty")
     for column in reversed(columns[1:]):
         if _as_labels(column, around):
             continue
         if signs.has_numbers_with_units(column) and _tells_no_records_apart(column, columns):
             return Casting(column, Role.VALUE, "it holds numbers with units")
-    if last.content is Content.MARKS and len(columns) > 1 and not signs.as_remark(last):
+    if last.content is Content.MARKS and not signs.as_remark(last):
         return Casting(last, Role.VALUE, "it is the last column, and holds only missing values")
     return None
 
