@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import rtm
+from tests.benchmarks.weights import survey as large_survey
 from tests.reference import optimum, optimum_under
 from tests.support import margins_of, naming
 
@@ -152,3 +153,16 @@ def test_many_kinds_of_record_are_rounded_without_bias():
     assert (draws[:, ::2].sum(axis=1) == 50).all()
     assert np.abs(draws @ people["x"].to_numpy() - targets["x"]).max() < 1
     assert draws[:, people["w"] < 0.5].mean() == pytest.approx(0.2, abs=0.03)
+
+
+def test_chi_square_gets_a_second_attempt_in_a_survey_too_large_to_diagnose(monkeypatch):
+    monkeypatch.setattr("rtm.core.diagnosis.programme.MAX_CELLS", 0)
+    monkeypatch.setattr("rtm.core.solvers.pivoted.MOST_FLOPS", 0)
+    people, targets = large_survey(30_000)
+    found = rtm.weight(people, targets, weight="w", method="chi2").weights
+
+    # At the optimum, 1 − (start/weight)² is a linear function of what the targets count.
+    counted = pd.get_dummies(people[list(targets)]).to_numpy(float)
+    gradient = 1 - (people["w"] / found).to_numpy() ** 2
+    assert counted @ np.linalg.lstsq(counted, gradient)[0] == pytest.approx(gradient, abs=1e-8)
+    assert found @ people["x"] == pytest.approx(targets["x"])

@@ -115,6 +115,8 @@ def _is_hopeless(answer: Answer, is_undecided: Flags, limits: Limits) -> Flags:
     """Which areas would only fail again, if their problem stays as it is."""
     solution = answer.solution
     has_run_out = solution.iterations >= limits.max_iterations
+    if answer.problem.distance.has_pole:  # a cell near it keeps the gap wide for many good steps
+        return has_run_out
     is_probably_infeasible = is_undecided & (solution.gaps > tolerances.HOPELESS_GAP)
     return has_run_out | is_probably_infeasible
 
