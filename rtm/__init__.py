@@ -1,7 +1,8 @@
 """Reconcile tables with their margins: find the nearest table that meets better-known totals.
 
 `reconcile` and `check` take arrays; `reconcile_frame` takes long pandas or polars frames,
-or the paths of files; `read` gives a file as such a frame. `weight` weights survey records.
+or the paths of files; `read` gives a file as such a frame. `weight` weights survey records,
+and `benchmark` benchmarks time series.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rtm.api.files import read
     from rtm.api.frames import check_frame, reconcile_frame
     from rtm.api.results import Result
+    from rtm.api.series import benchmark
     from rtm.api.weights import Target, Weights, weight
     from rtm.messages.conflict import Conflict
     from rtm.plan.arrays.linear import Linear
@@ -37,6 +39,7 @@ __all__ = [
     "Target",
     "Weights",
     "__version__",
+    "benchmark",
     "check",
     "check_frame",
     "read",
@@ -54,6 +57,7 @@ _MODULE_OF_NAME = {
     "check_frame": "api.frames",
     "reconcile_frame": "api.frames",
     "read": "api.files",
+    "benchmark": "api.series",
     "Target": "api.weights",
     "Weights": "api.weights",
     "weight": "api.weights",

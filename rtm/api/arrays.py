@@ -88,7 +88,7 @@ def reconcile(
             tolerance=tolerance,
             max_iterations=max_iterations,
         )
-        return result_of(plan, notices)
+        return result_of(plan, plan, notices)
 
 
 def check(table: Any, margins: Sequence[Margin | Linear], **options: Any) -> Check:

@@ -17,11 +17,9 @@ from rtm.core.arrays import Floats
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Layout, Numbers
-from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
-from rtm.plan.labelled.prepare import Posed
-from rtm.plan.options import Options
+from rtm.plan.labelled.prepare import Part
 from rtm.reading.facts import Facts
 from rtm.reading.sheet import Column, Reading, Sheet
 from rtm.reading.typed import in_one_piece, refuse_long_labels
@@ -121,30 +119,29 @@ def _as_arrow(column: nw.Series[Any]) -> pa.ChunkedArray:
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
-class FramePlan(LabelledPlan):
-    """A labelled plan whose results are frames like the one that was given, if one was."""
+class FrameForm:
+    """Gives a plan's results as frames like the one that was given, if one was."""
 
     def __init__(
         self,
-        posed: Posed,
-        options: Options,
-        notices: Notices,
+        plan: LabelledPlan,
+        parts: Sequence[Part],
         frames: Mapping[str, nw.DataFrame[Any] | None],
         into: str | None,
         is_dict: bool,
     ) -> None:
-        super().__init__(posed.match, options, notices)
-        self._parts = posed.parts
+        self.plan = plan
+        self._parts = parts
         self._models = {name: _Model(each) for name, each in frames.items() if each is not None}
         self._into = into
         self._is_dict = is_dict
 
     def table_of(self, chunks: Sequence[LabelledChunk], cells: Sequence[Floats]) -> Any:
-        return self._frames_of(Records(self.start_table(), self.values_of(chunks, cells)))
+        return self._frames_of(Records(self.plan.start_table(), self.plan.values_of(chunks, cells)))
 
     def errors_of(self, chunks: Sequence[LabelledChunk], errors: Sequence[Floats]) -> Any:
-        values = self.values_of(chunks, errors)
-        return self._frames_of(Records(self.start_table(), values, values))
+        values = self.plan.values_of(chunks, errors)
+        return self._frames_of(Records(self.plan.start_table(), values, values))
 
     def _frames_of(self, of_plan: Records) -> Any:
         frames = {}

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from rtm.api.files import is_path, spec_of
-from rtm.api.frame_io import FramePlan, as_eager, as_sheet
+from rtm.api.frame_io import FrameForm, as_eager, as_sheet
 from rtm.api.results import Result, result_of
 from rtm.api.spelling import Keywords, speaking
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.notices import Notices
-from rtm.plan.labelled.statement import Statement
-from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_POWERS, Bound, Options
+from rtm.plan.labelled.statement import Statement, plan_of
+from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_OF_SERIES, VARIANCE_POWERS, Bound, Options
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources
-from rtm.reading.wishes import Wishes
+from rtm.reading.wishes import Timing, Wishes
 from rtm.rules.syntax import Rule, parse_rules, read_rules
 from rtm.run import verdict
 from rtm.run.verdict import Check
@@ -81,20 +81,26 @@ def reconcile_frame(
         **options: `total`, `total_variance`, `margin_variance`, and the options of `reconcile`.
     """
     given = dict(locals())
-    with speaking(_spelling(given)) as notices:
-        return result_of(_plan(notices, **given.pop("options"), **given), notices)
+    with speaking(spelling_for(given)) as notices:
+        form = planned(notices, None, given)
+        return result_of(form.plan, form, notices)
 
 
 def check_frame(frame: Any, margins: Sequence[Any] = (), **options: Any) -> Check:
     """Say whether `reconcile_frame`, with the same arguments, has a table to find; or why not."""
+    given = with_defaults(frame, margins, options)
+    with speaking(spelling_for(given)) as notices:
+        return verdict.check(planned(notices, None, given).plan, notices)
+
+
+def with_defaults(frame: Any, margins: Sequence[Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """All the arguments that `reconcile_frame` would have."""
     call = inspect.signature(reconcile_frame).bind(frame, margins, **options)
     call.apply_defaults()
-    given = dict(call.arguments)
-    with speaking(_spelling(given)) as notices:
-        return verdict.check(_plan(notices, **given.pop("options"), **given), notices)
+    return dict(call.arguments)
 
 
-def _spelling(given: Mapping[str, Any]) -> Keywords:
+def spelling_for(given: Mapping[str, Any]) -> Keywords:
     """Remedies may name the keys of a file only if some file was given."""
     sources = [*_by_name(given["frame"]).values(), *(given["trees"] or {}).values()]
     for frames in (given["margins"], given["lookups"]):
@@ -104,12 +110,20 @@ def _spelling(given: Mapping[str, Any]) -> Keywords:
     return replace(_SPELLING, has_files=any(map(is_path, sources)))
 
 
+def planned(notices: Notices, timing: Timing | None, given: Mapping[str, Any]) -> FrameForm:
+    """The plan for the arguments of `reconcile_frame`, with the form of its result."""
+    named = {name: value for name, value in given.items() if name != "options"}
+    return _planned(notices, timing, **given["options"], **named)
+
+
 def _by_name(frame: Any) -> dict[str, Any]:
     return dict(frame) if isinstance(frame, Mapping) else {"frame": frame}
 
 
-def _plan(
+def _planned(
     notices: Notices,
+    timing: Timing | None,
+    /,
     *,
     frame: Any,
     margins: Sequence[Any],
@@ -119,7 +133,7 @@ def _plan(
     rules: Sequence[Any] | str,
     into: str | None,
     **options: Any,
-) -> FramePlan:
+) -> FrameForm:
     reading = Reading(total_label=several(options.pop("total_label")))
     of_table = {key: options.pop(key) for key in ("value", "missing_as", "duplicates")}
     if of_table["duplicates"] not in (None, "sum", "keep"):
@@ -144,9 +158,10 @@ def _plan(
         trees=[(k, sheet_of(tree, f"trees[{k!r}]", reading)) for k, tree in (trees or {}).items()],
     )
     wished = {key: options.pop(key) for key in ("complete", "only_missing", "subtotals")}
-    wishes = Wishes(add=several(options.pop("add")), **wished)
+    wishes = Wishes(add=several(options.pop("add")), timing=timing, **wished)
     options["method"] = options["method"] or "ls"
-    options["variance"] = variance if variance_is_rule else DEFAULT_VARIANCE
+    default_variance = VARIANCE_OF_SERIES if timing else DEFAULT_VARIANCE
+    options["variance"] = variance if variance_is_rule else default_variance
     options |= {side: Bound.of(options[side], side) for side in ("lower", "upper")}
 
     statement = Statement(
@@ -157,7 +172,8 @@ def _plan(
     )
     # Whether the result will be rounded is not yet known, so its subtotals are watched in any case.
     posed = statement.posed(statement.read(notices), notices, is_rounded=True)
-    return FramePlan(posed, statement.options, notices, eagers, into, isinstance(frame, Mapping))
+    plan = plan_of(posed, statement.options, notices)
+    return FrameForm(plan, posed.parts, eagers, into, isinstance(frame, Mapping))
 
 
 def _table(

@@ -1,11 +1,11 @@
-"""What `reconcile` and `reconcile_frame` return."""
+"""What `reconcile`, `reconcile_frame` and `benchmark` return."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -25,6 +25,14 @@ from rtm.run.solving import MOST_DECIMALS, Wanted, finish
 from rtm.run.summary import Summary
 
 
+class Form(Protocol):
+    """The way back from the cells of some chunks to what the caller gave."""
+
+    def table_of(self, chunks: Sequence[Any], cells: Sequence[Floats]) -> Any: ...
+
+    def errors_of(self, chunks: Sequence[Any], errors: Sequence[Floats]) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Result:
     """A verified optimum. Statistics are worked out when they are first asked for."""
@@ -39,6 +47,7 @@ class Result:
     failed: tuple[Hashable, ...]
     """With `keep_going`, the index or label of each area that has no answer."""
     _plan: TablePlan[Any] = field(repr=False, compare=False)
+    _form: Form = field(repr=False, compare=False)
     _solved: Collector[Any] = field(repr=False, compare=False)
     _spelling: Spelling = field(repr=False, compare=False)
 
@@ -74,7 +83,7 @@ class Result:
         """The standard error of each reconciled cell, in the form of `table`."""
         with speaking(self._spelling) as notices:
             finished = self._finished(Wanted(standard_errors=True), notices)
-            return self._plan.errors_of(finished.chunks, finished.standard_errors)
+            return self._form.errors_of(finished.chunks, finished.standard_errors)
 
     def controlled_round(self, decimals: int = 0, seed: int | None = None) -> Any:
         """`table` with each cell at a neighbouring multiple of 10**-decimals, still adding up.
@@ -89,7 +98,7 @@ class Result:
                     f"give a whole number from -{MOST_DECIMALS} to {MOST_DECIMALS}",
                 )
             finished = self._finished(Wanted(round_to=decimals, seed=seed), notices)
-            return self._plan.table_of(finished.chunks, finished.cells)
+            return self._form.table_of(finished.chunks, finished.cells)
 
     @cached_property
     def _fit(self) -> statistics.Fit:
@@ -126,18 +135,19 @@ class Result:
         return answers
 
 
-def result_of(plan: TablePlan[Any], notices: Notices) -> Result:
+def result_of(plan: TablePlan[Any], form: Form, notices: Notices) -> Result:
     """Run a plan and keep all of it."""
     solved: Collector[Any] = Collector()
     summary = run(plan, Wanted(), notices.spelling, output=solved)
     conclude(summary, notices)
     return Result(
-        table=plan.table_of(solved.chunks, solved.cells),
+        table=form.table_of(solved.chunks, solved.cells),
         max_margin_gap=summary.gap,
         iterations=summary.iterations,
         warnings=tuple(notices.warnings),
         failed=tuple(as_key(area.labels) for area in summary.failed),
         _plan=plan,
+        _form=form,
         _solved=solved,
         _spelling=notices.spelling,
     )

@@ -26,6 +26,7 @@ MODULE_OF_COMMAND = {
     "reconcile": "reconcile",
     "check": "check",
     "weight": "weight",
+    "benchmark": "benchmark",
     "inspect": "inspect",
     "convert": "convert",
     "shrink": "shrink",

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import click
 
-from rtm import formats, report
-from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if_no
+from rtm import formats
 from rtm.cli.declaring import (
     INPUT_FILE,
     STRICT,
@@ -19,32 +15,19 @@ from rtm.cli.declaring import (
     options,
     output_options,
 )
+from rtm.cli.reconciling import carry_out
 from rtm.cli.request import Request
-from rtm.cli.shared_options import DECIMALS, LIMITS, REPORT, problem_options, reading_options
-from rtm.cli.tables import target_of
-from rtm.cli.writing import Writing, open_destination, targets_of
-from rtm.core.arrays import Integers
-from rtm.core.tolerances import DEFAULT_TOLERANCE
-from rtm.formats.saving import open_target
-from rtm.formats.target import Target
-from rtm.messages.message import setting
-from rtm.messages.notices import Notices
-from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
-from rtm.plan.labelled.prepare import Part, compressed
-from rtm.plan.labelled.statement import Statement
-from rtm.reading.inputs import Inputs
-from rtm.report.account import TableAccount
-from rtm.run.executors import executor, needs_dask, require_dask
-from rtm.run.runner import run
-from rtm.run.sinks import Sink
-from rtm.run.solving import MOST_DECIMALS, Wanted
-from rtm.run.summary import Summary
-from rtm.run.trace import trace
-from rtm.streams.output import refuse_overwriting
-from rtm.streams.replacing import Batch
+from rtm.cli.shared_options import (
+    KEEP_GOING,
+    LIMITS,
+    REPORT,
+    RESULT,
+    problem_options,
+    reading_options,
+)
+from rtm.cli.writing import Writing
 
 MOST_WORKERS = 1024
-MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 
 
 @click.command(
@@ -57,11 +40,7 @@ MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 @options(
     "Solving",
     *LIMITS,
-    option(
-        "--keep-going",
-        "Write the areas that can be solved, leave the others empty, and exit 1.",
-        is_flag=True,
-    ),
+    KEEP_GOING,
     option(
         "--workers",
         "Spread areas over N local processes.",
@@ -72,34 +51,7 @@ MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 )
 @options(
     "Writing",
-    option(
-        "--round round_to",
-        "Round to N decimals so that the result still adds up.",
-        type=click.IntRange(-MOST_DECIMALS, MOST_DECIMALS),
-        metavar="N",
-    ),
-    option(
-        "--seed",
-        "Make --round random and unbiased.",
-        type=click.IntRange(min=0),
-        metavar="N",
-    ),
-    DECIMALS,
-    option("--se standard_errors", "Add a column of standard errors.", is_flag=True),
-    option("--into", "Keep the column of values, and put the result in COL.", metavar="COL"),
-    option(
-        "--output-dir",
-        "Write each table to DIR, under its own file's name.",
-        type=click.Path(),
-        metavar="DIR",
-    ),
-    option(
-        "--write-back",
-        "Write a copy of TABLE's workbook, with only the table's numbers changed.",
-        type=click.Path(),
-        metavar="OUT.xlsx",
-    ),
-    option("--layout", "Of the result. Default: the table's.", type=click.Choice(["long", "grid"])),
+    *RESULT,
     option(
         "--advance-estimate",
         "Write only this cell, from the compressed table. Repeatable.",
@@ -120,140 +72,4 @@ def reconcile(**given: Any) -> None:
 
     Columns called variance, se, cv, lower and upper have those meanings.
     """
-    request = Request.of(given)
-    writing = Writing.of(given)
-    targets = targets_of(request.files, writing)
-    _check_usage(request, writing, targets)
-    if writing.round_to is not None:  # a looser answer could be whole units from its margins
-        tolerance = min(request.options.tolerance, DEFAULT_TOLERANCE)
-        request = replace(request, options=replace(request.options, tolerance=tolerance))
-
-    with telling(writing.quiet) as notices, writing_even_if_no() as batch:
-        statement = request.statement(notices)
-        inputs = statement.read(notices)
-        statement = replace(statement, tables={})  # the sheets are as large as the files
-        if request.options.method is None:
-            notices.note("the method is least squares", setting("method") + " chooses another")
-        if writing.trace:
-            _write_trace(writing.trace, statement, inputs, writing, notices, batch)
-
-        keep_whole = bool(writing.advance_estimate)
-        plan, parts, chosen_records = _plan(statement, inputs, writing, notices, keep_whole)
-        with open_destination(
-            plan, writing, list(zip(parts, targets)), chosen_records, notices, batch
-        ) as destination:
-            summary = _solve_and_report(plan, writing, destination.sink, notices, batch)
-            failure = summary.failure()
-            if failure and not summary.has_result:
-                raise failure
-            fail_on_warnings(notices, writing.strict)
-            destination.finish()
-        if failure:  # of areas that are left empty in a result that has been written
-            raise failure
-
-
-def _check_usage(request: Request, writing: Writing, targets: Sequence[Target]) -> None:
-    """Refuse all that can be refused before a file is read."""
-    outputs = [writing.write_back, writing.trace, *writing.reports]
-    outputs = [target.path for target in targets] + outputs
-    refuse_overwriting(outputs, request.files.paths)
-    if writing.write_back:
-        _check_write_back(writing.write_back, request.files.table.path, writing)
-    for path in writing.reports:
-        report.check_path(path)
-
-    if writing.workers and writing.scheduler:
-        raise click.UsageError("give --workers or --scheduler, not both")
-    if needs_dask(writing.workers, writing.scheduler):
-        require_dask()
-
-    needs_long_layout = writing.standard_errors or writing.into or writing.advance_estimate
-    if writing.layout == "grid" and needs_long_layout:
-        raise click.UsageError("--se, --into and --advance-estimate need the long layout")
-    if writing.seed is not None and writing.round_to is None:
-        raise click.UsageError("--seed is for --round, which is not given")
-    if writing.round_to is None or writing.decimals is None:
-        return
-    if writing.decimals < writing.round_to:
-        raise click.UsageError("fewer --decimals than --round would keep the result from adding up")
-
-
-def _check_write_back(path: str, table: str, writing: Writing) -> None:
-    # Excel opens no workbook with macros that is called .xlsx, nor the reverse.
-    extension = ".xlsm" if table.lower().endswith(".xlsm") else ".xlsx"
-    if not path.lower().endswith(extension):
-        raise click.UsageError(
-            f"--write-back writes a workbook, so its name must end in {extension}"
-        )
-    shapes_output = writing.standard_errors or writing.into or writing.layout or writing.format_name
-    if writing.advance_estimate or (shapes_output and not writing.output):
-        raise click.UsageError(
-            "--write-back changes only the table's numbers; "
-            "--se, --into, --layout and --format need -o too, and --advance-estimate cannot be used"
-        )
-
-
-def _plan(
-    statement: Statement,
-    inputs: Mapping[str, Inputs],
-    writing: Writing,
-    notices: Notices,
-    keep_whole: bool,
-) -> tuple[LabelledPlan, list[Part], Integers | None]:
-    """The plan, its tables and, for advance estimates, the records that were asked for."""
-    options = statement.options
-    match, parts = statement.posed(inputs, notices, keep_whole, writing.round_to is not None)
-    if keep_whole and (match.rows or len(parts) > 1):
-        raise click.UsageError("--trace and --advance-estimate are for one table and its margins")
-    chosen_records = None
-    if writing.advance_estimate:
-        match, options, chosen_records = compressed(match, options, writing.advance_estimate)
-        parts = [Part(parts[0].name, parts[0].inputs)]
-    return LabelledPlan(match, options, notices, keep_whole), parts, chosen_records
-
-
-def _write_trace(
-    path: str,
-    statement: Statement,
-    inputs: Mapping[str, Inputs],
-    writing: Writing,
-    notices: Notices,
-    batch: Batch,
-) -> None:
-    unheard = Notices(notices.spelling)  # the plan for the result will say the same
-    plan, _, _ = _plan(statement, inputs, writing, unheard, keep_whole=True)
-    steps = trace(plan, notices)
-    start = next(steps)
-    with open_target(target_of(path, None), batch) as begin, begin(start) as writer:
-        for step in chain([start], steps):
-            writer.write(step)
-
-
-def _solve_and_report(
-    plan: LabelledPlan,
-    writing: Writing,
-    output: Sink[LabelledChunk],
-    notices: Notices,
-    batch: Batch,
-) -> Summary:
-    """Run the plan, and write the reports whether it succeeds or not."""
-    wanted = Wanted(
-        round_to=writing.round_to,
-        seed=writing.seed,
-        standard_errors=writing.standard_errors,
-        every_reason=bool(writing.reports),
-    )
-    account = TableAccount(plan) if writing.reports else None
-    observers = [account] if account else []
-    is_quick = plan.record_count <= MANY_RECORDS
-    with (
-        executor(writing.workers, writing.scheduler) as execute,
-        progress("Areas", plan.area_count, writing.quiet or is_quick) as advance,
-    ):
-        summary = run(plan, wanted, notices.spelling, output, observers, execute, advance)
-
-    summary.tell(notices)
-    if account:
-        for path in writing.reports:
-            report.write(path, account, summary, notices.warnings, batch)
-    return summary
+    carry_out(Request.of(given), Writing.of(given))

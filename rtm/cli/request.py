@@ -16,11 +16,11 @@ from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.plan.labelled.statement import Statement
-from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_POWERS, Bound, Options
+from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_OF_SERIES, VARIANCE_POWERS, Bound, Options
 from rtm.reading.keys import FileSpec, parse_spec, with_setting
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources
-from rtm.reading.wishes import Wishes
+from rtm.reading.wishes import Timing, Wishes
 from rtm.rules.syntax import parse_rules, read_rules
 from rtm.streams.input import STANDARD_STREAM
 from rtm.tables.labels import fold
@@ -139,13 +139,17 @@ class Request:
     rules: Sequence[str]
 
     @staticmethod
-    def of(given: dict[str, Any]) -> Request:
+    def of(given: dict[str, Any], timing: Timing | None = None) -> Request:
         reading = _reading(given, _FOR_EVERY_FILE)
         chosen = {name: given[name] for name in Options.names() if name in given}
         chosen["lower"] = _lower_bound(given.get("lower"), given.get("nonnegative", False))
         chosen["upper"] = Bound.of(given.get("upper"), "upper")
         *earlier, last = given["variance"]
-        chosen["variance"], file = _rule_and_file(last, reading)
+        rule, file = _rule_or_file(last, reading)
+        default = VARIANCE_OF_SERIES if timing else DEFAULT_VARIANCE
+        chosen["variance"] = default if rule is None else rule
+        if timing:
+            chosen["method"] = "ls"
         # The last one counts, as with any option, but each table may have a file of its own.
         variances = [parse_spec(text, reading) for text in earlier if "::table=" in text]
         variances += [file] if file else []
@@ -157,6 +161,7 @@ class Request:
                 complete=given.get("complete", False),
                 only_missing=given.get("only_missing", False),
                 subtotals=given.get("subtotals"),
+                timing=timing,
             ),
             rules=given.get("rules", ()),
         )
@@ -180,8 +185,8 @@ def _lower_bound(text: str | None, nonnegative: bool) -> Bound | None:
     return bound or Bound(0.0, is_multiple=False)
 
 
-def _rule_and_file(text: str, reading: Reading) -> tuple[str | float, FileSpec | None]:
-    """What --variance means: a rule, a number, or a file with the default rule for its blanks."""
+def _rule_or_file(text: str, reading: Reading) -> tuple[str | float | None, FileSpec | None]:
+    """What --variance means: a rule, a number, or a file, whose blanks take the default rule."""
     if text in VARIANCE_POWERS:
         return text, None
     try:
@@ -193,4 +198,4 @@ def _rule_and_file(text: str, reading: Reading) -> tuple[str | float, FileSpec |
             f"--variance {quoted(text)} is no rule, number or file",
             f"the rules are {listing(list(VARIANCE_POWERS))}",
         )
-    return DEFAULT_VARIANCE, spec
+    return None, spec

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from rtm.cli.declaring import INPUT_FILE, option, options
+from rtm.cli.declaring import INPUT_FILE, Declaration, Decorator, option, options
 from rtm.core.distances import METHODS
 from rtm.core.limits import DEFAULT_MAX_ITERATIONS
 from rtm.core.tolerances import DEFAULT_TOLERANCE
@@ -73,69 +73,77 @@ DIALECT = (
     option("--decimal-mark", "Likewise.", metavar=".|,"),
     option("--encoding", "Of text that is not UTF-8, UTF-16 or Windows-1252.", metavar="NAME"),
 )
-
-problem_options = options(
-    "The problem",
-    MARGIN,
-    option(
-        "--rule rules",
-        "An equation or inequality, such as '[to=$k] = [from=$k]'. Repeatable.",
-        multiple=True,
-        metavar="TEXT",
-    ),
-    option(
-        "--rules rule_files",
-        "A file with a rule on each line.",
-        type=INPUT_FILE,
-        multiple=True,
-        metavar="FILE",
-    ),
-    option(
-        "--tree trees",
-        "A hierarchy: a column of labels, then one of their parents. Repeatable.",
-        multiple=True,
-        metavar="DIM=FILE",
-    ),
-    option(
-        "--subtotals",
-        "The table's own are summed afresh, are margins, or are estimates like the cells.",
-        type=click.Choice(SUBTOTALS),
-    ),
-    option("--total", "A grand total.", type=float, metavar="X"),
-    option("--total-variance", "Makes the grand total an estimate.", type=float, metavar="V"),
-    option(
-        "--method",
-        "ls (least squares, the default); raking (also ipf, ras, gras, furness); "
-        "ml (maximum likelihood); chi2 (minimum chi-square); logit (strictly within bounds).",
-        type=click.Choice(list(METHODS), case_sensitive=False),
-        metavar="NAME",
-    ),
-    VARIANCE,
-    MARGIN_VARIANCE,
-    option(
-        "--lower",
-        "A bound on every cell: a number, or a multiple of its start such as 0.3x.",
-        metavar="B",
-    ),
-    option("--upper", "Likewise, such as 5x.", metavar="B"),
-    option("--nonnegative", "The same as --lower 0.", is_flag=True),
-    option(
-        "--scale-margins",
-        "Scale margins to the earlier ones, to the table's total, or to --total.",
-        type=click.Choice(SCALINGS),
-    ),
-    MAX_GAP,
-    option("--only-missing", "Hold the published cells, and estimate the others.", is_flag=True),
-    option(
-        "--scale-table",
-        "First raise the table to the margins' total, and its variances to match.",
-        is_flag=True,
-    ),
-    option("--zeros", "Start zero cells at X, so that they can grow.", type=float, metavar="X"),
-    option("--complete", "First list every combination of labels, as zeros.", is_flag=True),
-    LOOKUP,
-    ADD,
+METHOD = option(
+    "--method",
+    "ls (least squares, the default); raking (also ipf, ras, gras, furness); "
+    "ml (maximum likelihood); chi2 (minimum chi-square); logit (strictly within bounds).",
+    type=click.Choice(list(METHODS), case_sensitive=False),
+    metavar="NAME",
 )
+
+
+def options_of_a_problem(*objective: Declaration) -> Decorator:
+    """Those that state a table's problem, with some that say what is nearest."""
+    return options(
+        "The problem",
+        MARGIN,
+        option(
+            "--rule rules",
+            "An equation or inequality, such as '[to=$k] = [from=$k]'. Repeatable.",
+            multiple=True,
+            metavar="TEXT",
+        ),
+        option(
+            "--rules rule_files",
+            "A file with a rule on each line.",
+            type=INPUT_FILE,
+            multiple=True,
+            metavar="FILE",
+        ),
+        option(
+            "--tree trees",
+            "A hierarchy: a column of labels, then one of their parents. Repeatable.",
+            multiple=True,
+            metavar="DIM=FILE",
+        ),
+        option(
+            "--subtotals",
+            "The table's own are summed afresh, are margins, or are estimates like the cells.",
+            type=click.Choice(SUBTOTALS),
+        ),
+        option("--total", "A grand total.", type=float, metavar="X"),
+        option("--total-variance", "Makes the grand total an estimate.", type=float, metavar="V"),
+        *objective,
+        MARGIN_VARIANCE,
+        option(
+            "--lower",
+            "A bound on every cell: a number, or a multiple of its start such as 0.3x.",
+            metavar="B",
+        ),
+        option("--upper", "Likewise, such as 5x.", metavar="B"),
+        option("--nonnegative", "The same as --lower 0.", is_flag=True),
+        option(
+            "--scale-margins",
+            "Scale margins to the earlier ones, to the table's total, or to --total.",
+            type=click.Choice(SCALINGS),
+        ),
+        MAX_GAP,
+        option(
+            "--only-missing", "Hold the published cells, and estimate the others.", is_flag=True
+        ),
+        option(
+            "--scale-table",
+            "First raise the table to the margins' total, and its variances to match.",
+            is_flag=True,
+        ),
+        option("--zeros", "Start zero cells at X, so that they can grow.", type=float, metavar="X"),
+        option("--complete", "First list every combination of labels, as zeros.", is_flag=True),
+        LOOKUP,
+        ADD,
+    )
+
+
+problem_options = options_of_a_problem(METHOD, VARIANCE)
 
 reading_options = options(
     "Reading (for one file: FILE::key=value; `rtm inspect FILE` shows more keys)",
@@ -168,4 +176,41 @@ LIMITS = (
         show_default=True,
         metavar="N",
     ),
+)
+
+KEEP_GOING = option(
+    "--keep-going",
+    "Write the areas that can be solved, leave the others empty, and exit 1.",
+    is_flag=True,
+)
+
+RESULT = (
+    option(
+        "--round round_to",
+        "Round to N decimals so that the result still adds up.",
+        type=click.IntRange(-MOST_DECIMALS, MOST_DECIMALS),
+        metavar="N",
+    ),
+    option(
+        "--seed",
+        "Make --round random and unbiased.",
+        type=click.IntRange(min=0),
+        metavar="N",
+    ),
+    DECIMALS,
+    option("--se standard_errors", "Add a column of standard errors.", is_flag=True),
+    option("--into", "Keep the column of values, and put the result in COL.", metavar="COL"),
+    option(
+        "--output-dir",
+        "Write each table to DIR, under its own file's name.",
+        type=click.Path(),
+        metavar="DIR",
+    ),
+    option(
+        "--write-back",
+        "Write a copy of TABLE's workbook, with only the table's numbers changed.",
+        type=click.Path(),
+        metavar="OUT.xlsx",
+    ),
+    option("--layout", "Of the result. Default: the table's.", type=click.Choice(["long", "grid"])),
 )

@@ -57,7 +57,9 @@ class Writing:
 
     @staticmethod
     def of(given: dict[str, Any]) -> Writing:
-        return Writing(**{field.name: given[field.name] for field in fields(Writing)})
+        """An option that a command lacks counts as not given."""
+        chosen: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Writing)}
+        return Writing(**chosen)
 
 
 def targets_of(files: Files, writing: Writing) -> list[Target]:

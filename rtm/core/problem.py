@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 
 from rtm.core.arrays import Flags, Floats, Integers, by_area, of_areas
 from rtm.core.distances import Distance, Prior
+from rtm.core.series.movement import Movement
 from rtm.core.sums import Sums
 
 if TYPE_CHECKING:
@@ -94,6 +95,8 @@ class Problem:
     comparisons: Sequence[Comparison] = ()
     """Sets of rules that sum the same cells. Among margins, such sets are found unaided."""
     concessions: Concessions | None = None
+    movement: Movement | None = None
+    """If the cells are time series, it takes the place of the distance. There is then one area."""
 
     # Two facts about the arrays, which spare passes over the table. The defaults are always safe.
     has_negative_cells: bool = True

@@ -33,6 +33,15 @@ VERIFIER_ROUNDING = 1e-12
 """The relative error that rounding may leave in a cell, and in the sum of its multipliers."""
 UNDETERMINED = 1e-4
 """Under rules, the most by which the last digit of the multipliers may move a cell, relatively."""
+MOVEMENT_ROUNDING = 1e-11
+"""The relative error allowed in the gradient of a time series, whatever the tolerance.
+
+An error in it can grow with the square of the number of periods, so it is never loosened.
+"""
+ROUNDING_OF_PULLS = 4e-15
+"""What rounding may leave in √w·Aᵀλ, as a share of its terms."""
+UNDETERMINED_MOVEMENT = 1e-6
+"""The most that this may be of the terms of that gradient."""
 UNDERFLOW = 1e-300
 """A cell that keeps its sign may be out by this much, as smaller numbers soon lose their digits."""
 
@@ -77,6 +86,27 @@ CANCELLED_PIVOT = 1e-11
 """What elimination leaves of a coefficient is 0 up to this share of what was taken from it."""
 UNPOLISHED_GAP = 1e-12
 """A solver that stalls above this gap has lost a small cell beside large ones."""
+
+# Time series, whose rows are scaled to unit length
+
+SERIES_RIDGE = 1e-13
+"""Added to the variance of each row in the equations, as redundant rows make them singular."""
+LEVEL_ANCHOR = 1e-8
+"""Holds the level of a series that has no row of its own, so that it can be factorised alone."""
+ROUGH_GUESS = 1e-3
+"""The gap to which a guess at the binding bounds is solved, before it is first tested."""
+INTERIOR_GAP = 1e-8
+"""At this gap an interior point shows which bounds bind, but for those that hardly do."""
+INTERIOR_ACCURACY = 1e-3
+"""The share of its gap to which the equations of its steps are solved."""
+BOUND_NOISE = 1e-12
+"""A cell within this share of its size from a bound is at it, on whichever side it stands."""
+LEVEL_SHIFT = 1e-10
+"""Makes the matrix of the levels invertible, and is well below what counts as loose."""
+LOOSE_LEVEL = 1e-7
+"""Levels are not determined if some change of them, of length 1, moves the rows by less."""
+PINNED_VARIANCE = 1e-11
+"""A variance of u below this is only what the ridge leaves of 0."""
 
 # Searches along a line
 

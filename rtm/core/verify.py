@@ -23,6 +23,7 @@ from rtm.core import tolerances
 from rtm.core.arrays import Flags, Floats, by_area, row_blocks, rows_of
 from rtm.core.problem import Constraint, Problem
 from rtm.core.sums import ALL
+from rtm.core.verify_movement import keeps_movement
 
 
 @np.errstate(all="ignore")
@@ -34,6 +35,8 @@ def verify(
     for constraint, of_margin in zip(problem.constraints, multipliers):
         gaps = np.maximum(gaps, _largest_gaps(problem, constraint, cells, of_margin, tolerance))
     holds = gaps <= tolerance
+    if problem.movement:
+        return holds & keeps_movement(problem, cells, multipliers), gaps
 
     cell_tolerance = max(tolerance, tolerances.VERIFIER_ROUNDING)
     # Under plain raking the formula is a·Π exp(λ), which spares an exponential for each cell.

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import NamedTuple
 
+from rtm.messages.findings import Disagreement
+
 Labels = dict[Hashable, Hashable]
 """A label for each dimension, by its name; or for each axis of an array, by its number."""
 
@@ -25,6 +27,15 @@ class Traits(NamedTuple):
     """Whether any entry is of a margin or a subtotal, and not of a rule."""
     rules: int | None = None
     """The number that findings give the rules, as if they were a margin."""
+    is_over_time: bool = False
+
+
+class Compared(NamedTuple):
+    """The names of two margins, and of the cells on which they are compared."""
+
+    category: str
+    earlier: str
+    later: str
 
 
 class Context(ABC):
@@ -59,3 +70,11 @@ class Context(ABC):
     @abstractmethod
     def entry_name(self, margin: int, entry: int, area: int, shared_with: int | None = None) -> str:
         """The entry by all its margin's dimensions, or by those that another margin has too."""
+
+    def series_name(self, cell: int, area: int) -> str:
+        """The time series that a cell is in."""
+        return self.cell_name(cell, area)
+
+    def compared(self, finding: Disagreement) -> Compared | None:
+        """The two sides of a disagreement, if they are not whole constraints."""
+        return None

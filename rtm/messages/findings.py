@@ -81,6 +81,12 @@ class CrossedBounds(CellFinding):
     upper: float
 
 
+class LooseLevel(CellFinding):
+    """Nothing determines the level of the series that begin with these cells."""
+
+    effect = Effect.WRONG_INPUT
+
+
 class FixedOffGrid(CellFinding):
     """Rounding would have to move these fixed cells."""
 
@@ -101,6 +107,12 @@ class NegativeRefused(CellFinding):
 
 class NegativeResult(CellFinding):
     """Least squares makes these cells negative."""
+
+    effect = Effect.WARNING
+
+
+class ChangedSign(CellFinding):
+    """Least squares gives these cells the other sign, in a table that has negative ones."""
 
     effect = Effect.WARNING
 

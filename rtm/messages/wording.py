@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import singledispatch
 
 from rtm.messages import findings as found
-from rtm.messages.context import Context, Traits
+from rtm.messages.context import Compared, Context, Traits
 from rtm.messages.message import Message, Words, X, also, either, setting
 from rtm.messages.prose import NAMED, counted, figure, listing
 
@@ -93,7 +93,29 @@ def _negative_cells(finding: found.CellFinding, context: Context) -> str:
 
 @_word.register
 def _negative_result(finding: found.NegativeResult, context: Context) -> Message:
+    if context.traits.is_over_time:
+        return Message(_negative_cells(finding, context), "give " + setting("nonnegative", True))
     return Message(_negative_cells(finding, context), _AVOID_NEGATIVES)
+
+
+@_word.register
+def _changed_sign(finding: found.ChangedSign, context: Context) -> Message:
+    return Message(
+        f"least squares changes the sign of {counted(finding.cells.total, 'cell')}, "
+        f"the largest to {figure(finding.value)}: {_cell_names(finding, context)}",
+        "keep every sign with " + setting("lower", "0x"),
+    )
+
+
+@_word.register
+def _loose_level(finding: found.LooseLevel, context: Context) -> Message:
+    names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
+    return Message(
+        f"nothing determines the level of {listing(names, finding.cells.total)}, "
+        "and Denton's method keeps only its movement",
+        "add a benchmark",
+        "hold it near its start with " + setting("rho", "0.9"),
+    )
 
 
 @_word.register
@@ -158,10 +180,13 @@ def _disagreement(finding: found.Disagreement, context: Context) -> str:
             text += f" once fixed cells of {figure(abs(finding.offset))} are allowed for"
         return text
 
-    later = context.margin_name(finding.later.margin)
-    earlier = context.margin_name(finding.earlier.margin)
-    category = _shared_category(finding, context)
+    category, earlier, later = _sides(finding, context)
     return f"for {category}, {compared(later, earlier)}" if category else compared(later, earlier)
+
+
+def _sides(finding: found.Disagreement, context: Context) -> Compared:
+    names = (context.margin_name(side.margin) for side in finding.entries)
+    return context.compared(finding) or Compared(_shared_category(finding, context), *names)
 
 
 def _shared_category(finding: found.Disagreement, context: Context) -> str:
@@ -212,8 +237,7 @@ def _scaled(finding: found.Scaled, context: Context) -> Message:
 
 @_word.register
 def _not_scaled(finding: found.NotScaled, context: Context) -> Message:
-    later = context.margin_name(finding.later.margin)
-    earlier = context.margin_name(finding.earlier.margin)
+    _, earlier, later = _sides(finding, context)
     return Message(
         f"{later} is not scaled to {earlier} where either has a free sum",
         "check that they are in one unit",

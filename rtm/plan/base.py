@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from rtm.core.arrays import Floats, Integers
 from rtm.core.problem import Constraint, Problem
@@ -83,6 +83,7 @@ class Chunk(Context):
             has_fixed_cells=bool((problem.fixed & ~is_zero).any()),
             has_margins=bool(problem.margins or (self.rules and self.rules.has_subtotals)),
             rules=len(problem.margins) if problem.has_rules else None,
+            is_over_time=problem.movement is not None,
         )
 
 
@@ -125,15 +126,7 @@ class Plan(ABC, Generic[ChunkType]):
 
 
 class TablePlan(Plan[ChunkType]):
-    """The plan of a table, whose result goes back into the form that it came in."""
-
-    @abstractmethod
-    def table_of(self, chunks: Sequence[ChunkType], cells: Sequence[Floats]) -> Any:
-        """Values for each chunk's cells, gathered into the form that the table was given in."""
-
-    def errors_of(self, chunks: Sequence[ChunkType], errors: Sequence[Floats]) -> Any:
-        """The same for standard errors, which differ in that they do not add up to totals."""
-        return self.table_of(chunks, errors)
+    """The plan of a table with margins."""
 
     @abstractmethod
     def margins_of(

@@ -18,6 +18,8 @@ from rtm.messages.prose import listing, suggestion
 VARIANCE_POWERS = {"proportional": 1, "equal": 0, "squared": 2}
 """Each rule makes a cell's variance this power of the size of its start."""
 DEFAULT_VARIANCE = "proportional"
+VARIANCE_OF_SERIES = "squared"
+"""The default for time series, which keeps their rates of growth."""
 SCALINGS = ("first", "table", "total")
 
 TIGHTEST_TOLERANCE = 1e-15  # a few units in the last place of a float

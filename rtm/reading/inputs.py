@@ -21,6 +21,7 @@ from rtm.reading.cleaning import cleaned, completed, filled, without_repeats
 from rtm.reading.facts import Origin
 from rtm.reading.margins import clean_margins, tell_of_empty_sums
 from rtm.reading.naming import name_dimensions, refuse_two_for_one_axis
+from rtm.reading.series import name_margins_of_series
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, read_lookups, read_table
 from rtm.reading.suspects import Suspects
@@ -37,6 +38,7 @@ from rtm.tables.totals import Bordered, is_crossed, without_totals
 
 if TYPE_CHECKING:
     from rtm.tables.levels import Levels  # these import scipy
+    from rtm.tables.time.spans import TimedMargin
     from rtm.tables.trees import Tree
 
 
@@ -62,6 +64,13 @@ class Inputs:
     """The table with its subtotals, if it has any and trees or the user say what they are."""
     subtotals: str | None = None
     """What those are taken as."""
+    timed_margins: Sequence[TimedMargin] = ()
+    """For a table of series, the margins that have time in them."""
+
+    @property
+    def as_rows(self) -> list[Table]:
+        """The margins that are no partitions of the cells."""
+        return [*self.mixed_margins, *(margin.table for margin in self.timed_margins)]
 
     def margins_beside(self, total: float | None) -> list[Table]:
         """The margins, less those that conflict with a given grand total only by rounding."""
@@ -77,6 +86,8 @@ class Inputs:
 
 def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
     """Read the table and its margins, which are the table's own totals if no others are given."""
+    if wishes.timing:
+        sources = replace(sources, are_series=True)
     reading = sources.table_reading
     for sheet in sources.margins:
         if sheet.reading.of or sheet.reading.per:
@@ -99,10 +110,14 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
         total_labels=reading.total_labels,
     )
     if wishes.only_missing:
-        inputs = replace(inputs, table=_with_missing_marked(table))
+        inputs = replace(inputs, table=_with_blanks_marked(table, "is_missing"))
         reading = replace(
             reading, missing_as=1.0 if reading.missing_as is None else reading.missing_as
         )
+    elif wishes.timing and reading.missing_as is None and np.isnan(table.values).any():
+        # A series may start late or end early. A blank within one is refused later.
+        inputs = replace(inputs, table=_with_blanks_marked(table, "is_absent"))
+        reading = replace(reading, missing_as=0.0)
 
     totals = None
     if sources.trees or wishes.subtotals or (wishes.only_missing and sources.margins):
@@ -123,9 +138,8 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
     table = cleaned(inputs.table, reading)
     _warn_of_suspects(inputs, totals, sources, wishes, notices)
 
-    margins = inputs.margins
     if wishes.complete:
-        table = completed(table, _used_by(margins, table, lookups), notices)
+        table = completed(table, _used_by(inputs.margins, table, lookups), notices)
     inputs = replace(inputs, table=table)
     if sources.variances:
         inputs = _with_variance_sheet(
@@ -134,9 +148,8 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
     return inputs
 
 
-def _with_missing_marked(table: Table) -> Table:
-    is_missing = np.isnan(table.values).astype(float)
-    return replace(table, extras={**table.extras, "is_missing": is_missing})
+def _with_blanks_marked(table: Table, extra: str) -> Table:
+    return replace(table, extras={**table.extras, extra: np.isnan(table.values).astype(float)})
 
 
 def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
@@ -219,6 +232,7 @@ def _warn_of_suspects(
         suspects.check_figures(table, table.dimensions)
         # A margin that lists such a label shows that it is a category. Own totals show nothing.
         listed = _used_by(inputs.margins, table, inputs.lookups) if sources.margins else []
+        listed += _used_by([each.table for each in inputs.timed_margins], table, inputs.lookups)
         suspects.check_measures(table, [d for d in table.dimensions if d not in listed])
     if totals and are_cells:
         # Only the table has been given the margins' names for its dimensions.
@@ -299,9 +313,13 @@ def _with_margin_sheets(
     body = totals.body if totals else inputs.table
     margins = clean_margins(sources, body, lookups, inputs.trees, wishes.are_estimates, notices)
     as_written = margins
-    body, margins = name_dimensions(body, margins, lookups, wishes.add, notices)
-    if body.is_grid and not wishes.are_estimates:
-        refuse_two_for_one_axis(as_written, margins, body)
+    if wishes.timing:
+        body, margins, timed = name_margins_of_series(body, margins, lookups, wishes, notices)
+        inputs = replace(inputs, timed_margins=timed)
+    else:
+        body, margins = name_dimensions(body, margins, lookups, wishes.add, notices)
+        if body.is_grid and not wishes.are_estimates:
+            refuse_two_for_one_axis(as_written, margins, body)
     is_mixed = [_is_at_several_levels(margin, replace(inputs, table=body)) for margin in margins]
     inputs = replace(inputs, mixed_margins=list(compress(margins, is_mixed)))
     margins = [margin for margin, mixed in zip(margins, is_mixed) if not mixed]
@@ -309,7 +327,7 @@ def _with_margin_sheets(
         return replace(inputs, table=body, margins=margins)
 
     table = _named_like(inputs.table, body)
-    used = _used_by([*margins, *inputs.mixed_margins], table, lookups)
+    used = _used_by([*margins, *inputs.as_rows], table, lookups)
     is_total = _totals_among_records(table, totals, used, sources.table_reading)
     return replace(inputs, table=without_totals(table, is_total, notices), margins=margins)
 

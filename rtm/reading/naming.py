@@ -13,7 +13,7 @@ from rtm.reading.attributes import without_attributes
 from rtm.reading.cells import looks_numeric
 from rtm.tables.labels import Dimension, fold, mostly_same, shared
 from rtm.tables.lookups import Lookups
-from rtm.tables.periods import is_year, year_of_part
+from rtm.tables.period_labels import is_year, year_of_part
 from rtm.tables.table import Table
 
 _LABELS_SAMPLED = 100
@@ -21,16 +21,21 @@ _LABELS_SAMPLED = 100
 
 
 def name_dimensions(
-    table: Table, margins: list[Table], lookups: Lookups, add: Sequence[str], notices: Notices
+    table: Table,
+    margins: list[Table],
+    lookups: Lookups,
+    add: Sequence[str],
+    notices: Notices,
+    time_names: Sequence[str] = (),
 ) -> tuple[Table, list[Table]]:
     """The table and its margins, with one name for columns that have the same labels.
 
     A margin's column takes the name of the table's dimension, unless that is an unnamed axis of a
-    grid, which takes the column's.
+    grid, which takes the column's. The columns with `time_names` have been accounted for.
     """
     table = _with_axes_named_by(lookups, table)
     # These names mean something even though the table may lack them.
-    settled = {fold(name) for name in add} | {fold(column.name) for column in lookups.columns}
+    settled = set(map(fold, [*add, *time_names, *(column.name for column in lookups.columns)]))
 
     margins = list(margins)
     for margin in margins:

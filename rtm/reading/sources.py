@@ -42,6 +42,8 @@ class Sources:
     """Each with the name of its dimension."""
     may_lack_values: bool = False
     """Whether the table is only to be looked at, so that a missing value is no obstacle."""
+    are_series: bool = False
+    """Whether the table is wanted as time series."""
     progress: list[Progress] = field(default_factory=list)
     """Grows as the table and then each margin is read."""
 
@@ -105,7 +107,9 @@ def read_table(
     others = sources.margin_cuts
     progress = Progress(cut_sheet(sources.table))
     sources.progress.append(progress)
-    around = Surroundings(known=known, others=others, uses_totals=not others)
+    around = Surroundings(
+        known=known, others=others, uses_totals=not others, are_series=sources.are_series
+    )
     [table] = read_cut(progress, around, notices)
     if table.value_name.lower() != "value" and not progress.cut.reading.value:
         notices.note(
@@ -133,6 +137,7 @@ def read_margins(
             others=[other for other in cuts if other is not cut],
             table_value_name=table.value_name,
             are_estimates=estimated,
+            are_series=sources.are_series,
         )
         progress = Progress(cut)
         sources.progress.append(progress)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 from rtm.errors import InputError
 from rtm.messages.message import setting
@@ -11,6 +12,26 @@ from rtm.messages.prose import listing
 from rtm.tables.labels import Dimension, fold, texts
 
 SUBTOTALS = ("recompute", "exact", "estimate")
+CONVERSIONS = ("sum", "mean", "first", "last")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """How a table is to be taken as time series."""
+
+    time: str | None = None
+    rho: float = 1.0
+    bias: bool = False
+    conversion: str = "sum"
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.rho, Real) and 0 <= self.rho <= 1):
+            raise InputError(setting("rho") + f" is {self.rho!r}", "give a number from 0 to 1")
+        if self.conversion not in CONVERSIONS:
+            raise InputError(
+                setting("conversion") + f" is {self.conversion!r}",
+                f"choose among {listing(CONVERSIONS)}",
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +44,7 @@ class Wishes:
     """Whether the margins have a variance."""
     only_missing: bool = False
     subtotals: str | None = None
+    timing: Timing | None = None
     has_rules: bool = False
     in_rules: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The dimensions that rules name, each with the labels that they name."""

@@ -7,7 +7,8 @@ from importlib.util import find_spec
 from pathlib import PurePath
 
 from rtm.errors import InputError
-from rtm.report.account import Account
+from rtm.plan.labelled.plan import LabelledPlan
+from rtm.report.account import Account, TableAccount
 from rtm.run.summary import Summary
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch
@@ -26,6 +27,13 @@ def check_path(path: str) -> None:
             f"{path}: an HTML report needs the extra `report`",
             "install it with: pip install Jinja2 matplotlib",
         )
+
+
+def account_of(plan: LabelledPlan) -> TableAccount:
+    from rtm.plan.series.plan import SeriesPlan  # which imports scipy, as a report's figures will
+    from rtm.report.series_account import SeriesAccount
+
+    return SeriesAccount(plan) if isinstance(plan, SeriesPlan) else TableAccount(plan)
 
 
 def write(path: str, account: Account, summary: Summary, warnings: list[str], batch: Batch) -> None:

@@ -60,6 +60,7 @@ class _ChunkFigures(NamedTuple):
     before: Floats
     after: Floats
     """Both for each record that the chunk uses, summed over the areas that start from it."""
+    is_solved: Flags
     largest: list[_CellChange]
     is_raised: bool
 
@@ -104,6 +105,7 @@ class TableAccount(Account):
         )
         self.before = np.zeros(len(plan.table))
         self.after = np.zeros(len(plan.table))
+        self.is_solved = np.zeros(len(plan.table), dtype=bool)
         self.largest: list[Adjustment] = []
         self.is_raised = False
         """Whether some start was raised to the scale of its result, in `before` and `largest`."""
@@ -111,7 +113,9 @@ class TableAccount(Account):
     @property
     def margins(self) -> list[Listed]:
         pairs = zip(self.plan.margins, self._of_margins)
-        return [Listed(margin.name, margin.table.dimensions, each) for margin, each in pairs]
+        listed = [Listed(margin.name, margin.table.dimensions, each) for margin, each in pairs]
+        over_time = [(rows, each) for rows, each in self._all_rows() if rows.is_margin]
+        return listed + [Listed(rows.title, rows.dimensions, each) for rows, each in over_time]
 
     def statistics(self) -> dict[str, Any]:
         fit = self.fit
@@ -125,6 +129,9 @@ class TableAccount(Account):
 
     @property
     def rules(self) -> list[tuple[Rows, MarginFigures]]:
+        return [(rows, each) for rows, each in self._all_rows() if not rows.is_margin]
+
+    def _all_rows(self) -> list[tuple[Rows, MarginFigures]]:
         """The figures of each rule, but not of the sums that are only watched in rounding."""
         stack = self.plan.rules
         if stack is None:
@@ -147,6 +154,7 @@ class TableAccount(Account):
                 chunk.rules.scatter(values, into=of_rows)
         self.before[chunk.placing.records] += figures.before
         self.after[chunk.placing.records] += figures.after
+        self.is_solved[chunk.placing.records] |= figures.is_solved
 
         for cell, area, before, after in figures.largest:
             names = [chunk.area_name(area), chunk.cell_name(cell, area)[1:-1]]  # without brackets
@@ -172,13 +180,14 @@ def _figures_of(placing: Placing, result: ChunkResult) -> _ChunkFigures:
     before = np.where(answer.solved, start * np.where(to_raise, growth, 1), 0)
     after = np.where(answer.solved, cells, 0)
 
-    positions, _ = placing.rows
+    positions, areas = placing.rows
     record_count = len(placing.records)
     return _ChunkFigures(
         fit=statistics.fit(answer.yardstick, answer.solution),
         margins=margin_figures(answer, start),
         before=sum_by(positions, placing.as_records(before), record_count),
         after=sum_by(positions, placing.as_records(after), record_count),
+        is_solved=sum_by(positions, answer.solved[areas], record_count) > 0,
         largest=_largest_changes(before, after),
         is_raised=bool((to_raise & answer.solved).any()),
     )

@@ -57,7 +57,7 @@ TICK_INTERVALS = 6
 FACTOR_BINS = 40
 LEAST_SPREAD = 0.01  # on each side, so that equal factors have a bar
 
-_STYLE: Any = {
+STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
     "svg.hashsalt": "rtm",
@@ -80,14 +80,14 @@ class Bands(NamedTuple):
             return Bands("", np.zeros(records, dtype=np.intp), [""])
 
         labels_per_band = math.ceil(len(dimension.labels) / MOST_BANDS)
-        names = [_short(label) for label in dimension.labels[::labels_per_band].to_pylist()]
-        title = _short(dimension.name)
+        names = [short(label) for label in dimension.labels[::labels_per_band].to_pylist()]
+        title = short(dimension.name)
         if labels_per_band > 1:
             title += f", in bands of {labels_per_band:,}"
         return Bands(title, dimension.codes // labels_per_band, names)
 
 
-def _short(text: str) -> str:
+def short(text: str) -> str:
     """The text cut to fit beside an axis, with a space for each character that cannot be shown."""
     if len(text) > LONGEST_NAME:
         text = text[: LONGEST_NAME - 1] + "…"
@@ -101,7 +101,7 @@ def heat_map(down: Bands, across: Bands, before: Floats, after: Floats) -> str:
     rows, columns = per_cent.shape
     height = min(TALLEST, HEAT_MAP_FRAME_HEIGHT + BAND_HEIGHT * rows)
 
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = Figure((WIDTH, height), layout="constrained")
         axes = figure.subplots()
         ramp = LinearSegmentedColormap.from_list("change", [BLUE, WHITE, ORANGE])
@@ -119,7 +119,7 @@ def heat_map(down: Bands, across: Bands, before: Floats, after: Floats) -> str:
 
         if per_cent.size <= MOST_FIGURES and columns <= MOST_FIGURES_ACROSS:
             _write_figures(axes, per_cent, limit)
-        return _inline(figure)
+        return inline(figure)
 
 
 def _per_cent_change(down: Bands, across: Bands, before: Floats, after: Floats) -> Floats:
@@ -162,7 +162,7 @@ def convergence(gaps: Sequence[float], tolerance: float) -> str:
     steps = range(1, len(gaps) + 1)
     powers = np.log10(np.clip(gaps, SMALLEST_GAP, LARGEST_GAP))
 
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = Figure((WIDTH, CONVERGENCE_HEIGHT), layout="constrained")
         axes = figure.subplots()
         axes.plot(steps, powers, color=BLUE, marker="o", markersize=3)
@@ -174,23 +174,23 @@ def convergence(gaps: Sequence[float], tolerance: float) -> str:
         axes.yaxis.set_major_formatter(lambda power, _: f"1e{power:.0f}")
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)
-        return _inline(figure)
+        return inline(figure)
 
 
 def factors(of_records: Floats) -> str:
     """An image of how the factors of some weights are spread, as a data URL."""
     shares = np.full(len(of_records), 100 / len(of_records))
     ends = (of_records.min() - LEAST_SPREAD, of_records.max() + LEAST_SPREAD)
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = Figure((WIDTH, CONVERGENCE_HEIGHT), layout="constrained")
         axes = figure.subplots()
         axes.hist(of_records, FACTOR_BINS, range=ends, weights=shares, color=BLUE, edgecolor=WHITE)
         axes.set(xlabel="factor", ylabel="per cent of the records")
         axes.spines[["top", "right"]].set_visible(False)
-        return _inline(figure)
+        return inline(figure)
 
 
-def _inline(figure: Figure) -> str:
+def inline(figure: Figure) -> str:
     """The figure as a data URL of SVG."""
     drawn = io.BytesIO()
     # Matplotlib warns of glyphs that it lacks, but it is the browser that sets the text.

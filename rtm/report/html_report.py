@@ -12,6 +12,8 @@ import numpy as np
 from rtm.report import charts
 from rtm.report.account import Account, MarginFigures, TableAccount
 from rtm.report.json_report import overview
+from rtm.report.series_account import SeriesAccount
+from rtm.report.series_chart import series_chart
 from rtm.report.survey_account import SurveyAccount
 from rtm.run.summary import Summary
 from rtm.tables.labels import Dimension, describe
@@ -23,6 +25,11 @@ NO_CHANGE = 1e-10
 """A relative change below this is shown as 0."""
 IN_FULL = (1e5, 1e18)
 """Between these sizes a number is shown with all its whole digits, and no others."""
+_TEMPLATES = {
+    TableAccount: "table.html",
+    SurveyAccount: "survey.html",
+    SeriesAccount: "series.html",
+}
 
 
 def render(account: Account, summary: Summary, warnings: list[str]) -> Iterator[bytes]:
@@ -56,8 +63,7 @@ def _template(account: Account) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["number"] = _number
-    is_survey = isinstance(account, SurveyAccount)
-    return environment.get_template("survey.html" if is_survey else "table.html")
+    return environment.get_template(_TEMPLATES[type(account)])
 
 
 def _particulars(account: Account, solved: int) -> dict[str, Any]:
@@ -70,11 +76,17 @@ def _particulars(account: Account, solved: int) -> dict[str, Any]:
         }
     assert isinstance(account, TableAccount)
     plan = account.plan
-    return {
+    of_any_table = {
         "source": plan.table.source,
         "cells": plan.record_count,
         "largest": account.largest,
         "is_raised": account.is_raised,
+    }
+    if isinstance(account, SeriesAccount):
+        drawn = [(each.name, series_chart(each)) for each in account.most_moved()]
+        return {**of_any_table, "drawn": drawn}
+    return {
+        **of_any_table,
         "is_summed": plan.areas_are_added or len(plan.table.dimensions) > 2,
         "heat_map": _heat_map(account) if solved else None,
     }

@@ -48,8 +48,13 @@ class Records:
         """The records of one of the tables, without its totals."""
         if part.table is None or part.cells is None:
             return self
-        errors = None if self.standard_errors is None else self.standard_errors[part.cells]
-        return Records(part.table, self.values[part.cells], errors)
+        is_blank = np.isnan(part.table.values)  # before a series starts, or after it ends
+
+        def of_cells(figures: Floats) -> Floats:
+            return np.where(is_blank, np.nan, figures[part.cells])
+
+        errors = None if self.standard_errors is None else of_cells(self.standard_errors)
+        return Records(part.table, of_cells(self.values), errors)
 
     def with_totals(self, bordered: Bordered | Levels | None) -> Records:
         """With the totals that were the margins back in place, as the sums of the new values."""
@@ -59,7 +64,12 @@ class Records:
         if self.standard_errors is not None:  # those of the totals are left empty
             errors = np.full(len(bordered.whole), np.nan)
             errors[~bordered.is_total] = self.standard_errors
-        return Records(bordered.whole, bordered.filled(self.values), errors)
+        is_blank = np.isnan(self.start.values)
+        values = bordered.filled(np.where(is_blank, 0, self.values))
+        start = bordered.whole.values.copy()
+        blanks = np.flatnonzero(~bordered.is_total)[is_blank]
+        start[blanks] = values[blanks] = np.nan
+        return Records(replace(bordered.whole, values=start), values, errors)
 
 
 class RecordStream:

@@ -44,15 +44,17 @@ def match(
     add: Sequence[str],
     whole: bool,
     notices: Notices,
+    others: Sequence[Table] = (),
 ) -> Match:
     """Add the areas that the margins have, and put each margin in the labels of the table.
 
     `whole` builds the areas into the table, as is done anyway if a margin sums over several.
+    `others` are margins that are not to be matched here, but may have areas too.
     """
     areas = None
-    area_names = added_names(table, margins, lookups, add)
+    area_names = added_names(table, [*margins, *others], lookups, add)
     if area_names:
-        areas = Areas.find(area_names, table, margins, lookups)
+        areas = Areas.find(area_names, table, [*margins, *others], lookups)
         how_many = counted(areas.count, "area")
         notices.note(f"added {listing(area_names)} from the margins: {how_many}")
 

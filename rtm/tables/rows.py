@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,6 +37,8 @@ class Rows:
     """In place of those, each row's number in the caller's matrix."""
     source_size: int = 0
     """How many rows that matrix has."""
+    is_margin: bool = False
+    """Whether they are the records of a margin over time."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -130,6 +132,14 @@ class Stack:
         number = int(self.entries[entry])
         index = int(np.searchsorted(self._firsts, number, "right")) - 1
         return self.parts[index], number - int(self._firsts[index])
+
+    def by_part(self) -> Iterator[tuple[Rows, Integers]]:
+        """Each part, with those of the constraint's entries that are its rows."""
+        owners = np.searchsorted(self._firsts, self.entries, "right") - 1
+        return ((part, np.flatnonzero(owners == index)) for index, part in enumerate(self.parts))
+
+    def title(self, entry: int) -> str:
+        return self._locate(entry)[0].title
 
     def name(self, entry: int) -> str:
         part, row = self._locate(entry)

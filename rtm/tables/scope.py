@@ -87,11 +87,12 @@ class Scope:
                     return True
         return False
 
-    def sums_of(self, other: Table) -> sparse.csr_array:
+    def sums_of(self, other: Table, may_be_unknown: Flags | bool = False) -> sparse.csr_array:
         """The other table's records × the cells: 1 where a record's labels take in the cell.
 
         The dimensions are joined one at a time. After each, a cell is paired only with those
-        beginnings of a record's labels that it lies under.
+        beginnings of a record's labels that it lies under. A label that means nothing is refused,
+        except in the records that `may_be_unknown`.
         """
         cells = np.arange(len(self.table))
         of_cells = np.zeros(len(cells), dtype=np.intp)
@@ -99,11 +100,13 @@ class Scope:
         for theirs in other.dimensions:
             ours = self.dimension(theirs.name) or self.table.require(theirs.name)
             members = self.members(ours, theirs)
-            self._refuse_unknown(other, theirs, ours, members.is_known)
+            self._refuse_unknown(
+                other, theirs, ours, members.is_known[theirs.codes] | may_be_unknown
+            )
 
             holders = sparse.csr_array(members.matrix.T)
             codes = ours.codes[cells]
-            _refuse_too_many_terms(int(np.diff(holders.indptr)[codes].sum()), other)
+            refuse_too_many_terms(int(np.diff(holders.indptr)[codes].sum()), other)
             pairs = holders[codes].tocoo()
             beginnings = np.concatenate([of_records, of_cells[pairs.row]])
             labels = np.concatenate([theirs.codes, pairs.col])
@@ -115,14 +118,14 @@ class Scope:
             of_cells = of_cells[is_wanted]
 
         groups = Groups(of_cells, int(of_records.max(initial=0)) + 1)
-        _refuse_too_many_terms(int(groups.sizes[of_records].sum()), other)
+        refuse_too_many_terms(int(groups.sizes[of_records].sum()), other)
         positions, records = groups.records(of_records)
         return _ones(records, cells[positions], (len(other), len(self.table)))
 
     def _refuse_unknown(
         self, other: Table, theirs: Dimension, ours: Dimension, is_known: Flags
     ) -> None:
-        stray = first_index(~is_known[theirs.codes])
+        stray = first_index(~is_known)
         if stray is not None:
             label = theirs.at(stray)
             raise InputError(
@@ -132,7 +135,7 @@ class Scope:
             )
 
 
-def _refuse_too_many_terms(count: int, other: Table) -> None:
+def refuse_too_many_terms(count: int, other: Table) -> None:
     if count > MOST_TERMS:
         raise InputError(
             f"{other.source}: its sums have more than {MOST_TERMS:,} terms", "list fewer levels"

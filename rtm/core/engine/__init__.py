@@ -57,6 +57,7 @@ def solve(
     if negatives and refuse_negative:
         answer.solution.status[[finding.area for finding in negatives]] = Status.UNSOLVED
         answer.blank_unsolved_areas()
+    answer.findings += remarks.changed_signs(answer)
     answer.findings += remarks.strained_estimates(answer)
     return answer
 

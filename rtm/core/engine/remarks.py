@@ -8,7 +8,7 @@ from rtm.core import tolerances
 from rtm.core.arrays import by_area
 from rtm.core.engine.answer import Answer
 from rtm.core.selection import in_cells, largest
-from rtm.messages.findings import CellFinding, Entries, Finding, Strained
+from rtm.messages.findings import CellFinding, ChangedSign, Entries, Finding, Strained
 
 
 def negative_cells(answer: Answer, kind: type[CellFinding]) -> list[Finding]:
@@ -22,6 +22,17 @@ def negative_cells(answer: Answer, kind: type[CellFinding]) -> list[Finding]:
     # A cell that should be zero comes out as rounding noise, of either sign.
     noise = tolerances.NEGATIVE_NOISE * by_area(problem.start).max(axis=0)
     return in_cells(kind, cells < -noise, cells)
+
+
+def changed_signs(answer: Answer) -> list[Finding]:
+    """Findings for the cells that crossed zero, in a table that had cells of both signs."""
+    problem = answer.problem
+    if problem.distance.keeps_signs or not problem.has_negative_cells or not problem.movement:
+        return []
+    cells = by_area(answer.solution.cells)
+    start = by_area(problem.start)
+    has_crossed = cells * np.sign(start) < -tolerances.NEGATIVE_NOISE * np.abs(start)
+    return in_cells(ChangedSign, has_crossed, cells)
 
 
 def strained_estimates(answer: Answer) -> list[Finding]:

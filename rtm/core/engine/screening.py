@@ -12,7 +12,15 @@ from rtm.messages.findings import CellOutOfReach, CrossedBounds, Emptied, Findin
 
 def wrong_input(problem: Problem) -> list[Finding]:
     """Cells for which the problem is not defined."""
-    return _negative_starts(problem) or _crossed_bounds(problem)
+    return _negative_starts(problem) or _crossed_bounds(problem) or _loose_levels(problem)
+
+
+def _loose_levels(problem: Problem) -> list[Finding]:
+    if not (problem.movement and problem.movement.leaves_levels_free):
+        return []
+    from rtm.core.series.levels import loose_levels  # which imports scipy
+
+    return loose_levels(problem)
 
 
 def _negative_starts(problem: Problem) -> list[Finding]:

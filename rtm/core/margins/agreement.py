@@ -238,7 +238,9 @@ class _Balance:
         variances = constraint.variances
         if variances.any():
             variances = variances * factors**2
-        return Constraint(constraint.sums, constraint.targets * factors + nudges, variances)
+        return replace(
+            constraint, targets=constraint.targets * factors + nudges, variances=variances
+        )
 
     def mendings(self) -> list[Finding]:
         """Findings for the groups that are mended, and for those that cannot be scaled."""
@@ -249,6 +251,8 @@ class _Balance:
             findings += self._findings(Mended, is_told & ~is_asked_for)
         if self._scale and not self._comparison.in_block:
             has_free_entry = np.isnan(self._earlier.sums + self._later.sums)
+            if self._comparison.skipped is not None:
+                has_free_entry &= ~self._comparison.skipped
             findings += self._findings(NotScaled, has_free_entry)
         return findings
 

@@ -128,6 +128,8 @@ def _under_rules(
     up, costs = _nearest(cells, bounds)
     if not solution.solved.all():
         return up, []
+    if problem.movement:
+        problem = with_rules.with_means_as_sums(problem)
     if faults := with_rules.unroundable_rules(problem):
         return up, faults
     sums = with_rules.Sums.of(problem, *cells, decimals)

@@ -6,6 +6,7 @@ target is only *watched*, as a subtotal is: it goes to a neighbour of its own su
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.graphs import blocks_of
 from rtm.core.interruptible import interruptibly
+from rtm.core.linear import LinearSums
 from rtm.core.problem import Problem
 from rtm.core.rounding import integer_programme as limits
 from rtm.core.rounding.units import in_units, snapped
@@ -70,6 +72,22 @@ class Sums(NamedTuple):
     def misses(self, up: Flags) -> Flags:
         sums = self.matrix @ up
         return np.asarray((sums < self.least) | (sums > self.most))
+
+
+def with_means_as_sums(problem: Problem) -> Problem:
+    """The problem with each rule whose coefficients are all 1/n multiplied by n."""
+    rules = problem.constraints[-1]
+    matrix = rules.sums.sparse(1).copy()
+    rows = np.repeat(np.arange(rules.sums.size), np.diff(matrix.indptr))
+    shares = np.ones(rules.sums.size)
+    shares[rows] = matrix.data
+    is_mean = np.bincount(rows, matrix.data != shares[rows], len(shares)) == 0
+    shares[~is_mean | (shares < 0) | (shares > 1)] = 1
+    matrix.data /= shares[rows]
+    as_sums = replace(
+        rules, sums=LinearSums(matrix, rules.sums.shape), targets=rules.targets / shares[:, None]
+    )
+    return replace(problem, constraints=(*problem.margins, as_sums))
 
 
 def unroundable_rules(problem: Problem) -> list[Finding]:

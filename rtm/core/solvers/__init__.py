@@ -22,6 +22,10 @@ FAST_PATHS = (scaling,)
 @np.errstate(all="ignore")
 def solve(problem: Problem, limits: Limits) -> Solution:
     """Solve by the first fast path that applies, and whatever is left by the general solver."""
+    if problem.movement:
+        from rtm.core.series import solver  # which imports scipy
+
+        return solver.solve(problem, limits)
     fast_paths = FAST_PATHS if limits.effort.uses_fast_paths else ()
     for fast_path in fast_paths:
         if fast_path.applies(problem):

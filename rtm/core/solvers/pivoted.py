@@ -39,7 +39,9 @@ CLIPPED_SLOPE = 1e-9
 
 
 def areas_at_once(problem: Problem) -> int:
-    """How many areas may be solved together; 0 if even one is too large."""
+    """How many areas may be solved together; 0 if even one is too large, or is over time."""
+    if problem.movement:
+        return 0
     rows = sum(constraint.sums.size for constraint in problem.constraints)
     numbers = rows * (problem.size + 2 * rows)
     return 0 if rows * numbers > MOST_FLOPS else max(1, BATCH_NUMBERS // numbers)

@@ -37,6 +37,11 @@ from rtm.messages.message import setting
 
 def refuse_unaffordable_errors(problem: Problem) -> None:
     """Raise an error if some block of the problem is too large for its dense matrices."""
+    if problem.movement:
+        from rtm.core.statistics import over_time
+
+        over_time.refuse_unaffordable_errors(problem)
+        return
     if problem.has_rules:
         from rtm.core.statistics import with_rules
 
@@ -62,6 +67,10 @@ def refuse_unaffordable_errors(problem: Problem) -> None:
 def standard_errors(problem: Problem, solution: Solution) -> Floats:
     """The standard error of each cell, which is NaN in an area without an answer."""
     refuse_unaffordable_errors(problem)
+    if problem.movement:
+        from rtm.core.statistics import over_time
+
+        return over_time.standard_errors(problem, solution)
     errors = np.full((problem.size, problem.areas), np.nan)
     for areas in problem.batches(np.flatnonzero(solution.solved)):
         batch = problem.take(areas)

@@ -45,7 +45,12 @@ class Fit(NamedTuple):
 
 def chi_square(posed: Problem, cells: Floats) -> float:
     """The statistic Σ (x − a)²/w + Σ (Ax − z)²/v. An area without an answer counts for nothing."""
-    of_cells = _weighted_squares(cells, posed.start, posed.variances)
+    if posed.movement:
+        from rtm.core.statistics import over_time
+
+        of_cells = over_time.distance(posed, cells)
+    else:
+        of_cells = _weighted_squares(cells, posed.start, posed.variances)
     of_margins = sum(
         _weighted_squares(constraint.sums.add(cells), constraint.targets, constraint.variances)
         for constraint in posed.constraints
@@ -77,6 +82,8 @@ def fit(posed: Problem, solution: Solution) -> Fit:
 
 def _degrees_of_freedom(problem: Problem) -> int | None:
     """The rank of the exact entries plus the number of estimated ones, or None if too costly."""
+    if problem.movement and problem.movement.leaves_levels_free:  # which is no model of the errors
+        return None
     exact_only = [
         Constraint(constraint.sums, targets=np.where(constraint.exact, 0.0, np.nan))
         for constraint in problem.constraints

@@ -144,6 +144,9 @@ class ArrayPlan(TablePlan[ArrayChunk]):
             for label in self._storage.axes[axis].labels
         ]
 
+    def errors_of(self, chunks: Sequence[ArrayChunk], errors: Sequence[Floats]) -> Any:
+        return self.table_of(chunks, errors)
+
     def table_of(self, chunks: Sequence[ArrayChunk], cells: Sequence[Floats]) -> Any:
         return self._storage.as_given(cells)
 

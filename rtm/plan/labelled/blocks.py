@@ -47,12 +47,13 @@ def in_blocks(match: Match, areas: Division, keeps_going: bool) -> Division | No
     return _division(match, areas, entries, of_cells, coarse)
 
 
-def in_areas_of_rules(match: Match, whole: Division, rules: Stack) -> Division | None:
-    """The table by the dimensions that no rule or margin entry sums over, if there are any."""
+def in_areas_of_rules(
+    match: Match, whole: Division, rules: Stack, candidates: Sequence[Dimension]
+) -> Division | None:
+    """The table by the candidates that no rule or margin entry sums over, if there are any."""
     if not rules.all_have_cells:  # one without is in no area
         return None
     entries = [entries_of(match, margin) for margin in match.margins]
-    candidates = [d for d in match.classifications if len(d.labels) > 1 and not d.is_attribute]
     kept = [
         dimension
         for dimension in candidates

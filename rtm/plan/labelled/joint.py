@@ -22,7 +22,9 @@ from rtm.messages.prose import listing
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
 from rtm.plan.options import Options
+from rtm.plan.series.rows import rows_of, timeline_of
 from rtm.reading.inputs import Inputs
+from rtm.reading.wishes import Wishes
 from rtm.rules.expansion import expand
 from rtm.rules.syntax import Rule
 from rtm.tables.labels import Dimension, describe, texts
@@ -30,6 +32,7 @@ from rtm.tables.matching import Match
 from rtm.tables.rows import Rows
 from rtm.tables.scope import Scope
 from rtm.tables.table import FREE, Table
+from rtm.tables.time.timeline import Timeline, absent_cells
 
 
 class _Piece(NamedTuple):
@@ -43,7 +46,7 @@ def posed_jointly(
     tables: Mapping[str, Inputs],
     rules: Sequence[Rule],
     options: Options,
-    add: Sequence[str],
+    wishes: Wishes,
     is_rounded: bool,
     notices: Notices,
 ) -> Posed:
@@ -53,7 +56,7 @@ def posed_jointly(
             setting("total") + " does not say of which table", "write a rule such as use[] = 100"
         )
     pieces = [
-        _Piece(name, matched(inputs, options, add, notices, keep_whole=True, needs_margins=False))
+        _Piece(name, matched(inputs, options, wishes.add, notices, True, needs_margins=False))
         for name, inputs in tables.items()
     ]
     firsts = np.cumsum([0, *(len(piece.match.table) for piece in pieces)]).tolist()
@@ -68,9 +71,15 @@ def posed_jointly(
     cell_count = firsts[-1] + sum(len(each) for each in estimates.values() if each)
     first_estimate = firsts[-1]
     rows = []
+    timelines = {}
     for name, inputs in tables.items():
         scope = scopes[name]
-        own = [_margin_rows(margin, scope) for margin in inputs.mixed_margins]
+        own = []
+        if wishes.timing:
+            timelines[name] = timeline = timeline_of(scope.table, inputs, wishes, notices)
+            conversion = wishes.timing.conversion
+            own = [rows_of(m, timeline, scope, conversion, notices) for m in inputs.timed_margins]
+        own += [_margin_rows(margin, scope) for margin in inputs.mixed_margins]
         own += _subtotal_rows(inputs, scope, is_rounded)
         rows += [each.among(scope.first_cell, cell_count) for each in own]
         if estimated := estimates[name]:
@@ -87,7 +96,10 @@ def posed_jointly(
             "give a margin or a rule",
             "take its own subtotals as margins with " + setting("subtotals", "exact"),
         )
-    return Posed(replace(match, rows=rows), parts)
+    if wishes.timing:
+        for name, of_subtotals in pieces[len(tables) :]:
+            timelines[name] = Timeline.of(of_subtotals.table, wishes.timing.time, (), Notices())
+    return Posed(replace(match, rows=rows), parts, wishes.timing, timelines)
 
 
 def _part(name: str, inputs: Inputs, scope: Scope, notices: Notices) -> Part:
@@ -102,7 +114,8 @@ def _part(name: str, inputs: Inputs, scope: Scope, notices: Notices) -> Part:
         notices.note(f"{inputs.table.source}: its subtotals are left out, as areas are added")
         inputs = replace(inputs, bordered=None)
     cells = slice(scope.first_cell, scope.first_cell + len(scope.table))
-    return Part(name, inputs, replace(scope.table, extras={}), cells)
+    as_given = np.where(absent_cells(scope.table), np.nan, scope.table.values)
+    return Part(name, inputs, replace(scope.table, values=as_given, extras={}), cells)
 
 
 def _variances(table: Table) -> Floats:

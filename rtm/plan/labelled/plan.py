@@ -101,6 +101,8 @@ def _labels(dimensions: Sequence[Dimension], record: int) -> Labels:
 
 
 class LabelledPlan(TablePlan[LabelledChunk]):
+    chunk_class = LabelledChunk
+
     def __init__(
         self, match: Match, options: Options, notices: Notices, keep_whole: bool = False
     ) -> None:
@@ -118,7 +120,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
         self._take_up(match, division)
         if self.areas_are_added:
             self._warn_of_areas_without_targets(notices)
-        self.scale = self._find_scale(notices) if self.margins else without_margins(options)
+        self.scale = self._find_scale(notices)
 
         # The scale is that of the areas, whether or not they fall into blocks.
         blocks = None if keep_whole or self.areas_are_added else self._blocks(match, division)
@@ -130,7 +132,12 @@ class LabelledPlan(TablePlan[LabelledChunk]):
         if not self.rules:
             return in_blocks(match, areas, self.options.keep_going)
         # Areas with rules are quickest solved as one, and are parted only so as to fail apart.
-        return in_areas_of_rules(match, areas, self.rules) if self.options.keep_going else None
+        if not self.options.keep_going:
+            return None
+        return in_areas_of_rules(match, areas, self.rules, self._may_divide(match.classifications))
+
+    def _may_divide(self, dimensions: Sequence[Dimension]) -> list[Dimension]:
+        return [d for d in dimensions if len(d.labels) > 1 and not d.is_attribute]
 
     def _take_up(self, match: Match, division: Division) -> None:
         """Index the table and the margins by some areas."""
@@ -238,18 +245,27 @@ class LabelledPlan(TablePlan[LabelledChunk]):
 
     def _chunk(self, areas: slice) -> LabelledChunk:
         placing = self._placing(areas)
-        extras = {name: placing.as_cells(extra) for name, extra in self.table.extras.items()}
-        start = placing.as_cells(self.table.values)
-        cells = Cells(start, listed=placing.listed_cells(len(self.table)), **extras)
-
+        cells = self._cells(placing)
         typical_records = placing.typical_records()
-        parts = [margin.part(areas, typical_records, start) for margin in self.margins]
+        parts = [margin.part(areas, typical_records, cells.start) for margin in self.margins]
         rules = self.rules
         if rules and self.has_areas:
             entries, _ = self._rules_by_area.records(np.array([areas.start]))
             rules = rules.take(entries, placing.records, placing.slots)
         problem = self._problem(areas, cells, [part.constraint for part in parts], rules)
-        return LabelledChunk(self, areas, problem, placing, parts, rules)
+        problem = self._finished(problem, placing, rules)
+        return self.chunk_class(self, areas, problem, placing, parts, rules)
+
+    def _cells(self, placing: Placing) -> Cells:
+        extras = {
+            k: placing.as_cells(v) for k, v in self.table.extras.items() if k in Cells._fields
+        }
+        start = placing.as_cells(self.table.values)
+        return Cells(start, listed=placing.listed_cells(len(self.table)), **extras)
+
+    def _finished(self, problem: Problem, placing: Placing, rules: Stack | None) -> Problem:
+        """The problem with whatever a kind of plan adds to it."""
+        return problem
 
     @cached_property
     def _rules_by_area(self) -> Groups:
@@ -300,6 +316,8 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             )
 
     def _find_scale(self, notices: Notices) -> Scale:
+        if not self.margins:
+            return without_margins(self.options)
         by_type = sum_by(self._record_types, self.table.values, self._type_count)
         totals = Totals(
             table=by_type[self._area_types],

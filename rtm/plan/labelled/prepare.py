@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,9 +15,12 @@ from rtm.messages.notices import Notices
 from rtm.plan.options import DEFAULT_VARIANCE, Bound, Options
 from rtm.plan.posing import Cells, pose
 from rtm.reading.inputs import Inputs
+from rtm.reading.wishes import Timing
 from rtm.tables.compress import compress
 from rtm.tables.matching import Match, match
 from rtm.tables.table import Table
+from rtm.tables.time.spans import TimedMargin
+from rtm.tables.time.timeline import Timeline
 
 
 class Part(NamedTuple):
@@ -33,6 +36,9 @@ class Part(NamedTuple):
 class Posed(NamedTuple):
     match: Match
     parts: list[Part]
+    timing: Timing | None = None
+    timelines: Mapping[str, Timeline] = {}
+    """If the tables are time series, those of each in turn."""
 
 
 def matched(
@@ -60,7 +66,14 @@ def matched(
             "give " + setting("margins", FILE) + ", " + setting("total", X) + " or a rule",
             "name its totals with " + setting("total_label"),
         )
-    return match(inputs.table, margins, inputs.lookups, add, keep_whole, notices)
+    over_time = [_as_if_by_period(each, inputs.table) for each in inputs.timed_margins]
+    return match(inputs.table, margins, inputs.lookups, add, keep_whole, notices, over_time)
+
+
+def _as_if_by_period(margin: TimedMargin, table: Table) -> Table:
+    """A margin whose time goes by a name that the table knows, so that it passes for no area."""
+    time = replace(margin.table.require(margin.time_names[0]), name=table.dimensions[0].name)
+    return replace(margin.table, dimensions=(*margin.without_time.dimensions, time))
 
 
 def grand_total(total: float, variance: float | None, notices: Notices) -> Table:

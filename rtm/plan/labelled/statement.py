@@ -11,7 +11,9 @@ from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.plan.labelled.missing import warn_of_loose_cells
+from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
+from rtm.plan.labelled.steps import note_sums_over_time
 from rtm.plan.options import Options
 from rtm.reading.inputs import Inputs, gather
 from rtm.reading.sheet import Sheet
@@ -31,22 +33,27 @@ class Statement:
 
     def read(self, notices: Notices) -> dict[str, Inputs]:
         """Each table with its own margins."""
+        wishes = self._all_wishes
+        tables = _shared_out(self.tables, wishes) if len(self.tables) > 1 else self.tables
+        inputs = {name: gather(sources, wishes, notices) for name, sources in tables.items()}
+        _refuse_unused_trees(self.tables, inputs)
+        return inputs
+
+    @property
+    def _all_wishes(self) -> Wishes:
+        """With what the options and the rules imply."""
         in_rules: dict[str, list[str]] = {}
         for rule in self.rules:
             in_rules |= {word.text: in_rules.get(word.text, []) for word in rule.for_each}
             for selector in (each for term in rule.terms for each in term.selectors):
                 labels = in_rules.setdefault(selector.dimension.text, [])
                 labels += [label.text for label in selector.labels]
-        wishes = replace(
+        return replace(
             self.wishes,
             are_estimates=bool(self.options.margin_variance),
             has_rules=bool(self.rules),
             in_rules=in_rules,
         )
-        tables = _shared_out(self.tables, wishes) if len(self.tables) > 1 else self.tables
-        inputs = {name: gather(sources, wishes, notices) for name, sources in tables.items()}
-        _refuse_unused_trees(self.tables, inputs)
-        return inputs
 
     def posed(
         self,
@@ -56,18 +63,28 @@ class Statement:
         is_rounded: bool = False,
     ) -> Posed:
         """The tables matched with their margins and, if there are any, with their rules."""
-        add = self.wishes.add
+        wishes = self._all_wishes
         [(name, first), *others] = inputs.items()
         has_sums_of_sums = first.mixed_margins or first.levels
-        if others or self.rules or has_sums_of_sums:
+        if others or self.rules or has_sums_of_sums or wishes.timing:
             from rtm.plan.labelled.joint import posed_jointly  # which imports scipy
 
-            posed = posed_jointly(inputs, self.rules, self.options, add, is_rounded, notices)
+            posed = posed_jointly(inputs, self.rules, self.options, wishes, is_rounded, notices)
         else:
-            match = matched(first, self.options, add, notices, keep_whole)
+            match = matched(first, self.options, wishes.add, notices, keep_whole)
             posed = Posed(match, [Part(name, first)])
         warn_of_loose_cells(posed.match, notices)
+        if not wishes.timing:
+            note_sums_over_time(posed.match, notices)
         return posed
+
+
+def plan_of(posed: Posed, options: Options, notices: Notices) -> LabelledPlan:
+    if posed.timing is None:
+        return LabelledPlan(posed.match, options, notices)
+    from rtm.plan.series.plan import SeriesPlan  # which imports scipy
+
+    return SeriesPlan(posed, options, notices)
 
 
 def _refuse_unused_trees(tables: Mapping[str, Sources], inputs: Mapping[str, Inputs]) -> None:
@@ -138,4 +155,10 @@ def _homes(sheet: Sheet, tables: Mapping[str, Sources], wishes: Wishes, role: st
 def _is_met_by(inputs: Inputs, wishes: Wishes) -> bool:
     """Whether the table has the margins' dimensions and labels, and gains no areas unasked."""
     match = matched(inputs, Options(), wishes.add, Notices(), needs_margins=False)
+    if inputs.timed_margins:
+        from rtm.tables.scope import Scope  # which imports scipy
+
+        scope = Scope(match.table, inputs.lookups, inputs.trees, inputs.total_labels)
+        for margin in inputs.timed_margins:
+            scope.sums_of(margin.without_time.summed())  # which refuses a label that it lacks
     return bool(wishes.add) or match.areas is None

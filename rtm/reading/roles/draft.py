@@ -18,7 +18,7 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Surroundings
 from rtm.reading.sheet import SHORT_COLUMN, Column, Content
 from rtm.tables.labels import Dimension, keys, shared
-from rtm.tables.periods import is_period
+from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
 
 COLUMNS_COMPARED = 8

@@ -8,10 +8,11 @@ import numpy as np
 
 from rtm.messages.prose import quoted
 from rtm.reading.figures import numbers_in
+from rtm.reading.keys import EXTRAS
 from rtm.reading.roles import signs
 from rtm.reading.roles.draft import COLUMNS_COMPARED, NEARLY_THE_SUM, Draft, are_totals
-from rtm.tables.labels import mostly_same
-from rtm.tables.periods import is_period
+from rtm.tables.labels import fold, keys, mostly_same
+from rtm.tables.period_labels import is_period
 from rtm.tables.total_labels import suggests_total
 
 
@@ -91,10 +92,24 @@ def _is_square(draft: Draft) -> str | None:
     return None
 
 
+def _has_series_side_by_side(draft: Draft) -> str | None:
+    if not draft.around.are_series or draft.around.is_margin:
+        return None
+    if any(fold(each.name) in EXTRAS for each in draft.cells):
+        return None
+    if not draft.are_listed_elsewhere(draft.cells).any():  # they may be several measures
+        return None
+    labels = [column.dimension for column in draft.labels]
+    has_time = any(is_period(dimension.at(0)) for dimension in labels)
+    is_once_each = keys(labels, len(draft.cut.lines))[1] == len(draft.cut.lines)
+    return "its rows are periods, so its columns are series" if has_time and is_once_each else None
+
+
 _RULES: Sequence[Callable[[Draft], str | None]] = (
     _has_a_blank_corner,
     _has_a_total,
     _has_labels_of_a_margin,
     has_periods,
     _is_square,
+    _has_series_side_by_side,
 )

@@ -13,7 +13,7 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Surroundings
 from rtm.reading.sheet import Column
 from rtm.tables.labels import Dimension, shared
-from rtm.tables.periods import is_period
+from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
 
 _NAMES_SHOWN = "ABCDEFG"

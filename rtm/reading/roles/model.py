@@ -51,6 +51,8 @@ class Surroundings:
     """Whether the options give the margins a variance."""
     uses_totals: bool = True
     """Whether a table's totals matter, as they do unless there are other margins."""
+    are_series: bool = False
+    """Whether the table is wanted as time series."""
     keeps_everything: bool = False
     """Whether the sheet is only to be converted, so that no column is spare."""
 

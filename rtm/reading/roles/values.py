@@ -21,7 +21,7 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column, Content
 from rtm.tables.labels import fold, keys, mostly_same, shared
-from rtm.tables.periods import is_period
+from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
 
 _NAMES_OF_VALUES = ("obs_value", "obsvalue", "values", "värde", "verdi", "værdi", "wert", "valeur")
@@ -218,6 +218,9 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
     def is_flagged_or_no_code(column: Column) -> bool:
         return not (signs.as_code(column) and has_flags())
 
+    def is_no_time(column: Column) -> bool:
+        return not (around.are_series and all(map(is_period, column.sample)))
+
     return [
         (is_in_no_other_margin, "the other numbers are labels in another margin"),
         (has_no_known_labels, "the other numbers are the labels of a dimension"),
@@ -225,6 +228,7 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
         (lambda c: not signs.has_leading_zeros(c), "the other numbers have leading zeros"),
         (lambda c: fold(c.name) in _NAMES_OF_VALUES, "its heading says so"),
         (is_flagged_or_no_code, "its numbers have flags, and the others are codes"),
+        (is_no_time, "the other numbers are years"),
     ]
 
 

@@ -1,0 +1,71 @@
+"""rtm benchmark."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rtm import formats
+from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
+from rtm.cli.reconciling import carry_out
+from rtm.cli.request import Request
+from rtm.cli.shared_options import (
+    KEEP_GOING,
+    LIMITS,
+    REPORT,
+    RESULT,
+    options_of_a_problem,
+    reading_options,
+)
+from rtm.cli.writing import Writing
+from rtm.plan.options import VARIANCE_OF_SERIES
+from rtm.reading.wishes import CONVERSIONS, Timing
+
+
+@click.command(cls=Command, epilog="rtm benchmark output.csv -m years.csv --rho 0.729 --bias")
+@click.argument("tables", type=INPUT_FILE, nargs=-1, required=True, metavar="TABLE...")
+@options(
+    "Time",
+    option(
+        "--rho",
+        "How much of an adjustment lasts to the next period: 1 is Denton's method, and less is "
+        "Cholette and Dagum's.",
+        default=1.0,
+        show_default=True,
+        metavar="R",
+    ),
+    option("--bias", "First bring each series to the level of its benchmarks.", is_flag=True),
+    option(
+        "--conversion",
+        "What a benchmark is of its periods: their sum (the default), mean, first or last.",
+        type=click.Choice(CONVERSIONS),
+        default="sum",
+        metavar="NAME",
+    ),
+    option("--time", "The dimension of periods, if there are several.", metavar="DIM"),
+)
+@options_of_a_problem(
+    option(
+        "--variance",
+        "squared (the default) keeps rates of growth, and equal keeps differences. "
+        "Or proportional, a number, or a file by cell or by block.",
+        default=[VARIANCE_OF_SERIES],
+        multiple=True,
+        metavar="RULE|X|FILE",
+    )
+)
+@reading_options
+@options("Solving", *LIMITS, KEEP_GOING)
+@options("Writing", *RESULT, REPORT)
+@output_options(formats.WRITTEN, STRICT, heading="Writing")
+def benchmark(time: str | None, rho: float, bias: bool, conversion: str, **given: Any) -> None:
+    """Make time series meet their benchmarks, and keep their movement.
+
+    TABLE has a dimension of periods, such as 2024Q1, 2024-01 or 2024-01-01, and each combination of
+    its other labels is a series. A margin by year or quarter holds benchmarks, and may list only
+    some. For fiscal years it has the columns start and end. Other margins, rules and trees tie the
+    series together.
+    """
+    timing = Timing(time=time, rho=rho, bias=bias, conversion=conversion)
+    carry_out(Request.of(given, timing), Writing.of(given))

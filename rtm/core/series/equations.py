@@ -1,0 +1,229 @@
+"""The optimality equations of a chain, once it is known which bounds and inequalities bind.
+
+    Q·du − Cᵀ·dλ = pulls
+    C·du + V·dλ  = shortfalls
+
+Overlapping exact rows make them singular, so V has a ridge, which the caller refines away.
+
+A small system is factorised whole. In a large one that would fill in. There each series is
+factorised with its own rows, all in one band, and conjugate gradients find the multipliers of the
+*links*: the rows that tie several series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from rtm.core import tolerances
+from rtm.core.arrays import Flags, Floats, Integers, inner
+from rtm.core.interruptible import interruptibly
+from rtm.core.limits import Effort
+from rtm.core.series.chain import Chain, column_ranges, with_rows_scaled
+
+FEW_VARIABLES = 3000
+MOST_VARIABLES_AT_ONCE = 150_000
+"""So many are factorised whole by a patient solver. It takes seconds, and a gigabyte or two."""
+BAND_NUMBERS = 20_000_000
+"""A row of one series counts as a link if the variables times its length would be more."""
+IDLE_PRODUCTS = 100
+"""Conjugate gradients end after so many steps that do not halve the largest gap."""
+
+Solver = Callable[[Floats], Floats]
+
+
+class Easing(NamedTuple):
+    """What stands in for the bounds and inequalities at an interior point."""
+
+    stiffness: Floats
+    """Added to the diagonal of Q."""
+    variances: Floats
+    """Added to those of the rows."""
+
+
+class Equations:
+    """The equations in some variables and rows. Their arrays have only those."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        is_free: Flags,
+        binds: Flags,
+        effort: Effort | None,
+        easing: Easing | None = None,
+    ) -> None:
+        """Without an `effort`, they are factorised whole at any size."""
+        free = np.flatnonzero(is_free)
+        self._penalty = chain.penalty[free][:, free]
+        self._series = chain.series[free]
+        self._stiffness = easing.stiffness[free] if easing else np.zeros(len(free))
+        self._variances = (chain.variances + (easing.variances if easing else 0))[binds]
+        matrix = chain.matrix[np.flatnonzero(binds)][:, free]
+
+        if effort is None or not len(free) or _is_whole(len(free), effort):
+            self._is_link = np.zeros(matrix.shape[0], dtype=bool)
+            self._solve_local = _factorised(self._system(self._stiffness, matrix))
+            return
+        first, last = column_ranges(matrix)
+        self._is_link = self._series[first] != self._series[last]
+        self._is_link |= (last - first) * len(free) > BAND_NUMBERS
+        local = matrix[np.flatnonzero(~self._is_link)]
+        self._links = matrix[np.flatnonzero(self._is_link)]
+        self._max_products = effort.max_products
+
+        # A row goes in the middle of its cells, which halves the band. One with none goes apart.
+        middles = np.where(np.diff(local.indptr), (first + last)[~self._is_link] / 2, -1)
+        places = np.concatenate([np.arange(len(free)), middles])
+        system = self._system(self._stiffness + self._anchors(chain, local), local)
+        self._solve_local = _in_a_band(system, places)
+        if self._is_link.any():
+            self._spread = sparse.csr_array(self._links.T)
+            self._preconditioner = self._denton_matrices()
+
+    def _system(self, stiffness: Floats, rows: sparse.csr_array) -> sparse.coo_array:
+        variances = self._variances[~self._is_link] + tolerances.SERIES_RIDGE
+        diagonal = np.concatenate([self._penalty.diagonal() + stiffness, variances])
+        beside = self._penalty.diagonal(1)
+        terms = rows.tocoo()
+
+        # Each part is its figures, their rows, and their columns.
+        everything = np.arange(len(diagonal))
+        earlier = everything[: len(beside)]
+        below = terms.row + len(stiffness)
+        parts = [
+            (diagonal, everything, everything),
+            (beside, earlier, earlier + 1),
+            (beside, earlier + 1, earlier),
+            (terms.data, below, terms.col),
+            (-terms.data, terms.col, below),
+        ]
+        figures, *places = map(np.concatenate, zip(*parts))
+        return sparse.coo_array((figures, tuple(places)), (len(diagonal), len(diagonal)))
+
+    def _anchors(self, chain: Chain, local: sparse.csr_array) -> Floats | float:
+        """A slight hold on the level of each series that only links would hold."""
+        assert chain.problem.movement
+        if not chain.problem.movement.leaves_levels_free:
+            return 0.0
+        _, last = column_ranges(local)
+        holds_level = np.abs(local.sum(axis=1)) > tolerances.CANCELLED_WEIGHT
+        is_held = np.isin(self._series, self._series[last[holds_level]])
+        return np.where(is_held, 0, tolerances.LEVEL_ANCHOR)
+
+    def _denton_matrices(self) -> sparse.csr_array:
+        """Nearly the inverse of the links' own equations, which are C·Q⁻¹·Cᵀ + V.
+
+        Take the links that sum the same series, period by period. If those move alike, their sum
+        is one more series, whose Q is tridiagonal: C·Q·Cᵀ, once the rows have unit length.
+        """
+        stiffness = float(self._penalty.diagonal().mean()) or 1.0
+        links = self._links.copy()
+        links.data *= np.sqrt(stiffness / (stiffness + self._stiffness))[links.indices]
+        softness = self._variances[self._is_link] * stiffness
+        squares = links.power(2).sum(axis=1) + softness
+        scaled = with_rows_scaled(links, 1 / squares)
+
+        # Links of the same series are told by a random sum over them, which is exact in integers.
+        marks = np.random.default_rng(0).integers(1 << 40, size=int(self._series[-1]) + 1)
+        families = np.add.reduceat(marks[self._series[links.indices]], links.indptr[:-1])
+        product = sparse.coo_array(scaled @ self._penalty @ scaled.T)
+        product.data *= families[product.row] == families[product.col]
+        product.eliminate_zeros()
+        floor = stiffness * (softness / squares + tolerances.LEVEL_ANCHOR) / squares
+        return sparse.csr_array(product + sparse.diags_array(floor))
+
+    def solve(self, pulls: Floats, shortfalls: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+        """The steps du and dλ. Each link is met to within what it is `allowed`, if that can be."""
+        is_link = self._is_link
+        count = len(pulls)
+        steps = np.empty(len(shortfalls))
+        local = self._solve_local(np.concatenate([pulls, shortfalls[~is_link]]))
+        if is_link.any():
+            left = shortfalls[is_link] - self._links @ local[:count]
+            steps[is_link] = self._link_steps(left, allowed[is_link])
+            # One solution for all the pulls loses less than a sum of two, which may nearly cancel.
+            pulls = pulls + self._spread @ steps[is_link]
+            local = self._solve_local(np.concatenate([pulls, shortfalls[~is_link]]))
+        steps[~is_link] = local[count:]
+        return local[:count], steps
+
+    def responses(self, pulls: Floats) -> Floats:
+        """The du for some pulls, or for each column of them, with no change in the local rows."""
+        padded = np.zeros((len(pulls) + np.count_nonzero(~self._is_link), *pulls.shape[1:]))
+        padded[: len(pulls)] = pulls
+        return self._solve_local(padded)[: len(pulls)]
+
+    def _link_steps(self, shortfalls: Floats, allowed: Floats) -> Floats:
+        """Preconditioned conjugate gradients. They keep their best point, as links may conflict."""
+        variances = self._variances[self._is_link] + tolerances.SERIES_RIDGE
+        steps, direction, best = np.zeros((3, len(shortfalls)))
+        best_gap = halved_gap = np.abs(shortfalls / allowed).max()
+        idle = 0
+        previous = 1.0
+        for _ in range(self._max_products):
+            if best_gap <= 1 or idle > IDLE_PRODUCTS:
+                break
+            preconditioned = self._preconditioner @ shortfalls
+            alignment = inner(shortfalls, preconditioned)
+            direction = preconditioned + alignment / previous * direction
+            previous = alignment
+
+            image = self._links @ self.responses(self._spread @ direction) + variances * direction
+            curvature = inner(direction, image)
+            if not curvature > 0:
+                break
+            steps = steps + alignment / curvature * direction
+            shortfalls = shortfalls - alignment / curvature * image
+
+            gap = np.abs(shortfalls / allowed).max()
+            if gap < best_gap:
+                best = steps
+                best_gap = gap
+            idle += 1
+            if gap < halved_gap / 2:
+                halved_gap = gap
+                idle = 0
+        return np.asarray(best)
+
+
+def _is_whole(variables: int, effort: Effort) -> bool:
+    """Each way has problems that only it can solve, so a second attempt takes the other."""
+    if effort.prefers_direct_solve:
+        return FEW_VARIABLES < variables <= MOST_VARIABLES_AT_ONCE
+    return variables <= FEW_VARIABLES
+
+
+def _factorised(matrix: sparse.coo_array) -> Solver:
+    if not matrix.shape[0]:
+        return np.copy
+    try:
+        solve: Solver = interruptibly(lambda: splu(matrix.tocsc())).solve
+    except RuntimeError:  # it is singular in rounding, and no attempt with it will be verified
+        return np.zeros_like
+    return solve
+
+
+def _in_a_band(matrix: sparse.coo_array, places: Floats) -> Solver:
+    """Factorise a matrix that is banded once its unknowns are sorted by their places."""
+    order = np.argsort(places, kind="stable")
+    ranks: Integers = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    columns = ranks[matrix.col]
+    offsets = ranks[matrix.row] - columns
+    width = int(np.abs(offsets).max(initial=0))
+
+    # LAPACK keeps a diagonal in each row, below as many spare rows as pivoting may fill.
+    band = np.zeros((3 * width + 1, len(order)), order="F")
+    band[2 * width + offsets, columns] = matrix.data
+    factors, pivots, _ = lapack.dgbtrf(band, width, width, overwrite_ab=True)
+
+    def solve(right: Floats) -> Floats:
+        solution, _ = lapack.dgbtrs(factors, width, width, right[order], pivots, overwrite_b=True)
+        return np.asarray(solution[ranks])
+
+    return solve

@@ -1,0 +1,65 @@
+"""The verifier's test of the cells of time series. It shares nothing with their solver.
+
+With u = (x − a)/√w, half the gradient of the objective in u must equal √w·Aᵀλ. At a bound it may
+differ, if only the bound keeps the cell from doing better.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtm.core import tolerances
+from rtm.core.arrays import Floats, Integers
+from rtm.core.problem import Problem
+from rtm.core.series.movement import Movement
+
+
+def keeps_movement(problem: Problem, cells: Floats, multipliers: list[Floats]) -> bool:
+    """Whether the cells are the best for these multipliers, within their bounds."""
+    movement = problem.movement
+    assert movement
+    least, most = problem.reach()
+    if not ((least <= cells) & (cells <= most) & np.isfinite(cells)).all():
+        return False
+
+    movable = movement.in_order(problem.whole(problem.variances).ravel() > 0)
+
+    def in_order(of_cells: Floats) -> Floats:
+        return np.asarray(problem.whole(of_cells).ravel()[movable])
+
+    x = in_order(cells)
+    a = in_order(problem.start)
+    deviations = np.sqrt(in_order(problem.variances))
+    u = (x - a) / deviations
+    pairs = list(zip((constraint.sums for constraint in problem.constraints), multipliers))
+    pulls = deviations * sum(in_order(sums.spread(each)) for sums, each in pairs)
+    all_pulls = deviations * sum(in_order(s.absolute.spread(np.abs(each))) for s, each in pairs)
+
+    # The rounding of x is what limits u, however small that is.
+    sizes = (np.abs(x) + np.abs(a)) / deviations + tolerances.GAP_FLOOR * np.abs(u).max(initial=0)
+    scales = _gradient(movement, movable, sizes, sign=1) + tolerances.GAP_FLOOR * sizes
+    doubts = tolerances.ROUNDING_OF_PULLS * all_pulls
+    slack = tolerances.MOVEMENT_ROUNDING * scales + doubts
+
+    urge = pulls - _gradient(movement, movable, u, sign=-1)
+    holds = (urge <= slack) | (x == in_order(most))
+    holds &= (urge >= -slack) | (x == in_order(least))
+    # Multipliers so large that their sum is only rounding would let anything pass.
+    holds &= doubts <= tolerances.UNDETERMINED_MOVEMENT * scales
+    return bool(holds.all())
+
+
+def _gradient(movement: Movement, cells: Integers, u: Floats, sign: int) -> Floats:
+    """Half the gradient of the objective, term by term; or with the sign 1, their sizes."""
+    series = movement.series[cells]
+    later = np.flatnonzero(series[1:] == series[:-1]) + 1
+    earlier = later - 1
+    lags = movement.times[cells[later]] - movement.times[cells[earlier]]
+    carried = movement.rho**lags
+    spreads = lags if movement.rho == 1 else 1 - carried**2
+    terms = (u[later] + sign * carried * u[earlier]) / spreads
+
+    gradient = np.zeros(len(u)) if movement.rho == 1 else u.copy()  # right for each first period
+    gradient[later] = terms
+    gradient[earlier] += sign * carried * terms
+    return gradient

@@ -1,0 +1,74 @@
+"""The level of each series against its own benchmarks, and the correction that closes the gap."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtm.core.arrays import Flags, Floats, first_index, ratio
+from rtm.core.codes import sum_by
+from rtm.messages.message import setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
+from rtm.plan.scale import is_far
+from rtm.plan.series.system import System
+from rtm.tables.rows import Rows
+
+
+@dataclass(frozen=True)
+class Bias:
+    """Each array has a figure for every series."""
+
+    system: System
+    has_benchmarks: Flags
+    factors: Floats
+    constants: Floats
+
+    @staticmethod
+    def of(system: System, margins: Sequence[Rows], start: Floats) -> Bias:
+        """A series' benchmarks are the margin entries that have no other series in them."""
+        targets, aggregates, weights = np.zeros((3, system.count))
+        for rows in margins:
+            series = system.own_series(rows)
+            is_own = series >= 0
+            figures = (rows.targets, rows.matrix @ start, rows.matrix.sum(axis=1))
+            for sums, of_rows in zip((targets, aggregates, weights), figures):
+                sums += sum_by(series[is_own], of_rows[is_own], system.count)
+        factors = ratio(targets, aggregates, otherwise=1)
+        return Bias(system, weights > 0, factors, ratio(targets - aggregates, weights))
+
+    def corrected(self, start: Floats, is_additive: bool) -> Floats:
+        series = self.system.series
+        moved = start + self.constants[series] if is_additive else start * self.factors[series]
+        return np.where(self.system.is_absent, 0, moved)
+
+    def tell(self, is_additive: bool, is_fixed: Flags, notices: Notices) -> None:
+        """Say what the correction does, and warn if it moves cells that were to stay."""
+        sizes = (self.constants if is_additive else self.factors)[self.has_benchmarks]
+        if not len(sizes):
+            notices.note(setting("bias") + " changes nothing: no series has benchmarks of its own")
+            return
+        extent = " to ".join(dict.fromkeys(f"{size:.6g}" for size in (sizes.min(), sizes.max())))
+        which = counted(len(sizes), "series", "series")
+        action = f"adds {extent} to {which}" if is_additive else f"multiplies {which} by {extent}"
+        notices.note(setting("bias") + f" {action}")
+
+        cell = first_index(is_fixed)
+        if cell is not None:
+            name = self.system.name(self.system.series[cell])
+            notices.warn(
+                setting("bias") + f" moves the fixed periods of {name} too",
+                "to keep their figures, give those as benchmarks of one period",
+            )
+
+    def warn_if_far(self, notices: Notices) -> None:
+        """Under ρ < 1 a series goes back to its start wherever it has no benchmark."""
+        series = first_index(is_far(self.factors) & (self.factors > 0))
+        if series is not None:
+            notices.warn(
+                f"the benchmarks of {self.system.name(series)} are {self.factors[series]:.3g} "
+                "times its start, to which it is drawn back at its ends",
+                "if it is an index or in another unit, give " + setting("bias", True),
+            )

@@ -1,0 +1,145 @@
+"""From a margin over time to its rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.codes import sum_by
+from rtm.errors import InputError
+from rtm.messages.message import file_setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
+from rtm.reading.inputs import Inputs
+from rtm.reading.wishes import Wishes
+from rtm.tables.labels import describe, fold
+from rtm.tables.rows import Rows
+from rtm.tables.scope import Scope, refuse_too_many_terms
+from rtm.tables.table import Table
+from rtm.tables.time.spans import TimedMargin
+from rtm.tables.time.timeline import Timeline
+
+
+class _Runs(NamedTuple):
+    """For each record and each series in it, the periods of the span that the series has."""
+
+    records: Integers
+    starts: Integers
+    """In the timeline's order."""
+    lengths: Integers
+
+
+def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) -> Timeline:
+    """The series of a table, which every dimension tells apart that a margin or a rule goes by."""
+    assert wishes.timing
+    names = [d.name for margin in [*inputs.margins, *inputs.as_rows] for d in margin.dimensions]
+    used = set(map(fold, [*names, *wishes.in_rules, *inputs.trees]))
+    return Timeline.of(table, wishes.timing.time, used, notices)
+
+
+def rows_of(
+    margin: TimedMargin, timeline: Timeline, scope: Scope, conversion: str, notices: Notices
+) -> Rows:
+    """The records that the table covers, as sums, means or single periods of its cells."""
+    table = margin.table
+    firsts = margin.lasts if conversion == "last" else margin.firsts
+    lasts = margin.firsts if conversion == "first" else margin.lasts
+    spans = lasts - firsts + 1
+    runs = _runs(margin, timeline, scope, firsts, lasts)
+
+    has_sum = ~np.isnan(table.values)
+    has_cells = sum_by(runs.records, runs.lengths, len(table)) > 0
+    is_cut = (runs.lengths > 0) & (runs.lengths < spans[runs.records])
+    is_partial = sum_by(runs.records, is_cut, len(table)) > 0
+    _tell_of_skipped(table, has_sum, has_cells, is_partial, timeline, notices)
+
+    refuse_too_many_terms(int(runs.lengths.sum()), table)
+    records = np.repeat(runs.records, runs.lengths)
+    shifts = runs.starts - (np.cumsum(runs.lengths) - runs.lengths)
+    cells = timeline.order[np.arange(len(records)) + np.repeat(shifts, runs.lengths)]
+    if _must_take_in_every_cell(margin, timeline):
+        _refuse_uncovered(table, timeline, cells)
+
+    coefficients = 1 / spans[records] if conversion == "mean" else np.ones(len(records))
+    matrix = sparse.csr_array((coefficients, (records, cells)), (len(table), len(timeline.table)))
+    kept = np.flatnonzero(has_sum & has_cells & ~is_partial)
+    table = table.take(kept)
+    variances = table.extras.get("variance", np.full(len(table), np.nan))
+    return Rows(
+        table.source, matrix[kept], table.values, variances, 0, table.dimensions, is_margin=True
+    )
+
+
+def _runs(
+    margin: TimedMargin, timeline: Timeline, scope: Scope, firsts: Integers, lasts: Integers
+) -> _Runs:
+    of_series = replace(scope, table=timeline.table.take(timeline.typical_cells))
+    # As in any margin, a label that the table lacks is no fault if its sum is 0 or empty.
+    may_be_unknown = np.nan_to_num(margin.table.values) == 0
+    pairs = sparse.coo_array(of_series.sums_of(margin.without_time, may_be_unknown))
+    records = pairs.row.astype(np.intp)
+    series = pairs.col
+
+    begins = np.maximum(firsts[records] - timeline.first_times[series], 0)
+    ends = np.minimum(lasts[records] + 1 - timeline.first_times[series], timeline.lengths[series])
+    return _Runs(records, timeline.starts[series] + begins, np.maximum(ends - begins, 0))
+
+
+def _tell_of_skipped(
+    margin: Table,
+    has_sum: Flags,
+    has_cells: Flags,
+    is_partial: Flags,
+    timeline: Timeline,
+    notices: Notices,
+) -> None:
+    if has_sum.any() and not has_cells.any():
+        times = timeline.clock.times
+        raise InputError(
+            f"{margin.source}: none of its periods is in the table, which runs from "
+            f"{timeline.clock.stretch(times.min(), times.max())}",
+            "correct them",
+        )
+
+    def skipped(flags: Flags, why: str) -> str:
+        first = int(flags.argmax())
+        return (
+            f"{margin.place(first)}: skipped {counted(int(flags.sum()), 'figure')} {why}, "
+            f"such as {describe(margin.dimensions, first)}"
+        )
+
+    if (has_sum & ~has_cells).any():
+        notices.note(skipped(has_sum & ~has_cells, "for periods that the table lacks"))
+    if (has_sum & is_partial).any():
+        notices.warn(
+            skipped(has_sum & is_partial, "that the table covers only in part"),
+            "add the periods that it lacks",
+            "leave the figure out",
+        )
+
+
+def _must_take_in_every_cell(margin: TimedMargin, timeline: Timeline) -> bool:
+    """Whether it sums across series, period by period, as a margin of `reconcile` might."""
+    if margin.is_of_longer_periods or margin.table.leaves_unlisted_free:
+        return False
+    telling = [d for d in timeline.dimensions if not d.is_attribute and len(d.labels) > 1]
+    return not all(margin.table.get(dimension.name) for dimension in telling)
+
+
+def _refuse_uncovered(margin: Table, timeline: Timeline, covered: Integers) -> None:
+    is_uncovered = timeline.table.values != 0
+    is_uncovered[covered] = False
+    cell = first_index(is_uncovered)
+    if cell is not None:
+        series = timeline.name(timeline.series[cell])
+        period = timeline.clock.label(timeline.clock.times[cell])
+        raise InputError(
+            f"{margin.source}: has no sum that takes in {series} in {period}",
+            "add one",
+            "if it lists only the sums that are known, give "
+            + file_setting("partial", True, margin.source),
+        )

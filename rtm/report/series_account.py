@@ -1,0 +1,79 @@
+"""The figures that the reports give of time series."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Floats, Integers, ratio
+from rtm.core.codes import sum_by
+from rtm.core.series.chain import column_ranges
+from rtm.plan.series.plan import SeriesPlan
+from rtm.report.account import TableAccount
+
+DRAWN_SERIES = 6
+
+
+class Span(NamedTuple):
+    """A benchmark of one series."""
+
+    first: int
+    last: int
+    """Its periods, by their positions in the series."""
+    target: float
+    of_indicator: float
+    """The same aggregate of the indicator."""
+    weight: float
+    """The sum of its coefficients."""
+
+
+class Moved(NamedTuple):
+    name: str
+    periods: list[str]
+    indicator: Floats
+    result: Floats
+    benchmarks: list[Span]
+
+
+class SeriesAccount(TableAccount):
+    plan: SeriesPlan
+
+    def statistics(self) -> dict[str, Any]:
+        timing = self.plan.timing
+        settings = {"rho": timing.rho, "bias": timing.bias, "conversion": timing.conversion}
+        return {**super().statistics(), **settings, "series": self.plan.system.count}
+
+    def most_moved(self) -> list[Moved]:
+        """The series that changed most for their size, beyond any correction of their bias."""
+        system = self.plan.system
+        start = self.plan.start
+        changes = sum_by(system.series, np.abs(self.after - start) * self.is_solved)
+        sizes = sum_by(system.series, np.abs(self.after) + np.abs(start))
+        shares = ratio(changes, sizes)
+        has_result = sum_by(system.series, self.is_solved & ~system.is_absent) > 0
+        ranked = np.argsort(-shares, kind="stable")
+        drawn = ranked[has_result[ranked]][:DRAWN_SERIES]
+        return [self._moved(int(each)) for each in drawn if shares[each] or each == drawn[0]]
+
+    def _moved(self, series: int) -> Moved:
+        system = self.plan.system
+        cells = system.cells_of(series)
+        clock = system.timeline(series).clock
+        return Moved(
+            name=system.name(series),
+            periods=[clock.label(time) for time in system.times[cells]],
+            indicator=self.plan.table.values[cells],
+            result=self.after[cells],
+            benchmarks=self._spans(series, cells),
+        )
+
+    def _spans(self, series: int, cells: Integers) -> list[Span]:
+        spans: list[Span] = []
+        indicator = self.plan.table.values[cells]
+        for rows in self.plan.benchmarks:
+            own = np.flatnonzero(self.plan.system.own_series(rows) == series)
+            matrix = rows.matrix[own][:, cells]
+            figures = (rows.targets[own], matrix @ indicator, matrix.sum(axis=1))
+            spans += map(Span._make, zip(*column_ranges(matrix), *figures))
+        return spans

@@ -1,0 +1,71 @@
+"""The chart by which benchmarking is judged: a series, and how far it was moved in each period."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rtm.core.arrays import ratio
+from rtm.plan.scale import is_far
+from rtm.report.charts import BLUE, ORANGE, STYLE, WIDTH, inline, short
+from rtm.report.series_account import Moved
+
+HEIGHT = 4.2  # inches
+DARK_GREY = "#767676"
+MOST_TICKS = 6
+TICK_STEPS = (1, 2, 4, 12, 24, 48, 120, 240, 600, 1200, 3600, 12_000)
+"""In periods. From 4 they are whole years of quarters, and from 12 of months."""
+HALF_A_PERIOD = 0.5
+LEAST_SPREAD = 0.001
+"""Of a ratio's axis, relatively, so that rounding is not drawn as movement."""
+
+
+def series_chart(series: Moved) -> str:
+    """An image of the indicator and the result, above one of their ratio, as a data URL."""
+    with rc_context(STYLE):
+        figure = Figure((WIDTH, HEIGHT), layout="constrained")
+        levels, adjustments = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        _draw_levels(levels, series)
+        _draw_adjustments(adjustments, series)
+
+        count = len(series.periods)
+        step = next((each for each in TICK_STEPS if count <= MOST_TICKS * each), count)
+        adjustments.set_xticks(range(0, count, step), list(map(short, series.periods[::step])))
+        for axes in (levels, adjustments):
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-5, 9))
+            axes.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 0.95))
+        return inline(figure)
+
+
+def _draw_levels(axes: Axes, series: Moved) -> None:
+    """An indicator on another scale is raised to the result's, or its movement would not show."""
+    growth = ratio(np.abs(series.result).sum(), np.abs(series.indicator).sum(keepdims=True))
+    factor = float(f"{growth.item():.3g}") if growth and is_far(growth) else 1
+    label = "indicator" if factor == 1 else f"indicator × {factor:g}"
+    axes.plot(factor * series.indicator, color=DARK_GREY, linestyle="--", label=label)
+    axes.plot(series.result, color=BLUE, label="result")
+
+
+def _draw_adjustments(axes: Axes, series: Moved) -> None:
+    """Ratios; or differences, if the indicator has zeros or changes sign."""
+    spans = series.benchmarks
+    if (series.indicator > 0).all() or (series.indicator < 0).all():
+        adjustments = series.result / series.indicator
+        of_spans = [span.target / span.of_indicator for span in spans]
+        label = "result ÷ indicator"
+    else:
+        adjustments = series.result - series.indicator
+        of_spans = [(span.target - span.of_indicator) / span.weight for span in spans]
+        label = "result − indicator"
+
+    axes.plot(adjustments, color=BLUE, label=label)
+    if spans:
+        begins = [span.first - HALF_A_PERIOD for span in spans]
+        ends = [span.last + HALF_A_PERIOD for span in spans]
+        axes.hlines(of_spans, begins, ends, color=ORANGE, label="the same of each benchmark")
+    middle = adjustments.mean()
+    axes.update_datalim([(0, middle * (1 + sign * LEAST_SPREAD)) for sign in (-1, 1)])
+    axes.autoscale_view()

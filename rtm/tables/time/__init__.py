@@ -1,0 +1,1 @@
+"""Tables whose cells are time series: their periods, their series, and sums over time."""

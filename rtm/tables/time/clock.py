@@ -1,0 +1,104 @@
+"""Which of a table's dimensions is time, and where in it each record stands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtm.core.arrays import Integers
+from rtm.core.codes import combine
+from rtm.errors import InputError
+from rtm.messages.message import Placeholder, by_means_of, file_setting, setting
+from rtm.messages.prose import listing, quoted
+from rtm.tables.labels import Dimension
+from rtm.tables.period_labels import is_period
+from rtm.tables.table import Table
+from rtm.tables.time.columns import Dating, datings
+from rtm.tables.time.periods import Frequency, as_written, by_spacing
+
+HOW_TO_WRITE = "write them as 2024Q1, 2024-01, 2024-01-01 or 2024"
+
+
+@dataclass(frozen=True)
+class Clock:
+    dating: Dating
+    dimensions: tuple[Dimension, ...]
+    """Those of the dating, and any other that only says when, as a year does beside a quarter."""
+    frequency: Frequency
+    numbers: Integers
+    """The number of the period of each of the dating's labels."""
+
+    @staticmethod
+    def of(table: Table, name: str | None) -> Clock:
+        """The table's time, which is the dimension of that name if one is given."""
+        found = datings(table)
+        dating = _chosen(table, found, name)
+        periods = by_spacing(dating.periods)
+        frequency = Frequency.of(periods[0])
+        for label, period in zip(dating.labels, periods):
+            if Frequency.of(period) != frequency:
+                raise InputError(
+                    f"{table.source}: {quoted(dating.labels[0])} and {quoted(label)} are periods "
+                    "of different lengths",
+                    "move the longer ones to a margin",
+                )
+        numbers = np.array([frequency.number(period.first) for period in periods])
+        with_it = [each for each in found if _follows(each, dating) and len(each.labels) > 1]
+        dimensions = dict.fromkeys(d for each in [dating, *with_it] for d in each.dimensions)
+        return Clock(dating, tuple(dimensions), frequency, numbers)
+
+    @cached_property
+    def times(self) -> Integers:
+        """The number of each record's period."""
+        return self.numbers[self.dating.codes]
+
+    @cached_property
+    def _labels(self) -> dict[int, str]:
+        return dict(zip(self.numbers.tolist(), self.dating.labels))
+
+    def label(self, number: int) -> str:
+        """A period as the table writes it, if it has it."""
+        return self._labels.get(number) or str(self.frequency.period(int(number)))
+
+    def stretch(self, first: int, last: int) -> str:
+        return self.label(first) + (f" to {self.label(last)}" if last > first else "")
+
+
+def _follows(dating: Dating, leader: Dating) -> bool:
+    return combine([leader.codes, dating.codes], len(leader.codes))[1] == len(leader.labels)
+
+
+def _chosen(table: Table, found: list[Dating], name: str | None) -> Dating:
+    if name:
+        dimension = table.require(name)
+        named = [dating for dating in found if dimension in dating.dimensions]
+        if not named:
+            raise _no_period_error(table, dimension)
+        return named[0]
+    if not found:
+        nearly = (d for d in table.dimensions if any(map(is_period, d.labels[:100].to_pylist())))
+        raise _no_period_error(table, next(nearly, None))
+
+    finest, *others = found
+    rivals = [each for each in others if not (each.is_attribute or _follows(each, finest))]
+    if rivals:
+        names = [quoted(each.dimensions[-1].name) for each in (finest, rivals[0])]
+        raise InputError(
+            f"{table.source}: both {listing(names)} hold periods",
+            "say which is time with " + setting("time", Placeholder("DIM")),
+        )
+    return finest
+
+
+def _no_period_error(table: Table, dimension: Dimension | None) -> InputError:
+    if dimension is None:
+        return InputError(f"{table.source}: has no periods among {table.names}", HOW_TO_WRITE)
+    labels = dimension.compact().labels.to_pylist()
+    odd = next((label for label in labels if not as_written([label])), labels[0])
+    return InputError(
+        f"{table.source}: {dimension.name} {quoted(odd)} is no period of the calendar",
+        HOW_TO_WRITE,
+        by_means_of("if it is a total, leave it out", file_setting("total_label", odd)),
+    )

@@ -1,0 +1,162 @@
+"""Periods as stretches of days, and the labels that stand for them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from rtm.tables.period_labels import fields_of, month_number
+
+YEAR = 12  # months
+WEEK = 7  # days
+DAY = timedelta(1)
+_MONTHS_BY_LETTER = {"q": 3, "k": 3, "t": 3, "s": 6, "h": 6, "m": 1}
+_PATTERNS = {YEAR: "{}", 6: "{}H{}", 3: "{}Q{}", 1: "{}-{:02}"}
+
+
+def month_of(day: date) -> int:
+    """The months since January of the year 0."""
+    return YEAR * day.year + day.month - 1
+
+
+def _first_day(month: int) -> date:
+    return date(month // YEAR, month % YEAR + 1, 1)
+
+
+class Period(NamedTuple):
+    first: date
+    last: date
+
+    @staticmethod
+    def of_months(first: int, count: int) -> Period:
+        return Period(_first_day(first), _first_day(first + count) - DAY)
+
+    @property
+    def months(self) -> int:
+        """Its length, if it is of whole months; and else 0."""
+        is_whole = self.first.day == (self.last + DAY).day == 1
+        return month_of(self.last) - month_of(self.first) + 1 if is_whole else 0
+
+    def __str__(self) -> str:
+        months = self.months
+        if months in _PATTERNS and month_of(self.first) % months == 0:
+            return _PATTERNS[months].format(self.first.year, (self.first.month - 1) // months + 1)
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
+
+
+class Frequency(NamedTuple):
+    """Periods of one length, end to end, each with a number."""
+
+    is_in_months: bool
+    length: int
+    """In months, or else in days."""
+    offset: int
+    """The month or day on which period 0 begins."""
+
+    @staticmethod
+    def of(period: Period) -> Frequency:
+        if months := period.months:
+            return Frequency(True, months, month_of(period.first) % months)
+        days = (period.last - period.first).days + 1
+        return Frequency(False, days, period.first.toordinal() % days)
+
+    def number(self, day: date) -> int:
+        """That of the period in which a day lies."""
+        count = month_of(day) if self.is_in_months else day.toordinal()
+        return (count - self.offset) // self.length
+
+    def period(self, number: int) -> Period:
+        first = self.offset + number * self.length
+        if self.is_in_months:
+            return Period.of_months(first, self.length)
+        return Period(date.fromordinal(first), date.fromordinal(first + self.length - 1))
+
+    def makes_up(self, span: Period) -> bool:
+        """Whether a span is of whole periods."""
+        first, last = (self.period(self.number(day)) for day in span)
+        return Period(first.first, last.last) == span
+
+
+def as_written(labels: Sequence[str]) -> list[Period] | None:
+    """What each label says by itself, so that a date is one day; or None if any is no period.
+
+    01/04/2020 has its day first if that gives the labels the wider spacing, or as wide.
+    """
+    readings = []
+    for is_day_first in (True, False):
+        try:
+            readings.append([_period(label, is_day_first) for label in labels])
+        except ValueError:
+            continue
+    return max(readings, key=spacing_in_months, default=None)
+
+
+def by_spacing(periods: Sequence[Period]) -> list[Period]:
+    """Days or months as the longer periods that they stand for, if they are evenly apart."""
+    if months := spacing_in_months(periods):
+        return [_around(period, months) for period in periods]
+    days = {period.first.toordinal() for period in periods}
+    if len(days) > 1 and are_days(periods) and len({day % WEEK for day in days}) == 1:
+        return [Period(day, day + (WEEK - 1) * DAY) for day, _ in periods]
+    return list(periods)
+
+
+def are_days(periods: Sequence[Period]) -> bool:
+    return all(period.first == period.last for period in periods)
+
+
+def spacing_in_months(periods: Sequence[Period]) -> int:
+    """The part of a year by which some days or months are all apart; 0 if there is none."""
+    distinct = sorted(set(periods))
+    months = [month_of(period.first) for period in distinct]
+    if len(months) < 2 or len(set(months)) < len(months):
+        return 0
+    if are_days(distinct):
+        # The last working day of a month stands for it too, but a weekly series does not.
+        days = [period.first.day for period in distinct]
+        if max(days) - min(days) >= WEEK:
+            return 0
+    elif any(period.months != 1 for period in distinct):
+        return 0
+    return math.gcd(YEAR, *(later - earlier for earlier, later in pairwise(months)))
+
+
+def _around(mark: Period, months: int) -> Period:
+    """The period of some months that a day or a month marks.
+
+    A quarter or a half is the calendar's. So is a year that is marked in January or December. Any
+    other year starts at an early day, and ends at a late day or a month.
+    """
+    month = month_of(mark.first)
+    if months < YEAR or mark.first.month in (1, YEAR):
+        return Period.of_months(month - month % months, months)
+    starts_there = mark.last.day < WEEK
+    return Period.of_months(month if starts_there else month - YEAR + 1, YEAR)
+
+
+def _period(label: str, is_day_first: bool) -> Period:
+    """The period of a label. It is a ValueError if there is none, as for a fiscal year."""
+    fields = fields_of(label)
+    if not fields or fields.get("fiscal"):
+        raise ValueError(label)
+    year = int(fields["year"])
+    if "day" in fields:
+        numbers = [int(fields["month"]), int(fields["day"])]
+        may_be_exchanged = not label.startswith(fields["year"])
+        day = date(year, *(reversed(numbers) if may_be_exchanged and not is_day_first else numbers))
+        return Period(day, day)
+
+    letter = (fields.get("letter") or "m").lower()
+    if letter not in _MONTHS_BY_LETTER:
+        monday = date.fromisocalendar(year, int(fields["part"]), 1)
+        return Period(monday, monday + (WEEK - 1) * DAY)
+    if "part" not in fields and "name" not in fields:
+        return Period.of_months(YEAR * year, YEAR)
+    months = _MONTHS_BY_LETTER[letter]
+    part = int(fields["part"]) if "part" in fields else month_number(fields["name"])
+    if not 1 <= part <= YEAR // months:
+        raise ValueError(label)
+    return Period.of_months(YEAR * year + (part - 1) * months, months)

@@ -1,0 +1,121 @@
+"""A table's cells as series: each combination of the labels other than time is one."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.codes import first_of_each
+from rtm.errors import InputError
+from rtm.messages.message import Words, X, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import quoted
+from rtm.tables.labels import Dimension, describe, fold, keys
+from rtm.tables.table import Table
+from rtm.tables.time.clock import Clock
+
+
+@dataclass(frozen=True)
+class Timeline:
+    table: Table
+    clock: Clock
+    dimensions: list[Dimension]
+    """What tells the series apart."""
+    series: Integers
+    """That of each cell."""
+    count: int
+
+    @staticmethod
+    def of(table: Table, time: str | None, used: Container[str], notices: Notices) -> Timeline:
+        """`used` has the folded names of the dimensions that margins and rules go by."""
+        clock = Clock.of(table, time)
+        dimensions = _telling(table, clock, used, notices)
+        timeline = Timeline(table, clock, dimensions, *keys(dimensions, len(table)))
+        timeline._refuse_holes_and_repeats()
+        return timeline
+
+    @cached_property
+    def order(self) -> Integers:
+        """The cells that have a figure, series by series, and each in the order of time."""
+        cells = np.flatnonzero(~absent_cells(self.table))
+        return cells[np.lexsort((self.clock.times[cells], self.series[cells]))]
+
+    @cached_property
+    def lengths(self) -> Integers:
+        return np.bincount(self.series[self.order], minlength=self.count)
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Where each series begins in that order."""
+        return np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def first_times(self) -> Integers:
+        return np.append(self.clock.times[self.order], 0)[self.starts]
+
+    @cached_property
+    def typical_cells(self) -> Integers:
+        """One of each series."""
+        return first_of_each(self.series, self.count)
+
+    def cells_of(self, series: int) -> Integers:
+        return self.order[self.starts[series] :][: self.lengths[series]]
+
+    def name(self, series: int) -> str:
+        telling = [d for d in self.dimensions if not d.is_attribute] or self.dimensions
+        return describe(telling, self.typical_cells[series]) or "the series"
+
+    def _refuse_holes_and_repeats(self) -> None:
+        order = self.order
+        times = self.clock.times[order]
+        steps = np.where(np.diff(self.series[order]) == 0, np.diff(times), 1)
+        fault = first_index(steps != 1)
+        if fault is None:
+            return
+        cell = order[fault + 1]
+        opening = f"{self.table.place(cell)}: {self.name(self.series[cell])}"
+        if steps[fault] == 0:
+            raise InputError(f"{opening} has {self.clock.label(times[fault])} twice", "keep one")
+
+        lacking = self.clock.stretch(times[fault] + 1, times[fault + 1] - 1)
+        is_listed = (self.series == self.series[cell]) & (self.clock.times == times[fault] + 1)
+        remedies: list[Words]
+        if is_listed.any():
+            remedies = ["fill it in", "start it at a number with " + setting("missing_as", X)]
+        else:
+            remedies = ["add it, with 0 if there was nothing"]
+        raise InputError(f"{opening} has no figure for {lacking}, within its span", *remedies)
+
+
+def absent_cells(table: Table) -> Flags:
+    """The blanks before a series begins, or after it ends. They are 0 in the table."""
+    marks = table.extras.get("is_absent", np.zeros(len(table)))
+    return np.asarray((marks > 0) & (table.values == 0))
+
+
+def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices) -> list[Dimension]:
+    """The dimensions other than time, less any that would only cut a series into stretches.
+
+    Such a one is a status like 'provisional': nothing goes by it, and no period has two of it.
+    """
+    kept = [dimension for dimension in table.dimensions if dimension not in clock.dimensions]
+    count = keys(kept, len(table))[1]
+    for dimension in reversed(kept.copy()):
+        if len(dimension.labels) == 1 or fold(dimension.name) in used:
+            continue
+        rest = [other for other in kept if other is not dimension]
+        fewer = keys(rest, len(table))[1]
+        if fewer == count or keys([*rest, *clock.dimensions], len(table))[1] < len(table):
+            continue
+        if not dimension.is_attribute:
+            notices.note(
+                f"{table.source}: {quoted(dimension.name)} changes along a series, "
+                "so it is only carried through"
+            )
+        kept = rest
+        count = fewer
+    return kept
