@@ -185,12 +185,40 @@ def with_weights():
     return command, [line], files | {name: mutated(files[name], 2)}
 
 
+def with_series():
+    quarters = [f"202{time // 4}Q{time % 4 + 1}" for time in range(9)]
+    dates = [f"202{time // 4}-{3 * (time % 4) + 1:02}-01" for time in range(9)]
+    tables = [
+        "item,quarter,value\n" + "".join(f"{i},{q},{q[-1]}\n" for i in "AB" for q in quarters),
+        "quarter,A,B\n" + "".join(f"{day},{day[6]},5\n" for day in dates),
+        "year,quarter,value\n" + "".join(f"{q[:4]},{q[-1]},3\n" for q in quarters),
+    ]
+    margins = [
+        "item,year,value\nA,2020,12\nA,2021,9\nB,2020,30\n",
+        "year,A,B\n2020,12,30\n2021,9,\n",
+        "start,end,value,se\n2020Q2,2021Q1,25,1\n",
+        "quarter,value\n" + "".join(f"{q},9\n" for q in quarters),
+    ]
+    files = {"t": random.choice(tables), "m": random.choice(margins), "n": random.choice(margins)}
+    files["l"] = "quarter,year\n" + "".join(f"{q},{q[:4]}\n" for q in quarters)
+    more = ["--rho 0.5", "--rho 0.5", "--bias", "--conversion mean", "--conversion last", "-m n"]
+    more += ["--variance equal", "--nonnegative", "--upper 1.5x", "--round 0", "--se", "--lookup l"]
+    more += ["--keep-going", "--max-gap 9", "--total 50", "--report r.json", "--report r.html"]
+    more += ["--scale-table", "--scale-margins table", "--only-missing", "--complete", "--zeros 1"]
+    more += ["--subtotals estimate", "--duplicates sum", "--layout grid", "--margin-variance 1"]
+    line = " ".join(["benchmark t -m m", *random.sample(more, random.randint(0, 5))])
+    name = random.choice("ttmml")
+    return command, [line], files | {name: mutated(files[name], 2)}
+
+
 def case(target):
     """A function, and its arguments by position and by name."""
     if target == "rules":
         return with_rules()
     if target == "weights":
         return with_weights()
+    if target == "series":
+        return with_series()
     if target in ("px", "jsonstat", "sdmx"):
         return official(target)
     if target == "numbers":

@@ -61,6 +61,7 @@ def test_help_ends_with_an_example_that_works(rtm, tmp_path, command):
     for sample in (
         "deming-stephan",
         "survey",
+        "quarterly",
         "simpson-tranmer",
         "simpson-tranmer/printed",
         "lutjohann/printed",

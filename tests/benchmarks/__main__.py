@@ -1,6 +1,6 @@
 """Benchmarks, for Linux.
 
-    python -m tests.benchmarks peers|rules|weights|growth|commands|scale [WORD]
+    python -m tests.benchmarks peers|rules|weights|series|growth|commands|scale [WORD]
 
 Each prints a Markdown table. WORD keeps only the rows whose name holds it.
 """
@@ -12,6 +12,7 @@ if len(sys.argv) < 2 or sys.argv[1] not in (
     "peers",
     "rules",
     "weights",
+    "series",
     "growth",
     "commands",
     "scale",

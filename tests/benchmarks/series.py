@@ -1,0 +1,98 @@
+"""Time series in memory, beside statsmodels' `dentonm` and Clarabel, and at ten times the size.
+
+A peer's arrays are made before the clock starts. rtm's time includes matching the frames' labels.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import rtm
+from tests.benchmarks.measure import apart, heading, ms, row
+from tests.benchmarks.rules import measured
+
+
+def system(rows, columns, quarters, margins):
+    """A table of series and its margins. One annual figure in fifty collapses, so bounds bind."""
+    random = np.random.default_rng(1)
+    shape = (rows, columns, quarters)
+    start = random.lognormal(3, 1, (rows, columns, 1)) * random.lognormal(0, 0.05, shape)
+    start *= np.exp(random.normal(0, 0.02, shape).cumsum(axis=2))
+    collapses = np.where(random.random((rows, columns, quarters // 4)) < 0.02, 0.03, 1)
+    hidden = start * np.exp(random.normal(0, 0.03, shape).cumsum(axis=2)) * collapses.repeat(4, 2)
+
+    periods = [f"{2000 + time // 4}Q{time % 4 + 1}" for time in range(quarters)]
+    labels = [[f"r{i}" for i in range(rows)], [f"c{i}" for i in range(columns)], periods]
+    table = pd.MultiIndex.from_product(labels, names=["from", "to", "quarter"]).to_frame(False)
+    full = table.assign(year=table["quarter"].str[:4], value=hidden.ravel())
+    kept = [["from", "to", "year"], ["from", "quarter"], ["to", "quarter"]][:margins]
+    groups = [full.groupby(by, sort=False, as_index=False) for by in kept]
+    return table.assign(value=start.ravel()), groups
+
+
+def ours(table, groups):
+    margins = [each["value"].sum() for each in groups]
+    bounds = {"lower": 0} if len(groups) > 1 else {}
+    return lambda: rtm.benchmark(table, margins, **bounds).table["value"].to_numpy()
+
+
+def dentonm(table, groups):
+    from statsmodels.tsa.interp.denton import dentonm as one_series
+
+    quarters = table["quarter"].nunique()
+    starts = table["value"].to_numpy().reshape(-1, quarters)
+    years = groups[0]["value"].sum()["value"].to_numpy().reshape(len(starts), -1)
+    return lambda: np.concatenate([one_series(*each, freq="aq") for each in zip(starts, years)])
+
+
+def clarabel(table, groups):
+    """In the ratios x/a, which is the better scaled."""
+    import clarabel as solver
+
+    start = table["value"].to_numpy()
+    quarters = table["quarter"].nunique()
+    steps = sparse.eye_array(quarters - 1, quarters, k=1) - sparse.eye_array(quarters - 1, quarters)
+    squares = sparse.kron(sparse.eye_array(len(start) // quarters), steps.T @ steps)
+    rows = []
+    for each in groups:
+        entries = each.ngroup().to_numpy()
+        targets = each["value"].sum()["value"].to_numpy()
+        rows.append(sparse.csr_array((start / targets[entries], (entries, np.arange(len(start))))))
+    sides = sparse.csc_matrix(sparse.vstack([*rows, -sparse.eye_array(len(start))]))
+    equations = sides.shape[0] - len(start)
+    limits = np.repeat([1.0, 0], [equations, len(start)])
+    cones = [solver.ZeroConeT(equations), solver.NonnegativeConeT(len(start))]
+    settings = solver.DefaultSettings()
+    settings.verbose = False
+    upper = sparse.csc_matrix(sparse.triu(squares))
+    problem = (upper, np.zeros(len(start)), sides, limits, cones, settings)
+    return lambda: start * solver.DefaultSolver(*problem).solve().x
+
+
+WORK = {
+    "1,000 series of 40 quarters": (partial(system, 1000, 1, 40, margins=1), dentonm),
+    "10,000 series of 40 quarters": (partial(system, 10_000, 1, 40, margins=1), None),
+    "30×30 over 80 quarters, both margins, not negative": (
+        partial(system, 30, 30, 80, 3),
+        clarabel,
+    ),
+    "the same, 95×95": (partial(system, 95, 95, 80, margins=3), None),
+}
+
+
+def main(word):
+    warnings.simplefilter("ignore")
+    heading("work", "rtm, ms", "MB", "peer", "ms", "MB", "peer ÷ rtm")
+    for name, (make, peer) in WORK.items():
+        if word not in name:
+            continue
+        case = make()
+        cells, seconds, megabytes = apart(lambda case=case: measured(ours(*case)))
+        theirs = [""] * 4
+        if found := peer and apart(lambda case=case, peer=peer: measured(peer(*case))):
+            assert np.allclose(found[0], cells, rtol=1e-2, atol=0.1)  # it stops off its bounds
+            theirs = [peer.__name__, ms(found[1]), f"{found[2]:,.0f}", f"{found[1] / seconds:.1f}"]
+        row(name, ms(seconds), f"{megabytes:,.0f}", *theirs)

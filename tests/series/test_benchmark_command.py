@@ -1,0 +1,310 @@
+"""rtm benchmark, on series whose answers are known in fractions."""
+
+import json
+import re
+from base64 import b64decode
+from pathlib import Path
+
+import pandas as pd
+import polars as pl
+import pytest
+
+import rtm as library
+from tests.support import write
+
+QUARTERS = [f"{year}Q{quarter}" for year in (2021, 2022, 2023) for quarter in (1, 2, 3, 4)]
+YEARS = "year,value\n2021,400\n2022,444\n"
+# Denton's steps for a flat series are in the ratios 1:2:3:4:3:2:1, which sum to 44 over a year.
+DENTON = [97.5, 98.5, 100.5, 103.5, 107.5, 110.5, 112.5, 113.5, 113.5, 113.5]
+
+
+def flat(labels=QUARTERS[:10], heading="quarter"):
+    return f"{heading},value\n" + "".join(f"{label},100\n" for label in labels)
+
+
+def run(rtm, table=None, options="", **margins):
+    write("t.csv", table or flat())
+    margins = margins or {"years": YEARS}
+    given = "".join(f" -m {write(f'{name}.csv', text)}" for name, text in margins.items())
+    return rtm(f"benchmark t.csv {given} {options}")
+
+
+def column(ran, index=-1):
+    assert ran.status == 0, ran.err
+    return [float(row[index]) if row[index] else None for row in ran.rows[1:]]
+
+
+def test_a_flat_series_gets_no_step_and_reconcile_says_so(rtm):
+    ran = run(rtm, options="--strict")
+    assert (column(ran), ran.err) == (pytest.approx(DENTON), "")
+
+    write("l.csv", "quarter,year\n" + "".join(f"{each},{each[:4]}\n" for each in QUARTERS))
+    stepped = rtm("reconcile t.csv -m years.csv::partial --lookup l.csv")
+    assert column(stepped) == [100] * 4 + [111] * 4 + [100] * 2
+    assert "`rtm benchmark`" in stepped.err
+    assert "benchmark" not in rtm("reconcile t.csv -m t.csv").err
+
+
+def spelt(pattern, quarter_parts):
+    return [pattern.format(y=label[:4], p=quarter_parts[int(label[-1]) - 1]) for label in QUARTERS]
+
+
+class TestPeriods:
+    @pytest.mark.parametrize(
+        "labels",
+        [
+            spelt("{y}-Q{p}", "1234"),
+            spelt("{y} Q{p}", "1234"),
+            spelt("{y}K{p}", "1234"),
+            spelt("Q{p} {y}", "1234"),
+            spelt("{y}-{p}-01", ["01", "04", "07", "10"]),
+            spelt("{y}-{p}", ["03-31", "06-30", "09-30", "12-31"]),
+            spelt("{p}/{y}", ["01/01", "01/04", "01/07", "01/10"]),
+            spelt("{p}/{y}", ["1/1", "4/1", "7/1", "10/1"]),
+            spelt("{p}-{y}", ["Mar", "Jun", "Sep", "Dec"]),
+        ],
+        ids=lambda labels: labels[1],
+    )
+    def test_quarters_as_they_are_written_in_any_order(self, rtm, labels):
+        assert column(run(rtm, flat(labels[9::-1]))) == pytest.approx(DENTON[::-1])
+
+    @pytest.mark.parametrize("part", ["{}", "Q{}"])
+    def test_years_and_quarters_in_two_columns(self, rtm, part):
+        labels = [f"{label[:4]},{part.format(label[-1])}" for label in QUARTERS[:10]]
+        assert column(run(rtm, flat(labels, "year,quarter"))) == pytest.approx(DENTON)
+
+    @pytest.mark.parametrize(
+        ("labels", "benchmarks"),
+        [
+            (["2021M11", "2021M12", "2022M01"], "start,end,value\n2021-11-01,2022-01-31,330\n"),
+            (["2021-04", "2021-05", "2021-06"], "quarter,value\n2021Q2,330\n"),
+            (["2020", "2021", "2022"], "year,value\n2021,110\n"),
+            (["2020W52", "2020W53", "2021W01"], "start,end,value\n2020W53,2021W01,220\n"),
+            (
+                ["2024-02-28", "2024-02-29", "2024-03-01"],
+                "start,end,value\n2024-02-29,2024-03-01,220\n",
+            ),
+        ],
+    )
+    def test_other_frequencies(self, rtm, labels, benchmarks):
+        assert column(run(rtm, flat(labels, "t"), b=benchmarks)) == pytest.approx([110] * 3)
+
+    @pytest.mark.parametrize(
+        "years",
+        [
+            "date,value\n2021-01-01,400\n2022-01-01,444\n",
+            "quarter,value\n2021-12-31,400\n2022-12-31,444\n",
+            "start,end,value\n2021,2021,400\n2022Q1,2022-12-31,444\n",
+            "series,2021,2022\nx,400,444\n",
+            "year,value\n2019,1\n2021,400\n2022,444\n2023,\n",
+        ],
+    )
+    def test_benchmarks_as_they_are_written(self, rtm, years):
+        assert column(run(rtm, options="--strict", b=years)) == pytest.approx(DENTON)
+
+    def test_fiscal_years_by_their_ends_or_by_a_lookup(self, rtm):
+        table = flat(QUARTERS[1:11])
+        ends = "start,end,value\n2021Q2,2022Q1,400\n2022Q2,2023Q1,444\n"
+        assert column(run(rtm, table, b=ends)) == pytest.approx(DENTON)
+
+        named = "fy,value\n2021/22,400\n2022/23,444\n2023/24,999\n"
+        assert run(rtm, table, b=named).fails(2, "'2021/22'", "start and end")
+        years = ["2021/22"] * 4 + ["2022/23"] * 4 + ["2023/24"] * 2
+        write("l.csv", "quarter,fy\n" + "".join(f"{q},{y}\n" for q, y in zip(QUARTERS[1:], years)))
+        ran = run(rtm, table, "--lookup l.csv", b=named)
+        assert column(ran) == pytest.approx(DENTON)
+        assert "only in part, such as fy=2023/24" in ran.err
+
+    def test_a_year_that_is_partly_covered_is_skipped_with_a_warning(self, rtm):
+        ran = run(rtm, b=YEARS + "2023,900\n")
+        assert column(ran) == pytest.approx(DENTON)
+        assert "warning: b.csv:4" in ran.err
+
+    @pytest.mark.parametrize(
+        ("table", "margin", "words"),
+        [
+            (flat(QUARTERS[:2] + QUARTERS[3:]), YEARS, "no figure for 2021Q3"),
+            (flat().replace("2021Q3,100", "2021Q3,"), YEARS, "--missing-as"),
+            (flat(["2021Q1", "2021-Q1"]), YEARS, "twice"),
+            (flat([*QUARTERS[:4], "2021"]), YEARS, "different lengths"),
+            (flat(["2021Q1", "2021Q5"]), YEARS, "'2021Q5' is no period"),
+            (flat(["a", "b"]), YEARS, "has no periods"),
+            (flat(), "month,value\n2021-01,5\n", "not made of whole periods"),
+            (flat(), "date,value\n2021-01-01,400\n", "how long"),
+            (flat(), "start,end,value\n2021Q4,2021Q1,5\n", "ends before it starts"),
+            (flat(), "year,value\n1999,5\n", "runs from 2021Q1 to 2023Q2"),
+            (flat(), "year,value\n2021,400\n2O22,444\n", "b.csv:3: '2O22' is no period"),
+        ],
+        ids=range(11),
+    )
+    def test_refusals(self, rtm, table, margin, words):
+        assert run(rtm, table, b=margin).fails(2, words)
+
+    def test_two_dimensions_of_periods_need_the_name_of_one(self, rtm):
+        labels = [f"{vintage},{each}" for vintage in (2024, 2025) for each in QUARTERS[:10]]
+        years = "vintage,year,value\n2024,2021,400\n2024,2022,444\n2025,2021,400\n"
+        assert run(rtm, flat(labels, "vintage,quarter"), b=years).fails(2, "--time")
+        ran = run(rtm, flat(labels, "vintage,quarter"), "--time quarter", b=years)
+        assert column(ran) == pytest.approx(DENTON + [100] * 10)
+
+    def test_a_status_does_not_cut_a_series_in_two(self, rtm):
+        labels = [f"{q},{'final' if q < '2022' else 'provisional'}" for q in QUARTERS[:10]]
+        assert column(run(rtm, flat(labels, "quarter,stage"))) == pytest.approx(DENTON)
+
+
+class TestConversionsAndBias:
+    def test_means_stay_means_when_rounded(self, rtm):
+        means = "year,value\n2021,100\n2022,111\n"
+        assert column(run(rtm, options="--conversion mean", b=means)) == pytest.approx(DENTON)
+        rounded = column(run(rtm, options="--conversion mean --round 0", b=means))
+        assert (sum(rounded[:4]), sum(rounded[4:8])) == (400, 444)
+        assert rounded == pytest.approx(DENTON, abs=0.51)
+
+    def test_stocks_are_joined_by_straight_lines(self, rtm):
+        stocks = "year,value\n2021,100\n2022,120\n"
+        rising = [100, 105, 110, 115, 120]
+        assert (
+            column(run(rtm, options="--conversion last", b=stocks))
+            == [100] * 3 + rising + [120] * 2
+        )
+        assert column(run(rtm, options="--conversion first", b=stocks)) == rising + [120] * 5
+
+    def test_bias_is_a_factor_or_a_constant(self, rtm):
+        table = "quarter,value\n2021Q1,1\n2021Q2,2\n2021Q3,3\n2021Q4,4\n2022Q1,5\n"
+        year = "year,value\n2021,30\n"
+        ran = run(rtm, table, "--rho 0.5 --bias --into new --strict", b=year)
+        assert (column(ran), column(ran, -2)) == ([3, 6, 9, 12, 15], [1, 2, 3, 4, 5])
+        assert column(run(rtm, table, "--rho 0.5 --bias --variance equal", b=year)) == [
+            6,
+            7,
+            8,
+            9,
+            10,
+        ]
+        assert "give --bias" in run(rtm, table, "--rho 0.5", b=year).err
+        assert column(run(rtm, table, "--rho 0.5 --scale-table", b=year)) == [3, 6, 9, 12, 15]
+
+    def test_a_change_of_sign_is_a_warning_whose_remedy_works(self, rtm):
+        table = "quarter,value\n2021Q1,-1\n2021Q2,2\n2021Q3,3\n2021Q4,4\n"
+        year = "year,value\n2021,16\n"
+        ran = run(rtm, table, "--variance equal", b=year)
+        assert column(ran) == [1, 4, 5, 6]
+        assert "changes the sign of 1 cell" in ran.err
+        assert column(run(rtm, table, "--variance equal --lower 0x --strict", b=year))[0] == 0
+
+    def test_standard_errors_need_rho_below_one(self, rtm):
+        assert run(rtm, options="--se").fails(2, "--rho below 1")
+        assert column(run(rtm, options="--se --rho 0 --variance 4")) == pytest.approx(
+            [3**0.5] * 8 + [2] * 2
+        )
+
+
+def side_by_side(*series):
+    rows = zip(QUARTERS, *series)
+    return "quarter,A,B\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+class TestSystems:
+    TWO = side_by_side([100] * 8, [100] * 8)
+    BOTH = "year,A,B\n2021,400,400\n2022,444,444\n"
+
+    def test_series_may_start_late_and_stay_blank(self, rtm):
+        ran = run(rtm, side_by_side([100] * 8, [""] * 4 + [100] * 4), "--strict", b=self.BOTH)
+        assert column(ran, 1) == pytest.approx(DENTON[:8])
+        assert column(ran, 2) == [None] * 4 + [111] * 4
+
+    def test_a_rule_that_outlasts_a_series_is_a_warning(self, rtm):
+        table = side_by_side([100] * 8, [100] * 7 + [""])
+        ran = run(rtm, table, "--rule '[col=A] = [col=B] for each quarter'", b="year,A\n2021,400\n")
+        assert "(quarter=2022Q4) counts as 0 a series" in ran.err
+
+    def test_periods_across_the_top_and_totals_come_back(self, rtm):
+        rows = [["item", *QUARTERS[:8]], ["A", *[100] * 8], ["B", *[""] * 4, *[100] * 4]]
+        rows.append(["Total", *[100] * 4, *[200] * 4])
+        table = "".join(",".join(map(str, row)) + "\n" for row in rows)
+        ran = run(rtm, table, "--subtotals recompute", b="item,2021,2022\nA,400,444\nB,,400\n")
+        assert ran.rows[2][1:] == [""] * 4 + ["100"] * 4
+        assert ran.rows[3][1:] == [
+            "97.5",
+            "98.5",
+            "100.5",
+            "103.5",
+            "207.5",
+            "210.5",
+            "212.5",
+            "213.5",
+        ]
+
+    def test_one_column_of_benchmarks_is_of_the_series_that_heads_it(self, rtm):
+        one = "year,A\n2021,400\n2022,444\n"
+        assert run(rtm, self.TWO, b=one).fails(2, "level of col=B", "--rho")
+        assert column(run(rtm, self.TWO, "--rho 0.9", b=one), 2) == [100] * 8
+
+    def test_levels_that_only_a_sum_ties_are_not_determined(self, rtm):
+        assert run(rtm, self.TWO).fails(2, "::layout=grid")  # nothing says that these are series
+        assert rtm("benchmark t.csv::layout=grid -m years.csv").fails(2, "level of col=A and col=B")
+
+    def test_one_indicator_serves_every_region(self, rtm):
+        years = "region,year,value\nN,2021,400\nN,2022,444\nS,2021,40\n"
+        assert column(run(rtm, b=years)) == pytest.approx(DENTON + [10] * 10)
+
+    def test_quarters_and_years_that_disagree_are_named_or_scaled(self, rtm):
+        totals = flat(QUARTERS[:8]).replace("100", "200")
+        ran = run(rtm, self.TWO, y=self.BOTH, q=totals)
+        assert ran.fails(1, "for 2022Q1 to 2022Q4, q.csv sums to 800 and y.csv to 888")
+        ran = run(rtm, self.TWO, "--max-gap 88", y=self.BOTH, q=totals)
+        assert column(ran) == pytest.approx([100] * 4 + [111] * 4)
+
+    def test_a_quarterly_margin_must_be_whole_or_say_so(self, rtm):
+        assert run(rtm, self.TWO, y=self.BOTH, q="quarter,value\n2021Q1,200\n").fails(
+            2, "::partial"
+        )
+        ran = rtm("benchmark t.csv -m y.csv -m q.csv::partial")
+        assert column(ran)[0] == pytest.approx(100)
+
+    def test_keep_going_leaves_out_only_the_series_that_fails(self, rtm):
+        years = self.BOTH.replace("444,444", "444,-4")
+        ran = run(rtm, self.TWO, "--nonnegative --keep-going", b=years)
+        assert (ran.status, [row[2] for row in ran.rows[1:]]) == (1, [""] * 8)
+        assert [float(row[1]) for row in ran.rows[1:]] == pytest.approx(DENTON[:8])
+
+    def test_two_tables_under_a_rule(self, rtm):
+        write("supply.csv", flat())
+        write("use.csv", flat().replace("100", "7"))
+        write("y.csv", YEARS)
+        rule = "--rule 'supply[] = use[] for each quarter'"
+        ran = rtm(f"benchmark supply.csv use.csv -m y.csv::table=use {rule} --output-dir out")
+        assert ran.status == 0, ran.err
+        assert list(pd.read_csv("out/supply.csv")["value"]) == pytest.approx(DENTON)
+
+    def test_the_reports_have_the_benchmarks_and_draw_what_moved(self, rtm):
+        years = self.BOTH.replace("444,444", "400,444")
+        assert run(rtm, self.TWO, "--report r.json --report r.html", b=years).status == 0
+        report = json.loads(Path("r.json").read_text())
+        assert report["chi_square"] == pytest.approx(44e-4)
+        entry = report["margins"][-1]
+        assert (entry["labels"]["year"], entry["before"], entry["after"]) == ("2022", 400, 444)
+
+        page = Path("r.html").read_text()
+        assert re.findall("<h3>(col=.)</h3>", page) == ["col=B"]
+        chart = b64decode(re.search('base64,([^"]*)" alt="The indicator', page)[1]).decode()
+        assert "result ÷ indicator" in chart
+        assert "2022Q1" in chart
+
+
+class TestPython:
+    def test_pandas_periods_and_dates(self):
+        years = pd.Series([400, 444], pd.period_range("2021", periods=2, freq="Y", name="year"))
+        quarters = pd.period_range("2021Q1", periods=10, freq="Q", name="quarter")
+        for index in (quarters, quarters.to_timestamp()):
+            found = library.benchmark(pd.Series(100.0, index), [years])
+            assert list(found.table["value"]) == pytest.approx(DENTON)
+
+    def test_polars_and_remedies(self):
+        table = pl.DataFrame({"quarter": QUARTERS[:10], "value": 100})
+        years = pl.DataFrame({"year": [2021, 2022], "value": [400, 444]})
+        found = library.benchmark(table, [years])
+        assert found.table["value"].to_list() == pytest.approx(DENTON)
+        assert found.controlled_round()["value"][4:8].sum() == 444
+        with pytest.raises(library.InputError, match="rho is 1.5; give a number from 0 to 1"):
+            library.benchmark(table, [years], rho=1.5)
