@@ -248,6 +248,9 @@ def _not_scaled(finding: found.NotScaled, context: Context) -> Message:
 
 
 def _ways_to_free_zeros(traits: Traits) -> list[Words]:
+    if traits.is_over_time:  # a small start would give the periods beside it an enormous ratio
+        moving = "let zeros move with " + setting("variance", "equal")
+        return [moving] if traits.has_zero_cells else []
     if traits.has_unlisted_cells:
         completing = "let zero cells grow with " + setting("complete", True) + also("zeros", X)
         return [either(completing, otherwise="store the zero cells and give " + _ZEROS)]

@@ -168,7 +168,9 @@ def _wide(roles: Roles, axes: Axes, around: Surroundings) -> list[Table]:
     is_exact = not around.are_estimates and not roles.constants
     is_whole = not np.isnan(numbers[: len(categories)]).any()
     is_narrowed = any(fold(each.dimension) in members for each in cut.reading.where)
-    if totals and is_exact and is_whole and not is_narrowed:
+    # Among benchmarks, the newest year often has its total before its parts.
+    is_used = is_exact if is_whole else around.are_series
+    if totals and is_used and not is_narrowed:
         total = Table(f"{cut.name} (total)", tuple(axes.side), numbers[-1], cut.lines)
         comes_first = totals[0].column.position < categories[0].column.position
         margins.insert(0 if comes_first else len(margins), total)

@@ -138,6 +138,9 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
     table = cleaned(inputs.table, reading)
     _warn_of_suspects(inputs, totals, sources, wishes, notices)
 
+    if wishes.timing and not sources.margins and inputs.margins:
+        _, timeless, timed = name_margins_of_series(table, inputs.margins, lookups, wishes, notices)
+        inputs = replace(inputs, margins=timeless, timed_margins=timed, leeways=())
     if wishes.complete:
         table = completed(table, _used_by(inputs.margins, table, lookups), notices)
     inputs = replace(inputs, table=table)
@@ -237,7 +240,7 @@ def _warn_of_suspects(
     if totals and are_cells:
         # Only the table has been given the margins' names for its dimensions.
         suspects.check_totals(replace(totals, whole=_named_like(totals.whole, table)))
-    if totals and not sources.margins:
+    if totals and not sources.margins and not wishes.timing:
         suspects.check_lone_border(inputs.margins)
     if allows_guessing(reading.total_labels):
         suspects.check_labels(table, table.dimensions, are_cells)

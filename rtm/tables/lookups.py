@@ -43,8 +43,12 @@ class Lookups:
     """The links of all the lookups, which can be chained from one file to the next."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
+        self._tables = tables
         self.columns = [column for table in tables for column in table.dimensions]
         self._links = [link for table in tables for link in _links_in(table)]
+
+    def beside(self, table: Table) -> Lookups:
+        return Lookups([*self._tables, table])
 
     def route(self, starts: Sequence[str], goal: str) -> list[Link] | None:
         """The shortest chain of links from any of some classifications to another.

@@ -26,6 +26,15 @@ _PARTS_OF_A_YEAR = (
     rf"(?P<name>{_MONTH_NAME})[ -]{_YEAR}",
     rf"{_YEAR}[ -](?P<name>{_MONTH_NAME})",
 )
+_ONLY_AS_TIME = (
+    rf"{_YEAR}[/.]?(?P<part>0[1-9]|1[012])",
+    rf"(?P<part>\d\d?)[/.-]{_YEAR}",
+    rf"(?P<name>{_MONTH_NAME})[ -](?P<year>\d\d)",
+    rf"{_YEAR}[/.]?(?P<month>\d\d)[/.]?(?P<day>\d\d)",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)[ T](?:00:00|23:59)[\d:.]*(?:Z|[+-][\d:]+)?",
+)
+"""These are no evidence that a label is a period, but will do for one that must be."""
+_DOUBTFUL = [re.compile(form, re.IGNORECASE) for form in _ONLY_AS_TIME]
 _WHOLE = [re.compile(form + _REMARK, re.IGNORECASE) for form in _YEARS]
 _PARTS = [re.compile(form + _REMARK, re.IGNORECASE) for form in _PARTS_OF_A_YEAR]
 _ANY_YEAR = re.compile(_YEAR)
@@ -52,7 +61,7 @@ def is_period(label: str) -> bool:
 
 def fields_of(label: str) -> dict[str, str]:
     """The year of a period, and whichever other parts its label has; none for any other label."""
-    matches = (form.fullmatch(label) for form in (*_WHOLE, *_PARTS))
+    matches = (form.fullmatch(label) for form in (*_DOUBTFUL, *_WHOLE, *_PARTS))
     found = next(filter(None, matches), None)
     return found.groupdict("") if found else {}
 

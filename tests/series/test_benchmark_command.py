@@ -13,6 +13,7 @@ import rtm as library
 from tests.support import write
 
 QUARTERS = [f"{year}Q{quarter}" for year in (2021, 2022, 2023) for quarter in (1, 2, 3, 4)]
+MONTHS = [f"2021-{month:02}" for month in range(1, 7)]
 YEARS = "year,value\n2021,400\n2022,444\n"
 # Denton's steps for a flat series are in the ratios 1:2:3:4:3:2:1, which sum to 44 over a year.
 DENTON = [97.5, 98.5, 100.5, 103.5, 107.5, 110.5, 112.5, 113.5, 113.5, 113.5]
@@ -61,6 +62,9 @@ class TestPeriods:
             spelt("{y}-{p}", ["03-31", "06-30", "09-30", "12-31"]),
             spelt("{p}/{y}", ["01/01", "01/04", "01/07", "01/10"]),
             spelt("{p}/{y}", ["1/1", "4/1", "7/1", "10/1"]),
+            spelt("{y}{p}", ["03", "06", "09", "12"]),
+            spelt("{p}/{y}", ["01", "04", "07", "10"]),
+            [label.replace("-20", "-") for label in spelt("{p}-{y}", ["Jan", "Apr", "Jul", "Oct"])],
             spelt("{p}-{y}", ["Mar", "Jun", "Sep", "Dec"]),
         ],
         ids=lambda labels: labels[1],
@@ -78,6 +82,7 @@ class TestPeriods:
         [
             (["2021M11", "2021M12", "2022M01"], "start,end,value\n2021-11-01,2022-01-31,330\n"),
             (["2021-04", "2021-05", "2021-06"], "quarter,value\n2021Q2,330\n"),
+            (MONTHS[:3], "quarter,value\nMar 2021,330\nJun 2021,1\n"),
             (["2020", "2021", "2022"], "year,value\n2021,110\n"),
             (["2020W52", "2020W53", "2021W01"], "start,end,value\n2020W53,2021W01,220\n"),
             (
@@ -95,6 +100,7 @@ class TestPeriods:
             "date,value\n2021-01-01,400\n2022-01-01,444\n",
             "quarter,value\n2021-12-31,400\n2022-12-31,444\n",
             "start,end,value\n2021,2021,400\n2022Q1,2022-12-31,444\n",
+            "year,from,to,value\n1999,2021-01-01,2021-10-01,400\n2000,2022-01-01,2022-12-31,444\n",
             "series,2021,2022\nx,400,444\n",
             "year,value\n2019,1\n2021,400\n2022,444\n2023,\n",
         ],
@@ -132,10 +138,16 @@ class TestPeriods:
             (flat(), "month,value\n2021-01,5\n", "not made of whole periods"),
             (flat(), "date,value\n2021-01-01,400\n", "how long"),
             (flat(), "start,end,value\n2021Q4,2021Q1,5\n", "ends before it starts"),
+            (flat(), "start,end,value\n2021-04-06,2022-04-05,5\n", "not made of whole periods"),
+            (flat(), "start,end,value\n2021-04-01,2022-04-01,5\n", "not made of whole periods"),
+            (flat(), "fiscal_year,value\n2021,5\n2022,6\n", "when its years begin"),
+            (flat(), "year,until,value\n2021,2022Q1,5\n2022,2023Q1,6\n", "different periods"),
+            (flat(MONTHS), "t,value\n2021-03,5\n2021-06,6\n", "how long"),
+            (flat(MONTHS), "year,value\n2010-11,5\n2011-12,6\n", "when it begins"),
             (flat(), "year,value\n1999,5\n", "runs from 2021Q1 to 2023Q2"),
             (flat(), "year,value\n2021,400\n2O22,444\n", "b.csv:3: '2O22' is no period"),
         ],
-        ids=range(11),
+        ids=range(17),
     )
     def test_refusals(self, rtm, table, margin, words):
         assert run(rtm, table, b=margin).fails(2, words)
@@ -212,6 +224,10 @@ class TestSystems:
         ran = run(rtm, side_by_side([100] * 8, [""] * 4 + [100] * 4), "--strict", b=self.BOTH)
         assert column(ran, 1) == pytest.approx(DENTON[:8])
         assert column(ran, 2) == [None] * 4 + [111] * 4
+
+    def test_the_years_of_a_wide_margin_may_stand_last(self, rtm):
+        ran = run(rtm, self.TWO, b="A,B,year\n400,400,2021\n444,444,2022\n")
+        assert column(ran) == pytest.approx(DENTON[:8])
 
     def test_a_rule_that_outlasts_a_series_is_a_warning(self, rtm):
         table = side_by_side([100] * 8, [100] * 7 + [""])
@@ -290,6 +306,42 @@ class TestSystems:
         chart = b64decode(re.search('base64,([^"]*)" alt="The indicator', page)[1]).decode()
         assert "result ÷ indicator" in chart
         assert "2022Q1" in chart
+
+
+class TestWhatMustNotPassInSilence:
+    def test_a_total_holds_in_a_year_whose_parts_are_blank(self, rtm):
+        years = "year,A,B,Total\n2021,400,400,800\n2022,,,888\n"
+        assert column(run(rtm, TestSystems.TWO, b=years)) == pytest.approx(DENTON[:8])
+
+    def test_a_grids_own_annual_totals_are_benchmarks(self, rtm):
+        write("t.csv", "year,Q1,Q2,Q3,Q4,Total\n2021,1,1,1,1,400\n2022,1,1,1,1,444\n2023,1,1,,,\n")
+        ran = rtm("benchmark t.csv --strict")
+        assert [float(each) for row in ran.rows[1:] for each in row[1:5] if each] == DENTON
+
+    def test_annual_columns_can_be_left_out_as_advised(self, rtm):
+        table = "item,2021Q1,2021Q2,2021Q3,2021Q4,2021\nA,1,1,1,1,4\n"
+        assert run(rtm, table).fails(2, "t.csv::ignore=2021")
+        assert rtm("benchmark t.csv::ignore=2021 -m years.csv").rows[1] == ["A", *["100"] * 4]
+
+    def test_rules_may_name_years(self, rtm):
+        ran = run(rtm, options="--rule '[year=2022] = 444'", b="year,value\n2021,400\n")
+        assert column(ran) == pytest.approx(DENTON)
+
+    def test_warnings(self, rtm):
+        fiscal = [f"{year},Q{quarter}" for year in (2021, 2022) for quarter in (2, 3, 4, 1)]
+        assert "if the years are fiscal" in run(rtm, flat(fiscal, "year,quarter")).err
+        assert "every sign" in run(rtm, options="--bias", b="year,value\n2021,-4\n").err
+        coded = flat([f"{code},{each}" for code in "AB" for each in QUARTERS[:4]], "code,quarter")
+        names = "name,year,value\nFarms,2021,5\nMills,2021,6\n"
+        assert "every code is repeated for each name" in run(rtm, coded, "--rho 0", b=names).err
+
+    def test_pandas_fiscal_years_end_where_their_type_says(self, rtm):
+        fiscal = pd.period_range("2022", periods=2, freq="Y-MAR")
+        pd.DataFrame({"year": fiscal, "value": [400, 444]}).to_parquet("y.parquet")
+        write("t.csv", flat(QUARTERS[1:11]))
+        assert column(rtm("benchmark t.csv -m y.parquet")) == pytest.approx(DENTON)
+        found = library.benchmark("t.csv", [pd.read_parquet("y.parquet")])
+        assert list(found.table["value"]) == pytest.approx(DENTON)
 
 
 class TestPython:

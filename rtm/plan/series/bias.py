@@ -55,6 +55,12 @@ class Bias:
         action = f"adds {extent} to {which}" if is_additive else f"multiplies {which} by {extent}"
         notices.note(setting("bias") + f" {action}")
 
+        turned = None if is_additive else first_index(self.factors < 0)
+        if turned is not None:
+            notices.warn(
+                setting("bias") + f" changes every sign in {self.system.name(turned)}",
+                "add a constant instead, with " + setting("variance", "equal"),
+            )
         cell = first_index(is_fixed)
         if cell is not None:
             name = self.system.name(self.system.series[cell])

@@ -11,12 +11,12 @@ from scipy import sparse
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.errors import InputError
-from rtm.messages.message import file_setting
+from rtm.messages.message import FILE, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
-from rtm.tables.labels import describe, fold
+from rtm.tables.labels import Dimension, describe, fold, texts
 from rtm.tables.rows import Rows
 from rtm.tables.scope import Scope, refuse_too_many_terms
 from rtm.tables.table import Table
@@ -38,7 +38,30 @@ def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) 
     assert wishes.timing
     names = [d.name for margin in [*inputs.margins, *inputs.as_rows] for d in margin.dimensions]
     used = set(map(fold, [*names, *wishes.in_rules, *inputs.trees]))
-    return Timeline.of(table, wishes.timing.time, used, notices)
+    timeline = Timeline.of(table, wishes.timing.time, used, notices)
+
+    added = [d.name for d in timeline.dimensions if not inputs.table.get(d.name)]
+    unused = [d for d in timeline.dimensions if fold(d.name) not in used and not d.is_attribute]
+    if added and unused and not wishes.add:
+        notices.warn(
+            f"every {unused[0].name} is repeated for each {added[0]}, which the table lacks",
+            "if the two are the same, relate them with a " + setting("lookups", FILE),
+            "if they are not, give " + setting("add", added[0]),
+        )
+    return timeline
+
+
+def with_years(scope: Scope, timeline: Timeline) -> Scope:
+    """The scope with a lookup from periods to their years, so that rules can name those."""
+    clock = timeline.clock
+    if scope.dimension("year") or len(clock.dating.dimensions) > 1:
+        return scope
+    periods = Dimension.of(clock.dating.dimensions[0].name, texts(clock.dating.labels))
+    years = [str(clock.frequency.period(number).first.year) for number in clock.numbers.tolist()]
+    nothing = np.zeros(len(years))
+    columns = (periods, Dimension.of("year", texts(years)))
+    lookup = Table(scope.table.source, columns, nothing, nothing.astype(np.intp))
+    return replace(scope, lookups=scope.lookups.beside(lookup))
 
 
 def rows_of(

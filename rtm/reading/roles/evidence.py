@@ -12,7 +12,7 @@ from rtm.reading.keys import EXTRAS
 from rtm.reading.roles import signs
 from rtm.reading.roles.draft import COLUMNS_COMPARED, NEARLY_THE_SUM, Draft, are_totals
 from rtm.tables.labels import fold, keys, mostly_same
-from rtm.tables.period_labels import is_period
+from rtm.tables.period_labels import fields_of, is_period
 from rtm.tables.total_labels import suggests_total
 
 
@@ -100,7 +100,7 @@ def _has_series_side_by_side(draft: Draft) -> str | None:
     if not draft.are_listed_elsewhere(draft.cells).any():  # they may be several measures
         return None
     labels = [column.dimension for column in draft.labels]
-    has_time = any(is_period(dimension.at(0)) for dimension in labels)
+    has_time = any(fields_of(dimension.at(0)) for dimension in labels)
     is_once_each = keys(labels, len(draft.cut.lines))[1] == len(draft.cut.lines)
     return "its rows are periods, so its columns are series" if has_time and is_once_each else None
 

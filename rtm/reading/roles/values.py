@@ -23,6 +23,7 @@ from rtm.reading.sheet import Column, Content
 from rtm.tables.labels import fold, keys, mostly_same, shared
 from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
+from rtm.tables.time.periods import as_written
 
 _NAMES_OF_VALUES = ("obs_value", "obsvalue", "values", "värde", "verdi", "værdi", "wert", "valeur")
 _COLUMNS_COMPARED = 20
@@ -219,7 +220,7 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
         return not (signs.as_code(column) and has_flags())
 
     def is_no_time(column: Column) -> bool:
-        return not (around.are_series and all(map(is_period, column.sample)))
+        return not (around.are_series and as_written(column.sample))
 
     return [
         (is_in_no_other_margin, "the other numbers are labels in another margin"),

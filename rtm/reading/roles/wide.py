@@ -178,6 +178,8 @@ def _strangers(
     around: Surroundings,
 ) -> list[Column]:
     """The unknown columns of numbers that are meant as categories, and not as labels of areas."""
+    if around.are_series:  # a column of years may stand anywhere
+        unknown = [column for column in unknown if not _is_time(column)]
     first = min(column.position for column in categories)
     are_periods = all(is_period(category.label) for category in categories.values())
     strangers = [column for column in unknown if column.position > first]
@@ -186,6 +188,10 @@ def _strangers(
     if are_periods:
         return [column for column in earlier if is_period(column.name)] + strangers
     return strangers + [column for column in earlier[-1:] if _nearest(column, categories, around)]
+
+
+def _is_time(column: Column) -> bool:
+    return signs.is_named_as_code(column) and all(map(is_period, column.sample))
 
 
 def _without_sums(

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from rtm.core.arrays import Integers
 from rtm.core.codes import combine
 from rtm.errors import InputError
-from rtm.messages.message import Placeholder, by_means_of, file_setting, setting
+from rtm.messages.message import Placeholder, Words, by_means_of, file_setting, setting
 from rtm.messages.prose import listing, quoted
 from rtm.tables.labels import Dimension
 from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
 from rtm.tables.time.columns import Dating, datings
-from rtm.tables.time.periods import Frequency, as_written, by_spacing
+from rtm.tables.time.periods import Frequency, Period, as_written, by_spacing
 
 HOW_TO_WRITE = "write them as 2024Q1, 2024-01, 2024-01-01 or 2024"
+MOST_LINES_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,8 @@ class Clock:
         dating = _chosen(table, found, name)
         periods = by_spacing(dating.periods)
         frequency = Frequency.of(periods[0])
-        for label, period in zip(dating.labels, periods):
-            if Frequency.of(period) != frequency:
-                raise InputError(
-                    f"{table.source}: {quoted(dating.labels[0])} and {quoted(label)} are periods "
-                    "of different lengths",
-                    "move the longer ones to a margin",
-                )
+        if len(set(map(Frequency.of, periods))) > 1:
+            raise _mixed_lengths_error(table, dating, periods)
         numbers = np.array([frequency.number(period.first) for period in periods])
         with_it = [each for each in found if _follows(each, dating) and len(each.labels) > 1]
         dimensions = dict.fromkeys(d for each in [dating, *with_it] for d in each.dimensions)
@@ -92,13 +89,33 @@ def _chosen(table: Table, found: list[Dating], name: str | None) -> Dating:
     return finest
 
 
+def _mixed_lengths_error(table: Table, dating: Dating, periods: list[Period]) -> InputError:
+    lengths = [period.months for period in periods]
+    shortest = dating.labels[int(np.argmin(lengths))]
+    is_longer = np.array(lengths) > min(lengths)
+    longer = list(compress(dating.labels, is_longer)) or dating.labels[-1:]
+    if table.grid and dating.dimensions[-1] in table.dimensions[-table.grid.across :]:
+        dropping = file_setting("ignore", ",".join(longer), table.source)
+    else:
+        lines = np.unique(table.lines[is_longer[dating.codes]])
+        dropping = file_setting("skip", ",".join(map(str, lines)), table.source)
+    is_short = table.grid or is_longer[dating.codes].sum() <= MOST_LINES_LISTED
+    return InputError(
+        f"{table.source}: {quoted(shortest)} and {quoted(longer[0])} are periods "
+        "of different lengths",
+        "move the longer ones to a margin",
+        *([by_means_of("leave them out", dropping)] if is_short else []),
+    )
+
+
 def _no_period_error(table: Table, dimension: Dimension | None) -> InputError:
     if dimension is None:
         return InputError(f"{table.source}: has no periods among {table.names}", HOW_TO_WRITE)
     labels = dimension.compact().labels.to_pylist()
     odd = next((label for label in labels if not as_written([label])), labels[0])
+    remedies: list[Words] = [HOW_TO_WRITE]
+    if not any(character.isdigit() for character in odd):
+        remedies.append("if it is a total, give " + setting("total_label", odd))
     return InputError(
-        f"{table.source}: {dimension.name} {quoted(odd)} is no period of the calendar",
-        HOW_TO_WRITE,
-        by_means_of("if it is a total, leave it out", file_setting("total_label", odd)),
+        f"{table.source}: {dimension.name} {quoted(odd)} is no period of the calendar", *remedies
     )

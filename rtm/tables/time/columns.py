@@ -7,18 +7,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from rtm.core.arrays import Integers
 from rtm.core.codes import first_of_each
 from rtm.tables.labels import Dimension, fold, keys
-from rtm.tables.period_labels import is_period, is_year
+from rtm.tables.period_labels import fields_of, is_year, month_number
 from rtm.tables.table import Table
-from rtm.tables.time.periods import Period, as_written
+from rtm.tables.time.periods import YEAR, Period, as_written
 
-_NUMBERED_PARTS = {
+HEADINGS = {
     "Q": re.compile("quarter|qtr|q|kvartal|quartal|trimestre"),
     "M": re.compile("month|mon|m|månad|måned|monat|mois|mes|mese"),
 }
+"""What a column of quarters, or of months, is called."""
 _NUMBERED_EITHER = re.compile("period|per|periode|période")
 _QUARTERS = 4
 _ROMAN_QUARTERS = {"i": "Q1", "ii": "Q2", "iii": "Q3", "iv": "Q4"}
@@ -56,11 +58,22 @@ def dating_of(dimension: Dimension) -> Dating | None:
     """The periods of a column, by its labels or by their codes; None if any label is none."""
     used = dimension.compact()
     for spelling in [used, *used.spellings]:
-        if len(spelling.labels) and is_period(spelling.label(0)):
+        if len(spelling.labels) and fields_of(spelling.label(0)):
             periods = as_written(spelling.labels.to_pylist())
             if periods:
+                if shift := _fiscal_shift(used):
+                    periods = [period.moved(shift) for period in periods]
                 return Dating((dimension,), used.labels.to_pylist(), periods, used.codes)
     return None
+
+
+def _fiscal_shift(dimension: Dimension) -> int:
+    """By how many months pandas' periods lie before those that they print as: −9 for 'Y-MAR'."""
+    kind = None if dimension.typed is None else dimension.typed.type
+    if not isinstance(kind, pa.ExtensionType):
+        return 0
+    anchored = re.search(r'"[AYQ]-([A-Z]{3})"', kind.__arrow_ext_serialize__().decode("latin-1"))
+    return month_number(anchored[1]) - YEAR if anchored else 0
 
 
 def _with_parts(years: Dimension, parts: Dimension) -> Dating | None:
@@ -83,7 +96,7 @@ def _as_suffixes(heading: str, labels: Sequence[str]) -> list[str]:
         return list(labels)
 
     numbers = [int(label) for label in labels]
-    letters = [key for key, names in _NUMBERED_PARTS.items() if names.fullmatch(fold(heading))]
+    letters = [key for key, names in HEADINGS.items() if names.fullmatch(fold(heading))]
     if _NUMBERED_EITHER.fullmatch(fold(heading)):
         letters = ["Q" if max(numbers) <= _QUARTERS else "M"]
     if not letters:

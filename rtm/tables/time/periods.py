@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
@@ -14,6 +15,8 @@ YEAR = 12  # months
 WEEK = 7  # days
 DAY = timedelta(1)
 _MONTHS_BY_LETTER = {"q": 3, "k": 3, "t": 3, "s": 6, "h": 6, "m": 1}
+_FIRST_SHORT_YEAR = 50
+"""Jan-50 is in 1950, and Dec-49 in 2049."""
 _PATTERNS = {YEAR: "{}", 6: "{}H{}", 3: "{}Q{}", 1: "{}-{:02}"}
 
 
@@ -39,6 +42,9 @@ class Period(NamedTuple):
         """Its length, if it is of whole months; and else 0."""
         is_whole = self.first.day == (self.last + DAY).day == 1
         return month_of(self.last) - month_of(self.first) + 1 if is_whole else 0
+
+    def moved(self, months: int) -> Period:
+        return Period.of_months(month_of(self.first) + months, self.months)
 
     def __str__(self) -> str:
         months = self.months
@@ -85,6 +91,8 @@ def as_written(labels: Sequence[str]) -> list[Period] | None:
 
     01/04/2020 has its day first if that gives the labels the wider spacing, or as wide.
     """
+    if all(map(_may_be_fiscal, labels)):
+        return None
     readings = []
     for is_day_first in (True, False):
         try:
@@ -92,6 +100,12 @@ def as_written(labels: Sequence[str]) -> list[Period] | None:
         except ValueError:
             continue
     return max(readings, key=spacing_in_months, default=None)
+
+
+def _may_be_fiscal(label: str) -> bool:
+    """2010-11 is a month, but not if it stands only beside the likes of 2011-12."""
+    found = re.fullmatch(r"\d\d(\d\d)[/-](\d\d)", label)
+    return bool(found and int(found[1]) + 1 == int(found[2]))
 
 
 def by_spacing(periods: Sequence[Period]) -> list[Period]:
@@ -143,6 +157,8 @@ def _period(label: str, is_day_first: bool) -> Period:
     if not fields or fields.get("fiscal"):
         raise ValueError(label)
     year = int(fields["year"])
+    if len(fields["year"]) == 2:
+        year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
     if "day" in fields:
         numbers = [int(fields["month"]), int(fields["day"])]
         may_be_exchanged = not label.startswith(fields["year"])

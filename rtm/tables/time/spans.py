@@ -9,19 +9,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtm.core.arrays import Integers, first_index
+from rtm.core.codes import first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import FILE, setting
+from rtm.messages.message import COLUMN, FILE, by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
-from rtm.messages.prose import quoted
-from rtm.tables.labels import Dimension, describe, fold
+from rtm.messages.prose import listing, quoted
+from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
 from rtm.tables.time.clock import HOW_TO_WRITE, Clock
-from rtm.tables.time.columns import Dating, dating_of, datings
+from rtm.tables.time.columns import HEADINGS, Dating, dating_of, datings
 from rtm.tables.time.periods import YEAR, Period, are_days, as_written, by_spacing, month_of
 
-_ENDS = ("start", "end")
+_ENDS = (
+    re.compile(r"(start|from|first|begin)([\W_]?(date|period))?"),
+    re.compile(r"(end|to|last)([\W_]?(date|period))?"),
+)
+_FISCAL = re.compile(r"fiscal|financial|tax|crop|school|\bfy|^(start|end)[\W_]?(year|yr)")
+"""In the heading of a column whose years need not be the calendar's."""
 _GIVE_ENDS = "give each its first and last period in the columns start and end"
 _YEARLY = re.compile("year|yr|annual|år|jahr|année|año|anno")
 
@@ -51,13 +57,16 @@ def timed(
     """The margin with its spans; or None if it has no time, and so sums over all of it."""
     dimensions = tuple(_with_a_name(dimension) for dimension in margin.dimensions)
     margin = replace(margin, dimensions=dimensions)
+    if not len(margin):
+        raise InputError(f"{margin.source}: holds nothing but totals", "give it some periods")
     # Periods may also tell the table's series apart, as its cohorts or vintages.
     of_series = [d for d in table.dimensions if d not in clock.dimensions and len(d.labels) > 1]
     free = [d for d in dimensions if fold(d.name) not in [fold(other.name) for other in of_series]]
     candidates = replace(margin, dimensions=tuple(free))
     found = datings(candidates)
 
-    start, end = map(candidates.get, _ENDS)
+    dated = [dating.dimensions[0] for dating in found if len(dating.dimensions) == 1]
+    start, end = (_headed(pattern, free, dated) for pattern in _ENDS)
     grouped = next(filter(None, (_grouping(d, clock, lookups) for d in free)), None)
     is_dated_finer = bool(found and grouped and len(found[0].labels) > len(grouped[0].labels))
     if start and end:
@@ -67,6 +76,7 @@ def timed(
         used = [grouped[0]]
         firsts, lasts = _by_classification(margin, *grouped, clock)
     elif found:
+        _refuse_other_times(margin, found)
         used = list(found[0].dimensions)
         firsts, lasts = _by_labels(margin, found[0], clock, notices)
     else:
@@ -74,6 +84,34 @@ def timed(
         return None
     used += [dimension for dating in found for dimension in dating.dimensions]
     return TimedMargin(margin, tuple(dimension.name for dimension in used), firsts, lasts)
+
+
+def _headed(
+    pattern: re.Pattern[str], dimensions: Sequence[Dimension], dated: Sequence[Dimension]
+) -> Dimension | None:
+    """The column of starts, or of ends. One headed `from` or `to` may as well hold places."""
+    fitting = (d for d in dimensions if pattern.fullmatch(fold(d.name)))
+    return next((d for d in fitting if d in dated or fold(d.name) in ("start", "end")), None)
+
+
+def _refuse_other_times(margin: Table, found: Sequence[Dating]) -> None:
+    """Refuse a margin in which a second column may say otherwise when its figures are for."""
+    chosen, *others = found
+    if name := next((d.name for d in chosen.dimensions if _FISCAL.search(fold(d.name))), None):
+        raise InputError(
+            f"{margin.source}: {quoted(name)} does not say when its years begin", _GIVE_ENDS
+        )
+    ours = np.array([period.first.toordinal() for period in chosen.periods])[chosen.codes]
+    for other in (each for each in others if len(each.labels) > 1 or len(chosen.labels) == 1):
+        spans = np.array([[day.toordinal() for day in period] for period in other.periods])
+        firsts, lasts = spans[other.codes].T
+        if not ((firsts <= ours) & (ours <= lasts)).all():
+            names = [quoted(each.dimensions[-1].name) for each in (chosen, other)]
+            raise InputError(
+                f"{margin.source}: {listing(names)} give different periods",
+                "call them start and end, if that is what they are",
+                by_means_of("drop one", file_setting("ignore", COLUMN)),
+            )
 
 
 def _with_a_name(dimension: Dimension) -> Dimension:
@@ -84,7 +122,7 @@ def _with_a_name(dimension: Dimension) -> Dimension:
 def _between(
     margin: Table, start: Dimension, end: Dimension, clock: Clock
 ) -> tuple[Integers, Integers]:
-    """A date in `start` or `end` stands for the table's period that it lies in."""
+    """The spans from the periods of one column to those of another, both included."""
     written = as_written([*start.labels.to_pylist(), *end.labels.to_pylist()])
     if not written:
         for dimension in (start, end):
@@ -98,7 +136,34 @@ def _between(
     if backward is not None:
         when = describe([start, end], backward)
         raise InputError(f"{margin.place(backward)}: {when} ends before it starts", "correct it")
+
+    pairs, count = keys([start, end], len(margin))
+    for record in np.sort(first_of_each(pairs, count)):
+        first = written[start.codes[record]]
+        last = written[len(start.labels) + end.codes[record]]
+        if not _is_of_whole_periods(first, last, clock):
+            raise InputError(
+                f"{margin.place(record)}: {describe([start, end], record)} is not made of whole "
+                f"periods of the table, such as {quoted(clock.dating.labels[0])}",
+                "give its first and its last period as the table writes them",
+            )
     return firsts, lasts
+
+
+def _is_of_whole_periods(first: Period, last: Period, clock: Clock) -> bool:
+    """The last period may go by its first day, unless that may be the day after the span."""
+    frequency = clock.frequency
+    opening = frequency.period(frequency.number(first.first))
+    closing = frequency.period(frequency.number(last.last))
+    is_year_on = last.first.year > first.first.year and last.first.month == first.first.month
+    if first.first == opening.first and last.last == closing.first != closing.last:
+        return not is_year_on
+
+    marks = clock.dating.periods  # the table may call a period by its last month, or its middle
+    if first.first > max(marks).last or last.last < min(marks).first:
+        return True  # it will be skipped
+    begins = first.first == opening.first or first.first < min(marks).first or first in marks
+    return begins and (last.last == closing.last or last.last > max(marks).last or last in marks)
 
 
 def _grouping(
@@ -178,14 +243,20 @@ def _meant(margin: Table, dating: Dating, clock: Clock, notices: Notices) -> lis
     written = dating.periods
     spaced = by_spacing(written)
     example = quoted(dating.labels[0])
+    heading = fold(dating.dimensions[-1].name)
     if not are_days(written):
-        # A table may call its quarters by a month, and then a margin may do so for any period.
-        table_has_months = clock.dating.periods[0].months == 1
-        if not (table_has_months and written[0].months == 1 and clock.frequency.length > 1):
+        is_doubtful = written[0].months == 1 and spaced != written
+        if is_doubtful and (HEADINGS["Q"].fullmatch(heading) or clock.frequency.length > 1):
+            if spaced[0].months == 3:  # quarters that are called by a month
+                return spaced
+        elif not is_doubtful or HEADINGS["M"].fullmatch(heading):
             return written
-        if spaced[0].months == clock.frequency.length:
-            return spaced
+        elif heading == fold(clock.dating.dimensions[-1].name):
+            notices.note(f"{margin.source}: took {example} for one month, as in the table")
+            return written
     elif len(set(written)) > 1 or clock.frequency.makes_up(written[0]):
+        if spaced[0].months == YEAR and not clock.frequency.makes_up(spaced[0]):
+            spaced = [period.moved(1 - YEAR) for period in spaced]  # called by their last month
         if spaced[0].months == YEAR and spaced[0].first.month > 1:
             notices.note(f"{margin.source}: took {example} for the year from {spaced[0]}")
         return spaced

@@ -11,12 +11,13 @@ import numpy as np
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import Words, X, setting
+from rtm.messages.message import FILE, Words, X, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.table import Table
 from rtm.tables.time.clock import Clock
+from rtm.tables.time.periods import YEAR
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Timeline:
         clock = Clock.of(table, time)
         dimensions = _telling(table, clock, used, notices)
         timeline = Timeline(table, clock, dimensions, *keys(dimensions, len(table)))
+        _warn_of_fiscal_order(table, clock, notices)
         timeline._refuse_holes_and_repeats()
         return timeline
 
@@ -97,6 +99,22 @@ def absent_cells(table: Table) -> Flags:
     return np.asarray((marks > 0) & (table.values == 0))
 
 
+def _warn_of_fiscal_order(table: Table, clock: Clock, notices: Notices) -> None:
+    """Warn if January follows the December of its own year, as it does in a fiscal year."""
+    per_year = YEAR // clock.frequency.length
+    if len(clock.dating.dimensions) < 2 or per_year <= 2:
+        return
+    as_listed = np.argsort(first_of_each(clock.dating.codes, len(clock.numbers)))
+    steps = np.diff(clock.numbers[as_listed])
+    if (steps == 1 - per_year).any() and ((steps - 1) % per_year == 0).all():
+        turn = as_listed[np.argmax(steps == 1 - per_year) :][:2]
+        earlier, later = (quoted(clock.dating.labels[label]) for label in turn)
+        notices.warn(
+            f"{table.source}: {later} is listed after {earlier}, but is taken to come before it",
+            "if the years are fiscal, give each period its calendar year",
+        )
+
+
 def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices) -> list[Dimension]:
     """The dimensions other than time, less any that would only cut a series into stretches.
 
@@ -111,7 +129,12 @@ def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices)
         fewer = keys(rest, len(table))[1]
         if fewer == count or keys([*rest, *clock.dimensions], len(table))[1] < len(table):
             continue
-        if not dimension.is_attribute:
+        if fold(dimension.name).startswith("alter"):
+            notices.warn(
+                f"{table.source}: the column {quoted(dimension.name)} is not used",
+                "give the alterabilities in a " + setting("variance", FILE),
+            )
+        elif not dimension.is_attribute:
             notices.note(
                 f"{table.source}: {quoted(dimension.name)} changes along a series, "
                 "so it is only carried through"
