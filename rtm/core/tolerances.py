@@ -86,6 +86,8 @@ CANCELLED_PIVOT = 1e-11
 """What elimination leaves of a coefficient is 0 up to this share of what was taken from it."""
 UNPOLISHED_GAP = 1e-12
 """A solver that stalls above this gap has lost a small cell beside large ones."""
+UNPOLISHED_CELL = 1e-6
+"""So has one whose gap, in the largest cell, would be this share of the smallest."""
 
 # Time series, whose rows are scaled to unit length
 
@@ -93,7 +95,7 @@ SERIES_RIDGE = 1e-13
 """Added to the variance of each row in the equations, as redundant rows make them singular."""
 LEVEL_ANCHOR = 1e-8
 """Holds the level of a series that has no row of its own, so that it can be factorised alone."""
-ROUGH_GUESS = 1e-3
+ROUGH_GUESS = 3e-4
 """The gap to which a guess at the binding bounds is solved, before it is first tested."""
 INTERIOR_GAP = 1e-8
 """At this gap an interior point shows which bounds bind, but for those that hardly do."""

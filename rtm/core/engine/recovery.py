@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Integers, by_area, of_areas
 from rtm.core.diagnosis import Diagnosis, diagnose, unreachable_entries
 from rtm.core.engine.answer import Answer
 from rtm.core.engine.attempts import attempt, attempt_in_a_basis
@@ -58,9 +58,16 @@ def polish(answer: Answer, limits: Limits) -> None:
     Their gap is small beside a large entry, but may be a good part of a small cell in it.
     """
     solution = answer.solution
-    is_rough = solution.solved & (solution.gaps > max(limits.aim, tolerances.UNPOLISHED_GAP))
-    if limits.tolerance <= tolerances.DEFAULT_TOLERANCE and is_rough.any():
-        attempt_in_a_basis(answer, np.flatnonzero(is_rough), limits)
+    short = np.flatnonzero(solution.solved & (solution.gaps > limits.aim))
+    if limits.tolerance > tolerances.DEFAULT_TOLERANCE or not len(short):
+        return
+    gaps = solution.gaps[short]
+    sizes = np.abs(by_area(of_areas(solution.cells, short)))
+    smallest = sizes.min(axis=0, where=sizes > 0, initial=np.inf)
+    shows_in_a_cell = gaps * sizes.max(axis=0) > tolerances.UNPOLISHED_CELL * smallest
+    rough = short[(gaps > tolerances.UNPOLISHED_GAP) | shows_in_a_cell]
+    if len(rough):
+        attempt_in_a_basis(answer, rough, limits)
 
 
 def _is_open(answer: Answer) -> Flags:
