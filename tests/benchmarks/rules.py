@@ -104,16 +104,21 @@ def measured(run):
     return table, min(seconds, fastest(run)), megabytes
 
 
-def main(word):
+def compare(work, word, ours, atol=0):
+    """A row for each piece of work. `ours` and each peer make a function to time from its case."""
     warnings.simplefilter("ignore")
     heading("work", "rtm, ms", "MB", "peer", "ms", "MB", "peer ÷ rtm")
-    for name, (make, peer) in WORK.items():
+    for name, (make, peer) in work.items():
         if word not in name:
             continue
         case = make()
-        table, seconds, megabytes = apart(lambda case=case: measured(case.solve))
+        table, seconds, megabytes = apart(lambda case=case: measured(ours(case)))
         theirs = [""] * 4
         if found := peer and apart(lambda case=case, peer=peer: measured(peer(case))):
-            assert np.allclose(found[0], table, rtol=1e-2)  # an interior point stops off its bounds
+            assert np.allclose(found[0], table, 1e-2, atol)  # Clarabel stops off its bounds
             theirs = [peer.__name__, ms(found[1]), f"{found[2]:,.0f}", f"{found[1] / seconds:.1f}"]
         row(name, ms(seconds), f"{megabytes:,.0f}", *theirs)
+
+
+def main(word):
+    compare(WORK, word, lambda case: case.solve)

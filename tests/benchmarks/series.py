@@ -3,7 +3,6 @@
 A peer's arrays are made before the clock starts. rtm's time includes matching the frames' labels.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -11,8 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 import rtm
-from tests.benchmarks.measure import apart, heading, ms, row
-from tests.benchmarks.rules import measured
+from tests.benchmarks.rules import compare
 
 
 def system(rows, columns, quarters, margins):
@@ -33,25 +31,28 @@ def system(rows, columns, quarters, margins):
     return table.assign(value=start.ravel()), groups
 
 
-def ours(table, groups):
+def ours(case):
+    table, groups = case
     margins = [each["value"].sum() for each in groups]
     bounds = {"lower": 0} if len(groups) > 1 else {}
     return lambda: rtm.benchmark(table, margins, **bounds).table["value"].to_numpy()
 
 
-def dentonm(table, groups):
+def dentonm(case):
     from statsmodels.tsa.interp.denton import dentonm as one_series
 
+    table, groups = case
     quarters = table["quarter"].nunique()
     starts = table["value"].to_numpy().reshape(-1, quarters)
     years = groups[0]["value"].sum()["value"].to_numpy().reshape(len(starts), -1)
     return lambda: np.concatenate([one_series(*each, freq="aq") for each in zip(starts, years)])
 
 
-def clarabel(table, groups):
+def clarabel(case):
     """In the ratios x/a, which is the better scaled."""
     import clarabel as solver
 
+    table, groups = case
     start = table["value"].to_numpy()
     quarters = table["quarter"].nunique()
     steps = sparse.eye_array(quarters - 1, quarters, k=1) - sparse.eye_array(quarters - 1, quarters)
@@ -84,15 +85,4 @@ WORK = {
 
 
 def main(word):
-    warnings.simplefilter("ignore")
-    heading("work", "rtm, ms", "MB", "peer", "ms", "MB", "peer ÷ rtm")
-    for name, (make, peer) in WORK.items():
-        if word not in name:
-            continue
-        case = make()
-        cells, seconds, megabytes = apart(lambda case=case: measured(ours(*case)))
-        theirs = [""] * 4
-        if found := peer and apart(lambda case=case, peer=peer: measured(peer(*case))):
-            assert np.allclose(found[0], cells, rtol=1e-2, atol=0.1)  # it stops off its bounds
-            theirs = [peer.__name__, ms(found[1]), f"{found[2]:,.0f}", f"{found[1] / seconds:.1f}"]
-        row(name, ms(seconds), f"{megabytes:,.0f}", *theirs)
+    compare(WORK, word, ours, atol=0.1)

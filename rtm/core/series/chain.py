@@ -32,8 +32,6 @@ class Chain:
     """Numbered from 0, and rising."""
     deviations: Floats
     """The √w that turns it into a change of its cell."""
-    penalty: sparse.csr_array
-    """Q."""
 
     # For each row
     entries: Integers
@@ -62,7 +60,6 @@ class Chain:
             cells=cells,
             series=series,
             deviations=deviations,
-            penalty=_penalty(movement, cells),
             entries=entries,
             norms=norms[entries],
             matrix=with_rows_scaled(in_u[entries], 1 / norms[entries]),
@@ -103,6 +100,12 @@ class Chain:
     @cached_property
     def senses(self) -> Floats:
         return self._of_rows(c.senses for c in self.problem.constraints)
+
+    @cached_property
+    def penalty(self) -> sparse.csr_array:
+        """Q."""
+        assert self.problem.movement
+        return _penalty(self.problem.movement, self.cells)
 
     @cached_property
     def transposed(self) -> sparse.csr_array:

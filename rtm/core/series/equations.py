@@ -59,11 +59,11 @@ class Equations:
     ) -> None:
         """Without an `effort`, they are factorised whole at any size."""
         free = np.flatnonzero(is_free)
-        self._penalty = chain.penalty[free][:, free]
+        self._penalty = _part(chain.penalty, is_free, is_free)
         self._series = chain.series[free]
         self._stiffness = easing.stiffness[free] if easing else np.zeros(len(free))
         self._variances = (chain.variances + (easing.variances if easing else 0))[binds]
-        matrix = chain.matrix[np.flatnonzero(binds)][:, free]
+        matrix = _part(chain.matrix, binds, is_free)
 
         if effort is None or not len(free) or _is_whole(len(free), effort):
             self._is_link = np.zeros(matrix.shape[0], dtype=bool)
@@ -112,8 +112,8 @@ class Equations:
             return 0.0
         _, last = column_ranges(local)
         holds_level = np.abs(local.sum(axis=1)) > tolerances.CANCELLED_WEIGHT
-        is_held = np.isin(self._series, self._series[last[holds_level]])
-        return np.where(is_held, 0, tolerances.LEVEL_ANCHOR)
+        is_held = np.bincount(self._series[last], holds_level, chain.series_count) > 0
+        return np.where(is_held[self._series], 0, tolerances.LEVEL_ANCHOR)
 
     def _denton_matrices(self) -> sparse.csr_array:
         """Nearly the inverse of the links' own equations, which are C·Q⁻¹·Cᵀ + V.
@@ -189,6 +189,12 @@ class Equations:
                 halved_gap = gap
                 idle = 0
         return np.asarray(best)
+
+
+def _part(matrix: sparse.csr_array, rows: Flags, columns: Flags) -> sparse.csr_array:
+    if not rows.all():
+        matrix = matrix[np.flatnonzero(rows)]
+    return matrix if columns.all() else matrix[:, np.flatnonzero(columns)]
 
 
 def _is_whole(variables: int, effort: Effort) -> bool:
