@@ -24,7 +24,7 @@ from rtm.core import tolerances
 from rtm.core.arrays import Flags, Floats, Integers, inner
 from rtm.core.interruptible import interruptibly
 from rtm.core.limits import Effort
-from rtm.core.series.chain import Chain, column_ranges, with_rows_scaled
+from rtm.core.series.chain import Chain, column_ranges
 
 FEW_VARIABLES = 3000
 MOST_VARIABLES_AT_ONCE = 150_000
@@ -83,7 +83,7 @@ class Equations:
         self._solve_local = _in_a_band(system, places)
         if self._is_link.any():
             self._spread = sparse.csr_array(self._links.T)
-            self._preconditioner = self._denton_matrices()
+            self._preconditioner = self._near_inverse()
 
     def _system(self, stiffness: Floats, rows: sparse.csr_array) -> sparse.coo_array:
         variances = self._variances[~self._is_link] + tolerances.SERIES_RIDGE
@@ -115,27 +115,26 @@ class Equations:
         is_held = np.bincount(self._series[last], holds_level, chain.series_count) > 0
         return np.where(is_held[self._series], 0, tolerances.LEVEL_ANCHOR)
 
-    def _denton_matrices(self) -> sparse.csr_array:
+    def _near_inverse(self) -> Solver:
         """Nearly the inverse of the links' own equations, which are C·Q⁻¹·Cᵀ + V.
 
-        Take the links that sum the same series, period by period. If those move alike, their sum
-        is one more series, whose Q is tridiagonal: C·Q·Cᵀ, once the rows have unit length.
+        With G = C·Cᵀ, it is G⁻¹·(C·Q·Cᵀ)·G⁻¹. That is exact if all the series move alike, since the
+        links then tie them in the same way in each period. G falls into a block for each period.
         """
         stiffness = float(self._penalty.diagonal().mean()) or 1.0
         links = self._links.copy()
         links.data *= np.sqrt(stiffness / (stiffness + self._stiffness))[links.indices]
-        softness = self._variances[self._is_link] * stiffness
-        squares = links.power(2).sum(axis=1) + softness
-        scaled = with_rows_scaled(links, 1 / squares)
+        softness = (self._variances[self._is_link] + tolerances.SERIES_RIDGE) * stiffness
+        softness += tolerances.LINK_RIDGE * links.power(2).sum(axis=1)
+        within_periods = _factorised(links @ links.T + sparse.diags_array(softness))
+        spread = sparse.csr_array(links.T)
 
-        # Links of the same series are told by a random sum over them, which is exact in integers.
-        marks = np.random.default_rng(0).integers(1 << 40, size=int(self._series[-1]) + 1)
-        families = np.add.reduceat(marks[self._series[links.indices]], links.indptr[:-1])
-        product = sparse.coo_array(scaled @ self._penalty @ scaled.T)
-        product.data *= families[product.row] == families[product.col]
-        product.eliminate_zeros()
-        floor = stiffness * (softness / squares + tolerances.LEVEL_ANCHOR) / squares
-        return sparse.csr_array(product + sparse.diags_array(floor))
+        def applied(shortfalls: Floats) -> Floats:
+            shares = within_periods(shortfalls)
+            over_time = links @ (self._penalty @ (spread @ shares))
+            return within_periods(over_time + stiffness * softness * shares)
+
+        return applied
 
     def solve(self, pulls: Floats, shortfalls: Floats, allowed: Floats) -> tuple[Floats, Floats]:
         """The steps du and dλ. Each link is met to within what it is `allowed`, if that can be."""
@@ -168,14 +167,14 @@ class Equations:
         for _ in range(self._max_products):
             if best_gap <= 1 or idle > IDLE_PRODUCTS:
                 break
-            preconditioned = self._preconditioner @ shortfalls
+            preconditioned = self._preconditioner(shortfalls)
             alignment = inner(shortfalls, preconditioned)
             direction = preconditioned + alignment / previous * direction
             previous = alignment
 
             image = self._links @ self.responses(self._spread @ direction) + variances * direction
             curvature = inner(direction, image)
-            if not curvature > 0:
+            if not (curvature > 0 and alignment > 0):
                 break
             steps = steps + alignment / curvature * direction
             shortfalls = shortfalls - alignment / curvature * image
