@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from rtm.api.series import benchmark
     from rtm.api.weights import Target, Weights, weight
     from rtm.messages.conflict import Conflict
+    from rtm.messages.suspect import Suspect
     from rtm.plan.arrays.linear import Linear
     from rtm.plan.arrays.margin import Margin
     from rtm.run.verdict import Check
@@ -36,6 +37,7 @@ __all__ = [
     "Margin",
     "ReconcileWarning",
     "Result",
+    "Suspect",
     "Target",
     "Weights",
     "__version__",
@@ -63,6 +65,7 @@ _MODULE_OF_NAME = {
     "weight": "api.weights",
     "Check": "run.verdict",
     "Conflict": "messages.conflict",
+    "Suspect": "messages.suspect",
     "Result": "api.results",
 }
 

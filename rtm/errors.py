@@ -8,6 +8,7 @@ from rtm.messages.message import Message, Spelling, Words, by_name
 
 if TYPE_CHECKING:
     from rtm.messages.conflict import Conflict
+    from rtm.messages.suspect import Suspect
 
 
 class Error(Exception):
@@ -31,6 +32,8 @@ class InfeasibleError(Error):
 
     conflicts: tuple[Conflict, ...] = ()
     """Those lines, the largest conflict first, each with its facts as attributes."""
+    suspects: tuple[Suspect, ...] = ()
+    """If margins disagree, the entries that are likeliest to be wrong. Each has a line too."""
 
 
 class ConvergenceError(Error):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -57,7 +58,8 @@ def check(
 def _as_text(found: verdict.Check, format_name: str) -> str:
     findings = found.conflicts or found.vanishing
     if format_name == "json":
-        document = {"verdict": found.verdict, "findings": findings}
+        suspects = [asdict(suspect) for suspect in found.suspects]
+        document = {"verdict": found.verdict, "findings": findings, "suspects": suspects}
         return json.dumps(document, ensure_ascii=False, indent=2)
     first_line = f"{found.verdict} ({MEANINGS[found.verdict]})"
-    return "\n".join([first_line, *map(harmless, findings)])
+    return "\n".join([first_line, *(harmless(str(line)) for line in (*findings, *found.suspects))])

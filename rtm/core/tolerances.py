@@ -192,5 +192,11 @@ RANK_EIGENVALUE = 1e-10
 """With every cell weighted alike, an eigenvalue up to this is 0: some entry is redundant."""
 INVERTIBLE_EIGENVALUE = 1e-11
 """With the real weights, a smaller eigenvalue has too few correct digits to be inverted."""
+SUSPECT_VARIANCE = 1e-7
+"""Given to exact entries that disagree: a share of their cells' that leaves 9 good digits."""
+SAME_SCALE = 0.01
+"""Margins whose entries are this nearly in the same ratio to their cells are on one scale."""
+SUGGESTED_DIGITS = 12
+"""A suggested figure is rounded at so many digits after the first of the sums that gave it."""
 CANCELLED_VARIANCE = 1e-13
 """A variance that the margins cut to this share of what it was is the rounding error of 0."""

@@ -7,12 +7,15 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+import numpy as np
+
 from rtm.core.arrays import Floats, Integers
 from rtm.core.problem import Constraint, Problem
 from rtm.messages import wording
 from rtm.messages.context import Context, Labels, Traits
-from rtm.messages.findings import Finding
+from rtm.messages.findings import Disagreement, Finding
 from rtm.messages.message import Message
+from rtm.messages.suspect import Suspect
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells, pose
 from rtm.plan.scale import Scale
@@ -50,6 +53,40 @@ class Chunk(Context):
     def entry_name(self, margin: int, entry: int, area: int, shared_with: int | None = None) -> str:
         rules = self._rules_if(margin)
         return rules.name(entry) if rules else self._entry_name(margin, entry, area, shared_with)
+
+    def entry_source(self, margin: int, entry: int) -> str:
+        """The margin or the rule that an entry is of."""
+        rules = self._rules_if(margin)
+        return rules.title(entry) if rules else self._margin_name(margin)
+
+    def entry_place(self, margin: int, entry: int, area: int) -> str:
+        """That, with the entry's line if it has one."""
+        rules = self._rules_if(margin)
+        return rules.place(entry) if rules else self._margin_name(margin)
+
+    def full_labels(self, margin: int, entry: int, area: int) -> Labels:
+        """Those of an entry and of its area."""
+        rules = self._rules_if(margin)
+        own = rules.own_labels(entry) if rules else self._entry_labels(margin, entry, area)
+        return self.area_labels(area) | (own or {})
+
+    def suspects(self, finding: Disagreement) -> list[Suspect]:
+        from rtm.core.statistics.gross_errors import suspects  # which imports scipy
+
+        area = finding.area
+        of_area = self.problem.take(np.array([area]))
+        found = []
+        for margin, entry, value, suggested, slip in suspects(of_area, finding):
+            labels = self.full_labels(margin, entry, area)
+            place = self.entry_place(margin, entry, area)
+            place += f": {self.described(labels)}" if labels else ""
+            found.append(
+                Suspect(self.entry_source(margin, entry), labels, value, suggested, slip, place)
+            )
+        return found
+
+    def described(self, labels: Labels) -> str:
+        return ", ".join(f"{name}={label}" for name, label in labels.items())
 
     @abstractmethod
     def _margin_name(self, margin: int) -> str: ...

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from rtm.errors import ConvergenceError, Error, InfeasibleError, InputError
 from rtm.messages.conflict import Conflict
 from rtm.messages.context import Labels
-from rtm.messages.findings import FAILURES, Effect, Finding
+from rtm.messages.findings import FAILURES, Effect, Finding, MarginsDisagree
 from rtm.messages.message import Message, Spelling, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, listing
+from rtm.messages.suspect import Suspect
 from rtm.plan.base import Chunk, Plan
 from rtm.run.drift import Drift
 from rtm.run.sinks import Extractor
@@ -71,6 +73,7 @@ class Summary:
         self.history: list[float] = []
         """The largest gap of any area at each iteration."""
         self.failed: list[FailedArea] = []
+        self._worst_disagreement: tuple[Chunk, MarginsDisagree] | None = None
         self.helpers: list[Drift] = []
         """More sinks, whose warnings are told with the summary's own."""
         if wanted.round_to is not None and wanted.seed is None and plan.area_count > 1:
@@ -88,8 +91,22 @@ class Summary:
 
         findings = sorted(outline.findings, key=lambda finding: (finding.area, -finding.size))
         _refuse_wrong_input(findings, chunk)
-        self._add_failed_areas(findings, chunk)
         self._keep_the_largest(findings, chunk)
+        self._add_failed_areas(findings, chunk)
+        for finding in findings:
+            worst = self._worst_disagreement
+            if isinstance(finding, MarginsDisagree) and not (
+                worst and worst[1].size >= finding.size
+            ):
+                self._worst_disagreement = (chunk, finding)
+
+    @cached_property
+    def suspects(self) -> tuple[Suspect, ...]:
+        """Those of the largest disagreement between margins, once the run is over."""
+        if self._worst_disagreement is None:
+            return ()
+        chunk, finding = self._worst_disagreement
+        return tuple(chunk.suspects(finding))
 
     def _text(self, finding: Finding, chunk: Chunk) -> str:
         return chunk.message_for(finding).spelt(self._spelling)
@@ -156,7 +173,7 @@ class Summary:
         if not self.failed:
             return None
         reasons = self.lines(self.kinds(*FAILURES))
-        lines: list[str] = list(reasons)
+        lines = [*reasons, *map(str, self.suspects)]
         if self._area_count > 1 or self._keeps_going:
             lines.append(self._roll_of_failed_areas().spelt(self._spelling))
         text = "\n".join(line.replace("\n", " ") for line in lines)
@@ -165,6 +182,7 @@ class Summary:
             return ConvergenceError(text)
         error = InfeasibleError(text)
         error.conflicts = tuple(reasons)
+        error.suspects = self.suspects
         return error
 
     def _roll_of_failed_areas(self) -> Message:

@@ -8,13 +8,20 @@ from typing import Any
 from rtm.messages import findings as found
 from rtm.messages.conflict import Conflict
 from rtm.messages.notices import Notices
+from rtm.messages.suspect import Suspect
 from rtm.plan.base import Plan
 from rtm.run.runner import run
 from rtm.run.solving import Wanted
 from rtm.run.summary import SHOWN_WARNINGS, Summary
 
 _VANISHING = (found.ForcedToZero, found.Emptied)
-_WORTH_A_WARNING = (found.Mended, found.NotScaled, found.NegativeResult, found.NotConverged)
+_WORTH_A_WARNING = (
+    found.Mended,
+    found.NotScaled,
+    found.NegativeResult,
+    found.ChangedSign,
+    found.NotConverged,
+)
 """These do not change the verdict, but the user will meet them in `reconcile`."""
 
 
@@ -28,6 +35,8 @@ class Check:
     """Why there is no table, the largest conflict first."""
     vanishing: tuple[str, ...]
     """Which cells must be zero."""
+    suspects: tuple[Suspect, ...] = ()
+    """If margins disagree, up to three entries that would end it, the likeliest first."""
 
     @property
     def feasible(self) -> bool:
@@ -50,7 +59,7 @@ def check(plan: Plan[Any], notices: Notices) -> Check:
             notices.warn(str(line))
     conflicts = summary.lines([*summary.kinds(found.Effect.CONFLICT), found.Undecided])
     vanishing = map(str, summary.lines(_VANISHING))
-    return Check(_verdict(summary), tuple(conflicts), tuple(vanishing))
+    return Check(_verdict(summary), tuple(conflicts), tuple(vanishing), summary.suspects)
 
 
 def _verdict(summary: Summary) -> str:

@@ -14,6 +14,7 @@ from rtm.core.linear import LinearSums
 from rtm.core.problem import Constraint
 from rtm.messages.context import Labels
 from rtm.tables.labels import Dimension, described
+from rtm.tables.table import Table
 
 RELATIONS = {0: "=", 1: ">=", -1: "<="}
 
@@ -37,11 +38,15 @@ class Rows:
     """In place of those, each row's number in the caller's matrix."""
     source_size: int = 0
     """How many rows that matrix has."""
-    is_margin: bool = False
-    """Whether they are the records of a margin over time."""
+    margin: Table | None = None
+    """If they are the records of a margin over time, those as they were given."""
 
     def __len__(self) -> int:
         return len(self.targets)
+
+    @property
+    def is_margin(self) -> bool:
+        return self.margin is not None
 
     @property
     def relation(self) -> str:
@@ -137,6 +142,14 @@ class Stack:
         """Each part, with those of the constraint's entries that are its rows."""
         owners = np.searchsorted(self._firsts, self.entries, "right") - 1
         return ((part, np.flatnonzero(owners == index)) for index, part in enumerate(self.parts))
+
+    def place(self, entry: int) -> str:
+        part, row = self._locate(entry)
+        return part.margin.place(row) if part.margin else part.title
+
+    def own_labels(self, entry: int) -> Labels:
+        part, row = self._locate(entry)
+        return part.labels(row)
 
     def title(self, entry: int) -> str:
         return self._locate(entry)[0].title

@@ -99,6 +99,21 @@ def _shared_categories(first: Sums, second: Sums) -> tuple[Integers, int]:
     return combine(shared, first.size + second.size)
 
 
+def members_of(problem: Problem, finding: Disagreement) -> list[Integers]:
+    """All the entries of each side of a disagreement; or none, if it is within a block."""
+    sides = finding.entries
+    if finding.in_block or not all(side.indices for side in sides):
+        return []
+    for comparison in [*shared_sums(problem.margins), *problem.comparisons]:
+        pairs = list(zip((comparison.earlier, comparison.later), sides))
+        if any(ours.margin != theirs.margin for ours, theirs in pairs):
+            continue
+        earlier, later = (ours.groups[theirs.indices[0], 0] for ours, theirs in pairs)
+        if earlier == later and not (comparison.skipped is not None and comparison.skipped[later]):
+            return [np.flatnonzero(ours.groups == later) for ours, _ in pairs]
+    return []
+
+
 def implied(constraints: Sequence[Constraint]) -> set[int]:
     """The margins that add nothing once they agree, because a finer one is exact throughout."""
     found: set[int] = set()

@@ -82,6 +82,10 @@ class ArrayChunk(Chunk):
             labels = {axis: label for axis, label in labels.items() if axis in shared}
         return self._subscript(labels) if labels else ""
 
+    def described(self, labels: Labels) -> str:
+        are_of_axes = all(isinstance(axis, int) for axis in labels)
+        return self._subscript(labels) if are_of_axes else super().described(labels)
+
     def _labels(self, indices: Mapping[int, int]) -> Labels:
         return {axis: self._storage.axes[axis].labels[index] for axis, index in indices.items()}
 

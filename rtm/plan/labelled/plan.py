@@ -19,7 +19,7 @@ from rtm.messages.prose import NAMED, listing
 from rtm.plan.base import CHUNK_CELLS, MOST_CATEGORIES, Chunk, TablePlan
 from rtm.plan.labelled.blocks import in_areas_of_rules, in_blocks, local_codes
 from rtm.plan.labelled.division import Division, divide
-from rtm.plan.labelled.margin import LabelledMargin, MarginPart
+from rtm.plan.labelled.margin import NO_RECORD, LabelledMargin, MarginPart
 from rtm.plan.labelled.placing import Placing, with_areas
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells
@@ -82,6 +82,12 @@ class LabelledChunk(Chunk):
 
     def _margin_name(self, margin: int) -> str:
         return self.plan.margins[margin].name
+
+    def entry_place(self, margin: int, entry: int, area: int) -> str:
+        record = NO_RECORD if self._rules_if(margin) else self.margins[margin].records[entry, area]
+        if record == NO_RECORD:
+            return super().entry_place(margin, entry, area)
+        return self.plan.margins[margin].table.place(record)
 
     def _entry_labels(self, margin: int, entry: int, area: int) -> Labels | None:
         of_margin = self.margins[margin].entries[entry]

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core.arrays import Floats
+from rtm.core.margins.agreement import members_of
 from rtm.core.problem import Problem
 from rtm.core.series.movement import Movement
 from rtm.messages.context import Compared
@@ -41,12 +42,7 @@ class SeriesChunk(LabelledChunk):
         if rules is None:
             return None
         earlier, later = (side.indices[0] for side in finding.entries)
-        for comparison in self.problem.comparisons:
-            group = comparison.later.groups[later, 0]
-            is_same_margin = comparison.earlier.margin == finding.earlier.margin
-            if is_same_margin and comparison.earlier.groups[earlier, 0] == group:
-                break
-        entries = np.flatnonzero(comparison.later.groups == group)
+        _, entries = members_of(self.problem, finding)
         slots = rules.constraint.sums.sparse(1)[entries].indices
         records = self.placing.typical_records()[slots]
 

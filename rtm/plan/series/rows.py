@@ -93,7 +93,7 @@ def rows_of(
     table = table.take(kept)
     variances = table.extras.get("variance", np.full(len(table), np.nan))
     return Rows(
-        table.source, matrix[kept], table.values, variances, 0, table.dimensions, is_margin=True
+        table.source, matrix[kept], table.values, variances, 0, table.dimensions, margin=table
     )
 
 

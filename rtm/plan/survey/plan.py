@@ -136,9 +136,21 @@ class SurveyChunk(Chunk):
     def cell_name(self, cell: int, area: int) -> str:
         return self.plan.units.name(int(self.block.cells.positions[cell]))
 
-    def labels_in_target(self, entry: int) -> Labels:
+    def entry_source(self, margin: int, entry: int) -> str:
+        return self.target_of(entry).name
+
+    def entry_place(self, margin: int, entry: int, area: int) -> str:
+        return self.target_of(entry).table.place(self._record_of(entry))
+
+    def full_labels(self, margin: int, entry: int, area: int) -> Labels:
+        return self.labels_in_target(entry)
+
+    def _record_of(self, entry: int) -> int:
         rank = self.block.ranks[entry]
-        record = self.block.entries[rank][entry - self.block.firsts[rank]]
+        return int(self.block.entries[rank][entry - self.block.firsts[rank]])
+
+    def labels_in_target(self, entry: int) -> Labels:
+        record = self._record_of(entry)
         return {d.name: d.at(record) for d in self.target_of(entry).table.dimensions}
 
     def _margin_name(self, margin: int) -> str:
