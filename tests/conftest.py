@@ -1,8 +1,13 @@
+import os
 import shlex
 
 import pytest
 
-from rtm.cli import exit_status
+from rtm.cli import THREAD_VARIABLES, exit_status
+
+# As in the command, and before numpy is loaded. Idle threads would spin on the other tests' cores.
+for variable in THREAD_VARIABLES:
+    os.environ.setdefault(variable, "1")
 
 pytest.register_assert_rewrite("tests.support")
 

@@ -38,7 +38,7 @@ BY_SIGNAL = 128
 INTERRUPTED = BY_SIGNAL + 2
 CLOSED_PIPE = BY_SIGNAL + 13
 
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _Commands(Command, click.Group):
@@ -137,7 +137,7 @@ def _clean_up_on_termination() -> None:
 
 def main() -> NoReturn:
     # Threads in the BLAS can change the last bits of a sum, and the output must not vary.
-    for variable in _THREAD_VARIABLES:
+    for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     _clean_up_on_termination()
 

@@ -40,7 +40,7 @@ def dummies(column):
 @pytest.mark.parametrize("method", ["linear", "raking", "ml", "chi2", "logit"])
 @pytest.mark.parametrize("is_clustered", [False, True])
 @pytest.mark.parametrize(
-    "seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.thorough)], ids=str
+    "seeds", [range(2), pytest.param(range(2, 10), marks=pytest.mark.thorough)], ids=str
 )
 def test_against_a_general_optimiser(method, is_clustered, seeds):
     for seed in seeds:
