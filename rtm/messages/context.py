@@ -27,6 +27,10 @@ class Traits(NamedTuple):
     """Whether any entry is of a margin or a subtotal, and not of a rule."""
     rules: int | None = None
     """The number that findings give the rules, as if they were a margin."""
+    is_off_scale: bool = False
+    """Whether the table is far larger or smaller than its margins."""
+    has_total: bool = False
+    """Whether an option gives a grand total, which is then the first margin."""
     is_over_time: bool = False
 
 

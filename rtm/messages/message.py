@@ -10,6 +10,7 @@ text around it, with the user's labels, is never searched or rewritten.
 from __future__ import annotations
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 
@@ -74,6 +75,29 @@ class Phrase:
 Words = str | Phrase
 
 
+class Trial(Enum):
+    """A change to a problem that a remedy stands for."""
+
+    ZEROS = auto()
+    EQUAL_VARIANCES = auto()
+    MARGIN_VARIANCE = auto()
+    TOTAL_VARIANCE = auto()
+    SCALING = auto()
+    LEAST_SQUARES = auto()
+    RAKING = auto()
+    NONNEGATIVE = auto()
+    NO_BOUNDS = auto()
+    NO_FIXED_CELLS = auto()
+
+
+class OnTrial(Phrase):
+    """A remedy that is to be offered only if the failure goes away when it is tried."""
+
+    def __init__(self, trial: Trial, words: Words) -> None:
+        super().__init__(words)
+        self.trial = trial
+
+
 def _spelt(words: Words, spelling: Spelling) -> str | None:
     return words.spelt(spelling) if isinstance(words, Phrase) else str(words)
 
@@ -113,6 +137,13 @@ class Message:
     def within(self, place: str) -> Message:
         """The message with a place in front of it, unless that is empty."""
         return Message(f"{place}: " + self.problem, *self.remedies) if place else self
+
+    def keeping(self, works: Callable[[Trial], bool]) -> Message:
+        """The message without the remedies that fail their trial."""
+        kept = [
+            each for each in self.remedies if not isinstance(each, OnTrial) or works(each.trial)
+        ]
+        return Message(self.problem, *kept)
 
     def remedies_in(self, spelling: Spelling) -> list[str]:
         """The remedies that are open to the user of one front end."""

@@ -7,7 +7,7 @@ from functools import singledispatch
 
 from rtm.messages import findings as found
 from rtm.messages.context import Compared, Context, Traits
-from rtm.messages.message import Message, Words, X, also, either, setting
+from rtm.messages.message import Message, OnTrial, Trial, Words, X, also, either, setting
 from rtm.messages.prose import NAMED, counted, figure, listing
 
 _ZEROS = setting("zeros", X)
@@ -15,7 +15,14 @@ _MOST_TIMES_COUNTED = 9.5
 """A ratio of ten or more is likelier to come of units, or of a sample beside its population."""
 _NEARLY_WHOLE = 0.02
 _GAP_WORTH_ALLOWING = 1e-3
-_TAKE_AS_ESTIMATES = "take the margins as estimates with " + setting("margin_variance", X)
+_TAKE_AS_ESTIMATES = OnTrial(
+    Trial.MARGIN_VARIANCE, "take the margins as estimates with " + setting("margin_variance", X)
+)
+_TOTAL_AS_ESTIMATE = OnTrial(
+    Trial.TOTAL_VARIANCE, "take the total as an estimate with " + setting("total_variance", X)
+)
+_WIDEN = OnTrial(Trial.NO_BOUNDS, "widen the bounds")
+_FREE_FIXED_CELLS = OnTrial(Trial.NO_FIXED_CELLS, "give fixed cells a variance")
 _AVOID_NEGATIVES = "give " + setting("nonnegative", True) + " or " + setting("method", "raking")
 _ROUND_OTHERWISE = (
     "leave one out",
@@ -76,12 +83,14 @@ def _cell_out_of_reach(finding: found.CellOutOfReach, context: Context) -> Messa
     reason = "zeros and fixed cells stay as they are"
     if context.traits.keeps_signs:
         reason += f", and {context.traits.method} keeps signs"
-    return Message(
-        f"the bounds leave no room for {_cell_names(finding, context)}, as {reason}",
-        "give " + _ZEROS,
-        "a variance",
-        "bounds that allow for them",
-    )
+    traits = context.traits
+    remedies: list[Words] = ["give bounds that allow for them"]
+    if traits.has_zero_cells:
+        remedies.append(_moving_zeros(traits))
+    if traits.has_fixed_cells:
+        remedies.append(_FREE_FIXED_CELLS)
+    cells = _cell_names(finding, context)
+    return Message(f"the bounds leave no room for {cells}, as {reason}", *remedies)
 
 
 def _negative_cells(finding: found.CellFinding, context: Context) -> str:
@@ -120,8 +129,12 @@ def _loose_level(finding: found.LooseLevel, context: Context) -> Message:
 
 @_word.register
 def _negative_refused(finding: found.NegativeRefused, context: Context) -> Message:
-    accept = setting("method", "ls") + " to accept them"
-    return Message(_negative_cells(finding, context), _AVOID_NEGATIVES, accept)
+    return Message(
+        _negative_cells(finding, context),
+        OnTrial(Trial.NONNEGATIVE, "give " + setting("nonnegative", True)),
+        OnTrial(Trial.RAKING, "use " + setting("method", "raking")),
+        "accept them with " + setting("method", "ls"),
+    )
 
 
 @_word.register
@@ -211,7 +224,7 @@ def _margins_disagree(finding: found.MarginsDisagree, context: Context) -> Messa
         )
         return Message(_disagreement(finding, context), *remedies, hint)
     if finding.later_sum:  # no factor makes anything else of 0
-        remedies.append("give " + setting("scale_margins", "first"))
+        remedies.append(OnTrial(Trial.SCALING, "give " + setting("scale_margins", "first")))
     return Message(_disagreement(finding, context), *remedies, _TAKE_AS_ESTIMATES)
 
 
@@ -248,26 +261,42 @@ def _not_scaled(finding: found.NotScaled, context: Context) -> Message:
 
 
 def _ways_to_free_zeros(traits: Traits) -> list[Words]:
-    if traits.is_over_time:  # a small start would give the periods beside it an enormous ratio
-        moving = "let zeros move with " + setting("variance", "equal")
-        return [moving] if traits.has_zero_cells else []
-    if traits.has_unlisted_cells:
+    if traits.has_unlisted_cells and not traits.is_over_time:
         completing = "let zero cells grow with " + setting("complete", True) + also("zeros", X)
         return [either(completing, otherwise="store the zero cells and give " + _ZEROS)]
-    if traits.has_zero_cells:
-        return ["let zero cells grow with " + _ZEROS]
-    return []
+    return [_moving_zeros(traits)] if traits.has_zero_cells else []
 
 
-def _ways_past_a_conflict(traits: Traits, negative_cells_may_help: bool) -> list[Words]:
-    remedies: list[Words] = ["correct the margins", *_ways_to_free_zeros(traits)]
+def _moving_zeros(traits: Traits) -> Words:
+    if traits.is_over_time:  # a small start would give the periods beside it an enormous ratio
+        return OnTrial(Trial.EQUAL_VARIANCES, "let zeros move with " + setting("variance", "equal"))
+    return OnTrial(Trial.ZEROS, "let zero cells grow with " + _ZEROS)
+
+
+def _as_estimates(finding: found.Finding, traits: Traits) -> list[Words]:
+    """The option for margins leaves a total that an option gives as exact as it was."""
+    is_total = [traits.has_total and side.margin == 0 for side in finding.entries]
+    remedies: list[Words] = [_TOTAL_AS_ESTIMATE] if any(is_total) else []
+    return remedies if all(is_total) else [*remedies, _TAKE_AS_ESTIMATES]
+
+
+def _ways_past_a_conflict(
+    finding: found.Finding,
+    traits: Traits,
+    negative_cells_may_help: bool,
+    more_cells_may_help: bool = True,
+) -> list[Words]:
+    remedies: list[Words] = ["correct the margins"]
+    if more_cells_may_help:
+        remedies += _ways_to_free_zeros(traits)
     if traits.is_bounded:
-        remedies.append("widen the bounds")
+        remedies.append(_WIDEN)
     elif traits.keeps_signs and negative_cells_may_help:
-        remedies.append("allow negative cells with " + setting("method", "ls"))
+        allowing = "allow negative cells with " + setting("method", "ls")
+        remedies.append(OnTrial(Trial.LEAST_SQUARES, allowing))
     if traits.has_fixed_cells:
-        remedies.append("give fixed cells a variance")
-    return [*remedies, _TAKE_AS_ESTIMATES]
+        remedies.append(_FREE_FIXED_CELLS)
+    return [*remedies, *_as_estimates(finding, traits)]
 
 
 @_word.register
@@ -292,10 +321,11 @@ def _entry_out_of_reach(finding: found.EntryOutOfReach, context: Context) -> Mes
         reach = f"its cells can come to at {limit} {figure(nearest)}"
         lies_across_zero = target < 0 <= nearest or nearest <= 0 < target
 
+    more_cells_may_help = target > nearest or not (traits.keeps_signs or traits.is_bounded)
     entry = _entry_names(finding.entries, finding.area, context)
     return Message(
         f"{entry} needs {figure(target)}, but {reach}",
-        *_ways_past_a_conflict(traits, negative_cells_may_help=lies_across_zero),
+        *_ways_past_a_conflict(finding, traits, lies_across_zero, more_cells_may_help),
     )
 
 
@@ -310,7 +340,7 @@ def _contradiction(finding: found.Contradiction, context: Context) -> Message:
         )
     return Message(
         f"no such table exists: {_what_contradicts(finding, context)}",
-        *_ways_past_a_conflict(context.traits, negative_cells_may_help=True),
+        *_ways_past_a_conflict(finding, context.traits, negative_cells_may_help=True),
     )
 
 
@@ -327,9 +357,9 @@ def _by_margin(sides: Sequence[found.Entries]) -> list[found.Entries]:
 def _ways_past_rules(traits: Traits) -> list[Words]:
     remedies: list[Words] = ["correct one", *_ways_to_free_zeros(traits)]
     if traits.is_bounded:
-        remedies.append("widen the bounds")
+        remedies.append(_WIDEN)
     if traits.has_fixed_cells:
-        remedies.append("give fixed cells a variance")
+        remedies.append(_FREE_FIXED_CELLS)
     return [*remedies, _TAKE_AS_ESTIMATES if traits.has_margins else "make an equation an estimate"]
 
 
@@ -384,11 +414,12 @@ def _not_converged(finding: found.NotConverged, context: Context) -> Message:
         remedies.append("raise " + setting("max_iterations"))
     if finding.gap < _GAP_WORTH_ALLOWING:
         remedies.append("raise " + setting("tolerance"))
+    if context.traits.is_off_scale:
+        remedies.append("give " + setting("scale_table", True))
     return Message(
         f"did not converge to a verified optimum in {counted(finding.iterations, 'iteration')} "
         f"(the largest gap is {finding.gap:.1e}), and {diagnosis}",
         *remedies,
-        "give " + setting("scale_table", True),
         "bring the variances closer together",
     )
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Generic, TypeVar
+from copy import copy
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from rtm.core.problem import Constraint, Problem
 from rtm.messages import wording
 from rtm.messages.context import Context, Labels, Traits
 from rtm.messages.findings import Disagreement, Finding
-from rtm.messages.message import Message
+from rtm.messages.message import Message, Trial
 from rtm.messages.suspect import Suspect
+from rtm.plan import trials
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells, pose
 from rtm.plan.scale import Scale
@@ -31,13 +33,38 @@ MOST_CATEGORIES = 10_000
 class Chunk(Context):
     """Some consecutive areas: their problem, and the user's names for its parts."""
 
-    def __init__(self, areas: slice, problem: Problem, rules: Stack | None) -> None:
+    def __init__(
+        self, plan: Plan[Any], areas: slice, problem: Problem, rules: Stack | None
+    ) -> None:
+        self.plan = plan
         self.areas = areas
         self.problem = problem
         self.rules = rules
 
+    def problem_under(self, options: Options) -> Problem:
+        """The same areas, posed with other options."""
+        plan = copy(self.plan)
+        plan.options = options
+        problem: Problem = plan._chunk(self.areas).problem
+        return problem
+
     def message_for(self, finding: Finding) -> Message:
+        return self._worded(finding).keeping(partial(self._mends, finding.area))
+
+    def _worded(self, finding: Finding) -> Message:
         return wording.message_for(finding, self)
+
+    def _mends(self, area: int, trial: Trial) -> bool:
+        """Whether a remedy works, or has not been tried."""
+        tried = self.plan.tried
+        number = self.areas.start + area
+        has_no_turn = number not in tried and len(tried) >= trials.MOST_AREAS
+        if has_no_turn or self.problem.size > trials.MOST_CELLS:
+            return True
+        outcomes = tried.setdefault(number, {})
+        if trial not in outcomes:
+            outcomes[trial] = trials.mends(trial, self, area)
+        return outcomes[trial]
 
     def _rules_if(self, margin: int) -> Stack | None:
         """The rules, if that is what a finding means by this number."""
@@ -120,6 +147,8 @@ class Chunk(Context):
             has_fixed_cells=bool((problem.fixed & ~is_zero).any()),
             has_margins=bool(problem.margins or (self.rules and self.rules.has_subtotals)),
             rules=len(problem.margins) if problem.has_rules else None,
+            is_off_scale=not self.plan.scale.is_common,
+            has_total=self.plan.options.total is not None,
             is_over_time=problem.movement is not None,
         )
 
@@ -140,6 +169,11 @@ class Plan(ABC, Generic[ChunkType]):
     area_count: int
     area_size: int
     """The most cells and margin entries that one area has."""
+
+    @cached_property
+    def tried(self) -> dict[int, dict[Trial, bool]]:
+        """For some areas that have failed, which remedies work."""
+        return {}
 
     def spans(self) -> Iterator[slice]:
         """The areas of each chunk, in order.

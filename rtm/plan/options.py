@@ -116,6 +116,11 @@ class Options:
         return Limits(float(self.tolerance), int(self.max_iterations))
 
     @property
+    def gap_to_scale(self) -> float:
+        """The largest disagreement between margins at which the later is scaled."""
+        return math.inf if self.scale_margins else self.max_gap or 0.0
+
+    @property
     def sets_variances(self) -> bool:
         """Whether they ask for any variances but the default ones."""
         return bool(self.margin_variance) or self.variance != DEFAULT_VARIANCE

@@ -32,6 +32,8 @@ class MarginTotals(NamedTuple):
     name: str
     by_area: Floats
     """NaN where an entry is free."""
+    has_figures: bool = True
+    """False if it only counts its records."""
 
 
 class Totals(NamedTuple):
@@ -203,7 +205,7 @@ def _warn_of_shares(
     table: Floats, margins: Sequence[MarginTotals], groupings: list[_Grouping], notices: Notices
 ) -> None:
     """Warn of the first margin that looks like shares where the table does not."""
-    for margin in margins:
+    for margin in (each for each in margins if each.has_figures):
         for grouping in groupings:
             whole = _whole_of_shares(margin.by_area, grouping)
             if whole and _whole_of_shares(table, grouping) != whole:

@@ -51,7 +51,7 @@ def solve_chunk(problem: Problem, first_area: int, options: Options, wanted: Wan
     answer = engine.solve(
         problem,
         options.limits,
-        max_gap=np.inf if options.scale_margins else options.max_gap or 0.0,
+        max_gap=options.gap_to_scale,
         refuse_negative=options.method is None and not wanted.accept_negative_cells,
     )
     return finish(answer, first_area, wanted)

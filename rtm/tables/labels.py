@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
@@ -37,6 +37,10 @@ _ALSO_CODES = ("all", "sum")
 
 MAX_TEXT_BYTES = 2**31 - 2
 """What one of Arrow's arrays of text can hold."""
+
+MOST_DESCRIBED = 8
+DESCRIBED_OF_MANY = 4
+"""So many of a record's labels are shown, if it has more than the most."""
 
 _LABELS_SEARCHED = 20_000
 """How many labels are searched for one to suggest. Each takes a slow comparison."""
@@ -258,9 +262,22 @@ class Dimension:
         return as_flags(pc.match_substring_regex(self.folded, f"^({alternatives})$"))
 
 
-def describe(dimensions: Sequence[Dimension], record: int | np.integer) -> str:
-    """A record's labels as a message gives them: 'region=North, sex=F'."""
-    return _described((dimension.name, dimension.at(record)) for dimension in dimensions)
+def describe(
+    dimensions: Sequence[Dimension], record: int | np.integer, preferred: Container[str] = ()
+) -> str:
+    """A record's labels as a message gives them: 'region=North, sex=F'.
+
+    Of many, it gives the one that tells most records apart, then those with a `preferred` name, and
+    then the first.
+    """
+    if len(dimensions) <= MOST_DESCRIBED:
+        return _described((dimension.name, dimension.at(record)) for dimension in dimensions)
+    finest = max(dimensions, key=lambda dimension: len(dimension.labels))
+    ranked = sorted(
+        dimensions, key=lambda d: (d is not finest, d.name not in preferred, d.is_attribute)
+    )
+    shown = ranked[:DESCRIBED_OF_MANY]
+    return describe([dimension for dimension in dimensions if dimension in shown], record) + ", ..."
 
 
 def described(labels: Mapping[Any, Any]) -> str:

@@ -22,6 +22,7 @@ MARGINS_BY_RANK = {
     3: [[(0, 1), (0, 2)], [(0, 1), (0, 2)], [(0,), (1,), (2,)], [(0, 1), (1, 2), (0, 2)]],
 }
 KINDS_OF_MESSAGE = [
+    "would close the gap",
     "taken as rounding",
     "is not scaled",
     "only by setting",

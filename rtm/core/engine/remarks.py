@@ -27,7 +27,7 @@ def negative_cells(answer: Answer, kind: type[CellFinding]) -> list[Finding]:
 def changed_signs(answer: Answer) -> list[Finding]:
     """Findings for the cells that crossed zero, in a table that had cells of both signs."""
     problem = answer.problem
-    if problem.distance.keeps_signs or not problem.has_negative_cells or not problem.movement:
+    if problem.distance.keeps_signs or not problem.has_negative_cells:
         return []
     cells = by_area(answer.solution.cells)
     start = by_area(problem.start)

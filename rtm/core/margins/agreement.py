@@ -206,8 +206,8 @@ class _Balance:
         self._max_gap = max_gap
         self._scale = scale = max_gap == np.inf
         self._later_constraint = constraints[comparison.later.margin]
-        earlier_constraint = constraints[comparison.earlier.margin]
-        self._earlier = _totals(comparison.earlier, earlier_constraint, with_estimates=scale)
+        self._earlier_constraint = constraints[comparison.earlier.margin]
+        self._earlier = _totals(comparison.earlier, self._earlier_constraint, with_estimates=scale)
         self._later = _totals(comparison.later, self._later_constraint, with_estimates=scale)
 
         self._wanted = self._earlier.sums + comparison.offset
@@ -266,6 +266,8 @@ class _Balance:
             findings += self._findings(Mended, is_told & ~is_asked_for)
         if self._scale and not self._comparison.in_block:
             has_free_entry = np.isnan(self._earlier.sums + self._later.sums)
+            for constraint in (self._earlier_constraint, self._later_constraint):
+                has_free_entry &= constraint.given.any(axis=0)  # one without figures has no unit
             if self._comparison.skipped is not None:
                 has_free_entry &= ~self._comparison.skipped
             findings += self._findings(NotScaled, has_free_entry)

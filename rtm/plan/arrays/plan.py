@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,15 +33,25 @@ class ArrayChunk(Chunk):
 
     def __init__(
         self,
+        plan: ArrayPlan,
         storage: Storage,
         margins: Sequence[ArrayMargin],
         areas: slice,
         problem: Problem,
         rules: Stack | None,
     ) -> None:
-        super().__init__(areas, problem, rules)
+        super().__init__(plan, areas, problem, rules)
         self._storage = storage
         self._margins = margins
+
+    def problem_under(self, options: Options) -> Problem:
+        """Any margin can be given a variance here, and not only one that lacks it."""
+        problem = super().problem_under(options)
+        if options.margin_variance == self.plan.options.margin_variance:
+            return problem
+        variances = np.full((1, 1), options.margin_variance)
+        estimates = [replace(margin, variances=variances) for margin in problem.margins]
+        return replace(problem, constraints=(*estimates, *problem.constraints[len(estimates) :]))
 
     @property
     def has_unlisted_cells(self) -> bool:
@@ -176,7 +187,7 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         }
         constraints = [constraint.take(areas) for constraint in self._constraints]
         problem = self._problem(areas, Cells(**arrays), constraints, self.rules)
-        return ArrayChunk(self._storage, self._margins, areas, problem, self.rules)
+        return ArrayChunk(self, self._storage, self._margins, areas, problem, self.rules)
 
     def _areas_last(self, margin: ArrayMargin) -> list[int]:
         """The order of a margin's own axes that follows the table's, with the areas last."""

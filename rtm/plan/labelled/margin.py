@@ -85,7 +85,7 @@ class LabelledMargin:
         by_area = sum_by(self._area_of_record, self.table.values, len(area_sizes))
         if self.table.leaves_unlisted_free:
             by_area[area_sizes < self.entry_count] = np.nan
-        return MarginTotals(self.name, by_area)
+        return MarginTotals(self.name, by_area, has_figures=bool(self.table.value_name))
 
     def areas_with_a_target(self) -> Integers:
         return self._area_of_record[~np.isnan(self.table.values)]

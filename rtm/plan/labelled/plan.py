@@ -39,6 +39,8 @@ FREE_PADDING = 10_000
 
 
 class LabelledChunk(Chunk):
+    plan: LabelledPlan
+
     def __init__(
         self,
         plan: LabelledPlan,
@@ -48,8 +50,7 @@ class LabelledChunk(Chunk):
         margins: list[MarginPart],
         rules: Stack | None,
     ) -> None:
-        super().__init__(areas, problem, rules)
-        self.plan = plan
+        super().__init__(plan, areas, problem, rules)
         self.placing = placing
         self.margins = margins
 
@@ -78,7 +79,8 @@ class LabelledChunk(Chunk):
         record = self.placing.record_at(cell, area)
         dimensions = [d for d in table.dimensions if not table.is_joint or d.at(record)]
         within_area = [d for d in dimensions if not named(self.plan.areas, d.name)]
-        return f"({describe(within_area or dimensions, record)})"
+        summed_by = {d.name for margin in self.plan.margins for d in margin.entry_dimensions}
+        return f"({describe(within_area or dimensions, record, summed_by)})"
 
     def _margin_name(self, margin: int) -> str:
         return self.plan.margins[margin].name

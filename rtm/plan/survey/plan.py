@@ -71,13 +71,15 @@ class Block:
 
 
 class SurveyChunk(Chunk):
+    plan: SurveyPlan
+
     def __init__(self, plan: SurveyPlan, area: int, block: Block, column: int) -> None:
         self.plan = plan
         self.block = block
         self.column = column
         self.wider_bounds: list[dict[str, str]] | None = None
         """Once they have been sought, the ways to widen its bounds that would do."""
-        super().__init__(slice(area, area + 1), self.problem_under(plan.options), None)
+        super().__init__(plan, slice(area, area + 1), self.problem_under(plan.options), None)
 
     def problem_under(self, options: Options) -> Problem:
         block = self.block
@@ -96,9 +98,9 @@ class SurveyChunk(Chunk):
         concessions = Concessions(block.ranks, block.zone_ends)
         return replace(problem, comparisons=block.comparisons, concessions=concessions)
 
-    def message_for(self, finding: Finding) -> Message:
+    def _worded(self, finding: Finding) -> Message:
         own = wording.message_for(finding, self)
-        return own.within(self.area_name(0)) if own else super().message_for(finding)
+        return own.within(self.area_name(0)) if own else super()._worded(finding)
 
     def target_of(self, entry: int) -> Target:
         return self.plan.targets[int(self.block.ranks[entry])]

@@ -10,6 +10,8 @@ from rtm.messages.message import (
     COLUMN,
     FILE,
     Message,
+    OnTrial,
+    Trial,
     Words,
     X,
     also,
@@ -30,7 +32,9 @@ FAR_APART = 1.1
 """Totals that differ by a larger factor are of different things, and scaling would hide that."""
 
 _MERGING = "merge small categories by a " + setting("lookups", FILE)
-_AS_ESTIMATES = "take the targets as estimates with " + setting("margin_variance", X)
+_AS_ESTIMATES = OnTrial(
+    Trial.MARGIN_VARIANCE, "take the targets as estimates with " + setting("margin_variance", X)
+)
 
 
 @singledispatch
@@ -75,7 +79,9 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
     smaller, larger = sorted([finding.earlier_sum, finding.later_sum])
     if larger <= FAR_APART * smaller:
         allowing = "if they are rounded, allow for that with " + setting("max_gap", X)
-        return Message(problem, "correct one of them", allowing, _AS_ESTIMATES)
+        return Message(
+            problem, "correct one of them", OnTrial(Trial.SCALING, allowing), _AS_ESTIMATES
+        )
     fewer, more = (later, earlier) if finding.later_sum == smaller else (earlier, later)
     cluster = chunk.plan.units.cluster
     per = file_setting("per", cluster.name if cluster else COLUMN, fewer.table.source)

@@ -1,0 +1,67 @@
+"""Trying a remedy before it is offered: the problem is changed as it says, and solved again."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtm.core import engine
+from rtm.core.arrays import Floats
+from rtm.core.distances import METHODS
+from rtm.core.problem import Problem
+from rtm.messages.message import Trial
+from rtm.plan.options import Bound
+
+if TYPE_CHECKING:
+    from rtm.plan.base import Chunk
+
+MOST_CELLS = 20_000
+MOST_AREAS = 10
+"""In a larger area, or after so many, the remedies are offered untried."""
+
+
+def mends(trial: Trial, chunk: Chunk, area: int) -> bool:
+    """Whether an area has an answer under a remedy, with a number of its cells' size for any X."""
+    options = chunk.plan.options
+    which = np.array([area])
+    problem = chunk.problem.take(which)
+    size = float(np.abs(problem.start).mean()) or 1.0
+    variance = max(size, *(np.nanmax(np.abs(c.targets), initial=0) for c in problem.constraints))
+    max_gap = options.gap_to_scale
+
+    def under(**changes: Any) -> Problem:
+        return chunk.problem_under(replace(options, **changes)).take(which)
+
+    match trial:
+        case Trial.ZEROS:
+            problem = under(zeros=size)
+        case Trial.EQUAL_VARIANCES:
+            problem = under(variance="equal")
+        case Trial.MARGIN_VARIANCE:
+            problem = under(margin_variance=variance)
+        case Trial.TOTAL_VARIANCE:
+            total, *others = problem.constraints
+            estimate = replace(total, variances=np.full((1, 1), variance))
+            problem = replace(problem, constraints=(estimate, *others))
+        case Trial.SCALING:
+            max_gap = np.inf
+        case Trial.LEAST_SQUARES:
+            problem = under(method="ls")
+        case Trial.RAKING:
+            problem = under(method="raking")
+        case Trial.NONNEGATIVE:
+            problem = under(lower=Bound(0.0, is_multiple=False))
+        case Trial.NO_BOUNDS:
+            problem = _unbounded(problem)
+        case Trial.NO_FIXED_CELLS:
+            variances: Floats = np.where(problem.fixed, np.abs(problem.start), problem.variances)
+            problem = replace(problem, variances=variances, variances_equal_start=False)
+    return bool(engine.solve(problem, options.limits, max_gap).solved.all())
+
+
+def _unbounded(problem: Problem) -> Problem:
+    """Logit cannot do without bounds, but comes to raking as they widen."""
+    distance = METHODS["raking"] if problem.distance.name == "logit" else problem.distance
+    return replace(problem, lower=None, upper=None, distance=distance)
