@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from rtm.cli.console import DONE, NO, TROUBLE, fail_on_warnings, harmless, telling
+from rtm.cli.console import DONE, NO, TROUBLE, fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, options, output_options
 from rtm.cli.request import Request
 from rtm.cli.shared_options import LIMITS, problem_options, reading_options
+from rtm.messages.prose import harmless
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.run import verdict
 from rtm.streams.output import open_output, refuse_overwriting

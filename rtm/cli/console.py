@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ import click
 from rtm.cli.spelling import as_typed
 from rtm.errors import Error, InputError
 from rtm.messages.notices import Level, Notices
-from rtm.messages.prose import counted
+from rtm.messages.prose import counted, harmless
 from rtm.streams.replacing import Batch
 
 DONE = 0
@@ -22,14 +21,7 @@ NO = 1
 TROUBLE = 2
 """Wrong usage, or a file that cannot be read, understood or written."""
 
-# Control characters, those that reorder text, and surrogates, which cannot be encoded.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _COLOURS = {"note": "cyan", "warning": "yellow", "error": "red"}
-
-
-def harmless(text: str) -> str:
-    """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def say(level: Level, text: str) -> None:

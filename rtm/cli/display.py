@@ -6,9 +6,9 @@ import sys
 from dataclasses import replace
 from typing import NamedTuple
 
-from rtm.cli.console import harmless
 from rtm.formats.columns import Columns, Layout, Numbers
 from rtm.formats.digits import as_text
+from rtm.messages.prose import harmless
 from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Table
 from rtm.tables.totals import with_sums

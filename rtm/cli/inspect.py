@@ -12,13 +12,13 @@ from typing import Any
 import click
 import numpy as np
 
-from rtm.cli.console import fail_on_warnings, harmless, telling
+from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, options, output_options
 from rtm.cli.request import Files
 from rtm.cli.shared_options import ADD, LOOKUP, MARGIN, reading_options
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
-from rtm.messages.prose import counted, listing, quoted
+from rtm.messages.prose import counted, harmless, listing, quoted
 from rtm.reading.description import Description, Field, describe_sheet, describe_tables
 from rtm.reading.inputs import gather
 from rtm.reading.sheet import Sheet

@@ -23,7 +23,12 @@ from rtm.tables.table import Table
 
 def as_read(spec: FileSpec, notices: Notices) -> tuple[Table, Origin | None]:
     """The table, changed only as the keys for blanks and repeats ask."""
-    source = read_table(spec, notices)
+    return table_as_read(read_table(spec, notices), notices)
+
+
+def table_as_read(
+    source: Sheet | tuple[Table, list[Table]], notices: Notices
+) -> tuple[Table, Origin | None]:
     if not isinstance(source, Sheet):
         notices.note(f"{source[0].source}: its variances are left out")
         return rtmdat.with_margins(*source), None

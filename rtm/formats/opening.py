@@ -38,11 +38,19 @@ def read_sheet(spec: FileSpec) -> Sheet:
 
 def read_table(spec: FileSpec, notices: Notices) -> Sheet | tuple[Table, list[Table]]:
     """Read a file as a sheet or, if it is an rtmdat file, as a table and its margins."""
+    return table_in(None, spec, notices)
+
+
+def table_in(
+    data: bytes | None, spec: FileSpec, notices: Notices
+) -> Sheet | tuple[Table, list[Table]]:
+    """The same, from the file's contents if those have been read."""
     from rtm.formats import rtmdat
 
     if isdir(spec.path):  # noqa: PTH112
         return read_sheet(spec)
-    data = read_bytes(spec.path, MAX_BYTES)
+    if data is None:
+        data = read_bytes(spec.path, MAX_BYTES)
     if not rtmdat.is_rtmdat(data, spec):
         return _sheet(data, spec)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 NAMED = 6
@@ -13,6 +14,15 @@ _WHOLE_BELOW = 1e18
 
 _COMPARED_CHARACTERS = 100  # difflib takes quadratic time
 _LEAST_LIKENESS = 0.5  # for a choice to be suggested, on difflib's scale from 0 to 1
+
+
+# Control characters, those that reorder text, and surrogates, which cannot be encoded.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def harmless(text: str) -> str:
+    """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def figure(number: float) -> str:

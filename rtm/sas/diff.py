@@ -14,6 +14,7 @@ from rtm.messages.notices import Notices
 TITLE_LINES = 3
 
 _COLUMN = re.compile(r"COL\d+")
+_HEADING = re.compile(r"^[^\S\n]*[^\s,;]+(?:[^\S\n]+COL\d+)+[^\S\n]*$", re.MULTILINE)
 _ROW = re.compile(r"ROW\d+")
 _NUMBER = re.compile(r"[-+]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})(E[-+]?\d{1,3})?", re.ASCII)
 
@@ -30,6 +31,13 @@ class Listing(NamedTuple):
     tables: list[PrintedTable]
 
 
+class Allowance(NamedTuple):
+    """By how much two numbers may differ. The relative part is of the larger."""
+
+    absolute: Fraction
+    relative: Fraction
+
+
 class Difference(NamedTuple):
     """What stands at one place on each side; "" where a side has nothing."""
 
@@ -38,6 +46,11 @@ class Difference(NamedTuple):
     column: str
     first: str
     second: str
+
+
+def is_listing(text: str) -> bool:
+    """Whether a text has a line that heads one of a listing's tables."""
+    return bool(_HEADING.search(text))
 
 
 def read_listing(text: str, name: str) -> Listing:
@@ -74,7 +87,7 @@ def read_listing(text: str, name: str) -> Listing:
 
 
 def differences(
-    first: Listing, second: Listing, atol: Fraction, notices: Notices
+    first: Listing, second: Listing, allowance: Allowance, notices: Notices
 ) -> Iterator[Difference]:
     for number, titles in enumerate(zip_longest(first.titles, second.titles, fillvalue=""), 1):
         if titles[0] != titles[1]:
@@ -88,11 +101,11 @@ def differences(
             notices.note(
                 f"table {number} is {ours.name} in {first.name} and {theirs.name} in {second.name}"
             )
-        yield from _table_differences(name, ours, theirs, atol)
+        yield from _table_differences(name, ours, theirs, allowance)
 
 
 def _table_differences(
-    name: str, ours: PrintedTable, theirs: PrintedTable, atol: Fraction
+    name: str, ours: PrintedTable, theirs: PrintedTable, allowance: Allowance
 ) -> Iterator[Difference]:
     one_sided = set(ours.columns) ^ set(theirs.columns)
     for column in ours.columns + theirs.columns:
@@ -104,7 +117,7 @@ def _table_differences(
             continue
         for column in ours.rows[row] | theirs.rows[row]:
             values = ours.rows[row].get(column, ""), theirs.rows[row].get(column, "")
-            if column not in one_sided and not _same(*values, atol):
+            if column not in one_sided and not _same(*values, allowance):
                 yield Difference(name, row, column, *values)
 
 
@@ -112,7 +125,9 @@ def _presence(in_first: bool) -> tuple[str, str]:
     return ("present", "") if in_first else ("", "present")
 
 
-def _same(ours: str, theirs: str, atol: Fraction) -> bool:
+def _same(ours: str, theirs: str, allowance: Allowance) -> bool:
     if _NUMBER.fullmatch(ours.upper()) and _NUMBER.fullmatch(theirs.upper()):
-        return abs(Fraction(ours) - Fraction(theirs)) <= atol
+        size = max(abs(Fraction(ours)), abs(Fraction(theirs)))
+        gap = abs(Fraction(ours) - Fraction(theirs))
+        return gap <= allowance.absolute + allowance.relative * size
     return ours == theirs
