@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtm.api.results import Result, result_of
-from rtm.api.spelling import Keywords, speaking
+from rtm.api.spelling import Keywords, call_of, speaking
 from rtm.core.limits import DEFAULT_MAX_ITERATIONS
 from rtm.core.tolerances import DEFAULT_TOLERANCE
 from rtm.messages.notices import Notices
@@ -18,7 +18,9 @@ from rtm.plan.arrays.margin import Margin
 from rtm.plan.arrays.plan import ArrayPlan
 from rtm.plan.options import Bound, Options
 from rtm.run import verdict
+from rtm.run.trail import Trail
 from rtm.run.verdict import Check
+from rtm.streams.ledger import Ledger
 
 
 def reconcile(
@@ -71,6 +73,7 @@ def reconcile(
         >>> result.table.round(9).tolist()
         [[2.0, 2.0], [3.0, 3.0]]
     """
+    command = call_of("reconcile", dict(locals()))
     with speaking(_SPELLING) as notices:
         plan = _plan(
             table,
@@ -88,7 +91,7 @@ def reconcile(
             tolerance=tolerance,
             max_iterations=max_iterations,
         )
-        return result_of(plan, plan, notices)
+        return result_of(plan, plan, Trail(command, Ledger(), notices))
 
 
 def check(table: Any, margins: Sequence[Margin | Linear], **options: Any) -> Check:

@@ -14,7 +14,7 @@ import numpy as np
 from rtm.api.files import is_path, spec_of
 from rtm.api.frame_io import FrameForm, as_eager, as_sheet
 from rtm.api.results import Result, result_of
-from rtm.api.spelling import Keywords, speaking
+from rtm.api.spelling import Keywords, call_of, speaking
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.notices import Notices
@@ -25,7 +25,9 @@ from rtm.reading.sources import Sources
 from rtm.reading.wishes import Timing, Wishes
 from rtm.rules.syntax import Rule, parse_rules, read_rules
 from rtm.run import verdict
+from rtm.run.trail import Trail
 from rtm.run.verdict import Check
+from rtm.streams.ledger import keeping_a_ledger
 from rtm.tables.table import Table
 
 
@@ -81,9 +83,9 @@ def reconcile_frame(
         **options: `total`, `total_variance`, `margin_variance`, and the options of `reconcile`.
     """
     given = dict(locals())
-    with speaking(spelling_for(given)) as notices:
+    with speaking(spelling_for(given)) as notices, keeping_a_ledger() as ledger:
         form = planned(notices, None, given)
-        return result_of(form.plan, form, notices)
+        return result_of(form.plan, form, Trail(call_of("reconcile_frame", given), ledger, notices))
 
 
 def check_frame(frame: Any, margins: Sequence[Any] = (), **options: Any) -> Check:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from rtm.api.explained import Explained
 from rtm.api.spelling import speaking
 from rtm.core import statistics
 from rtm.core.arrays import Floats
@@ -16,13 +17,18 @@ from rtm.core.engine import Answer
 from rtm.core.verify import verify
 from rtm.errors import InputError
 from rtm.messages.context import Labels
-from rtm.messages.message import Spelling
 from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
 from rtm.plan.base import TablePlan
+from rtm.plan.options import Options
 from rtm.run.runner import run
 from rtm.run.sinks import Collector, Sink
 from rtm.run.solving import MOST_DECIMALS, Wanted, finish
 from rtm.run.summary import Summary
+from rtm.run.trail import Trail
+
+if TYPE_CHECKING:
+    from rtm.report.run import Run
 
 
 class Form(Protocol):
@@ -33,8 +39,8 @@ class Form(Protocol):
     def errors_of(self, chunks: Sequence[Any], errors: Sequence[Floats]) -> Any: ...
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Explained):
     """A verified optimum. Statistics are worked out when they are first asked for."""
 
     table: Any
@@ -49,13 +55,36 @@ class Result:
     _plan: TablePlan[Any] = field(repr=False, compare=False)
     _form: Form = field(repr=False, compare=False)
     _solved: Collector[Any] = field(repr=False, compare=False)
-    _spelling: Spelling = field(repr=False, compare=False)
+    _summary: Summary = field(repr=False, compare=False)
+    _trail: Trail = field(repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        size = counted(self._plan.record_count, "cell")
+        return in_brief("Result", size, self._plan.options, self.warnings)
 
     @cached_property
     def multipliers(self) -> list[Floats]:
         """λ for each margin, in its shape. They are not unique where exact margins overlap."""
         by_chunk = [result.answer.solution.multipliers for result in self._solved.results]
         return self._plan.margins_of(self._solved.chunks, by_chunk)
+
+    @cached_property
+    def labelled_multipliers(self) -> dict[str, Any]:
+        """For each margin and rule, by its name, a frame of its labels and their `multiplier`."""
+        from rtm.api.files import new_frame  # which imports pyarrow
+        from rtm.formats.columns import Numbers
+
+        account = self._run.account
+        sources = [(margin.name, margin.dimensions, margin.figures) for margin in account.margins]
+        sources += [
+            (rows.title, rows.columns_of_labels, figures) for rows, figures in account.rules
+        ]
+        frames: dict[str, Any] = {}
+        for name, dimensions, figures in sources:
+            while name in frames:  # a matrix has rows of several kinds, and a name may be reused
+                name += "'"
+            frames[name] = new_frame([*dimensions, Numbers("multiplier", figures.multiplier)])
+        return frames
 
     @cached_property
     def chi_square(self) -> float:
@@ -81,7 +110,7 @@ class Result:
 
     def standard_errors(self) -> Any:
         """The standard error of each reconciled cell, in the form of `table`."""
-        with speaking(self._spelling) as notices:
+        with speaking(self._trail.notices.spelling) as notices:
             finished = self._finished(Wanted(standard_errors=True), notices)
             return self._form.errors_of(finished.chunks, finished.standard_errors)
 
@@ -90,7 +119,7 @@ class Result:
 
         With a `seed` it is random, and the mean of a cell over many seeds is its unrounded value.
         """
-        with speaking(self._spelling) as notices:
+        with speaking(self._trail.notices.spelling) as notices:
             require_seed(seed)
             if not isinstance(decimals, int | np.integer) or abs(decimals) > MOST_DECIMALS:
                 raise InputError(
@@ -99,6 +128,17 @@ class Result:
                 )
             finished = self._finished(Wanted(round_to=decimals, seed=seed), notices)
             return self._form.table_of(finished.chunks, finished.cells)
+
+    @cached_property
+    def _run(self) -> Run:
+        from rtm import report  # which imports pyarrow
+        from rtm.report.run import Run
+
+        self._unchanged_answers()
+        account: Any = report.account_of(self._plan)
+        for chunk, result in zip(self._solved.chunks, self._solved.results):
+            account.add(chunk, account.extractor(chunk)(result))
+        return Run(account, self._summary, self._trail)
 
     @cached_property
     def _fit(self) -> statistics.Fit:
@@ -135,8 +175,9 @@ class Result:
         return answers
 
 
-def result_of(plan: TablePlan[Any], form: Form, notices: Notices) -> Result:
+def result_of(plan: TablePlan[Any], form: Form, trail: Trail) -> Result:
     """Run a plan and keep all of it."""
+    notices = trail.notices
     solved: Collector[Any] = Collector()
     summary = run(plan, Wanted(), notices.spelling, output=solved)
     conclude(summary, notices)
@@ -149,8 +190,15 @@ def result_of(plan: TablePlan[Any], form: Form, notices: Notices) -> Result:
         _plan=plan,
         _form=form,
         _solved=solved,
-        _spelling=notices.spelling,
+        _summary=summary,
+        _trail=trail,
     )
+
+
+def in_brief(kind: str, size: str, options: Options, warnings: Sequence[str]) -> str:
+    """How a result prints."""
+    told = f", with {counted(len(warnings), 'warning')}" if warnings else ""
+    return f"<rtm.{kind}: {size}, verified under {options.distance.name}{told}>"
 
 
 def conclude(summary: Summary, notices: Notices) -> None:

@@ -8,10 +8,12 @@ from typing import Any
 
 from rtm.api.frames import planned, spelling_for, with_defaults
 from rtm.api.results import Result, result_of
-from rtm.api.spelling import speaking
+from rtm.api.spelling import call_of, speaking
 from rtm.errors import InputError
 from rtm.plan.options import VARIANCE_OF_SERIES
 from rtm.reading.wishes import Timing
+from rtm.run.trail import Trail
+from rtm.streams.ledger import keeping_a_ledger
 
 
 def benchmark(
@@ -39,12 +41,13 @@ def benchmark(
         variance: "squared" keeps rates of growth, and "equal" keeps differences.
         **options: Those of `reconcile_frame`, such as `rules` and `lower`, apart from `method`.
     """
+    command = call_of("benchmark", dict(locals()))
     if "method" in options:
         raise InputError("benchmark has no method, as it is always least squares", "remove it")
     given = with_defaults(frame, margins, {**options, "variance": variance})
     spelling = spelling_for(given)
     names = {*spelling.names, *(field.name for field in fields(Timing))} - {"method"}
-    with speaking(replace(spelling, names=names)) as notices:
+    with speaking(replace(spelling, names=names)) as notices, keeping_a_ledger() as ledger:
         timing = Timing(time=time, rho=rho, bias=bias, conversion=conversion)
         form = planned(notices, timing, given)
-        return result_of(form.plan, form, notices)
+        return result_of(form.plan, form, Trail(command, ledger, notices))

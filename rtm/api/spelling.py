@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from rtm.errors import Error, ReconcileWarning
 from rtm.messages.message import Placeholder, Setting, Spelling
@@ -89,3 +90,15 @@ def speaking(spelling: Spelling) -> Iterator[Notices]:
         raise
     for text in notices.warnings:
         warnings.warn(text, ReconcileWarning, stacklevel=_CALLER)
+
+
+def call_of(function: str, given: Mapping[str, Any]) -> str:
+    """A call as a report gives it, with those of its arguments that are words or numbers."""
+    more = given.get("options", {})
+    arguments = {name: value for name, value in {**given, **more}.items() if name != "options"}
+    plain = [
+        f"{name}={value!r}" if isinstance(value, str | int | float) else f"{name}=..."
+        for name, value in arguments.items()
+        if not (value is None or value is False or (isinstance(value, tuple) and not value))
+    ]
+    return f"rtm.{function}({', '.join(plain)})"

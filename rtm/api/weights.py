@@ -12,22 +12,27 @@ import narwhals as nw
 import numpy as np
 import pyarrow as pa
 
+from rtm.api.explained import Explained
 from rtm.api.files import is_path, new_frame, typed_part
 from rtm.api.frame_io import heading_of
 from rtm.api.frames import several, sheet_of
-from rtm.api.results import as_key, conclude, require_seed
-from rtm.api.spelling import Keywords, speaking
+from rtm.api.results import as_key, conclude, in_brief, require_seed
+from rtm.api.spelling import Keywords, call_of, speaking
 from rtm.errors import InputError
 from rtm.formats.carried import carried
 from rtm.messages.message import Setting
-from rtm.messages.prose import suggestion
+from rtm.messages.prose import counted, suggestion
 from rtm.plan.options import Bound, Options
 from rtm.plan.survey.plan import SurveyPlan
 from rtm.plan.survey.statement import DEFAULT_METHOD, DEFAULT_NAME, SurveyStatement
 from rtm.reading.sheet import Reading, Sheet
+from rtm.report.run import Run
+from rtm.report.survey_account import SurveyAccount
 from rtm.run.runner import run
 from rtm.run.solving import Wanted
+from rtm.run.trail import Trail
 from rtm.run.weights import Diagnostics, Dispersion, Weighted, WeightStream
+from rtm.streams.ledger import keeping_a_ledger
 from rtm.tables.labels import Dimension
 
 _OPTIONS = ("total", "margin_variance", "max_gap", "keep_going", "tolerance", "max_iterations")
@@ -51,8 +56,8 @@ class Target:
     shares: bool | None = None
 
 
-@dataclass(frozen=True)
-class Weights:
+@dataclass(frozen=True, repr=False)
+class Weights(Explained):
     """Verified weights. Each frame or series is of the library that the records came in."""
 
     diagnostics: Diagnostics | None
@@ -65,6 +70,15 @@ class Weights:
     _records: Any = field(repr=False, compare=False)
     _plan: SurveyPlan = field(repr=False, compare=False)
     _zones: Sequence[Weighted] = field(repr=False, compare=False)
+    _reported: Run = field(repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        size = counted(self._plan.record_count, "record")
+        return in_brief("Weights", size, self._plan.options, self.warnings)
+
+    @property
+    def _run(self) -> Run:
+        return self._reported
 
     @cached_property
     def weights(self) -> Any:
@@ -159,7 +173,8 @@ def weight(
         **options: `total`, `margin_variance`, `max_gap`, `keep_going`, `tolerance` and
             `max_iterations`, as in `reconcile_frame`.
     """
-    with speaking(_spelt) as notices:
+    command = call_of("weight", dict(locals()))
+    with speaking(_spelt) as notices, keeping_a_ledger() as ledger:
         for name in options.keys() - _OPTIONS:
             nearest = suggestion(name, list(_KEYWORDS.names))
             raise InputError(f"there is no option {name!r}{nearest}", "remove it")
@@ -184,7 +199,9 @@ def weight(
         zones: list[Weighted] = []
         dispersion = Dispersion(plan)
         stream = WeightStream(plan, zones.append)
-        summary = run(plan, Wanted(round_to=round, seed=seed), _spelt, stream, [dispersion])
+        account = SurveyAccount(plan, dispersion)
+        wanted = Wanted(round_to=round, seed=seed)
+        summary = run(plan, wanted, _spelt, stream, [dispersion, account])
         conclude(summary, notices)
         return Weights(
             diagnostics=dispersion.diagnostics,
@@ -195,6 +212,7 @@ def weight(
             _records=records,
             _plan=plan,
             _zones=zones,
+            _reported=Run(account, summary, Trail(command, ledger, notices)),
         )
 
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from rtm.cli.console import DONE, TROUBLE, say, say_error
-from rtm.cli.declaring import Command
+from rtm.cli.declaring import ARGUMENTS, Command
 from rtm.errors import Error
 from rtm.version import __version__
 
@@ -61,6 +61,10 @@ class _Commands(Command, click.Group):
             return super().make_context(*arguments, **settings)
         except BrokenPipeError:  # under the help
             raise click.exceptions.Exit(CLOSED_PIPE) from None
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
         # Caught here, because click would turn both into exit 1, which means "no".

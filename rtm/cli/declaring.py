@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from rtm.errors import InputError
 from rtm.formats import NAME_BY_EXTENSION, extension_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+ARGUMENTS = "rtm.arguments"
+"""The key of the command line, as it was typed, in the `meta` of click's context."""
 
 INPUT_FILE = click.Path(allow_dash=True, readable=False)
 """click is not to check it, as the name may have settings after it."""
@@ -105,3 +109,8 @@ def choose_format(asked: str | None, output: str | None, formats: Collection[str
             f"choose another extension, or give --format {'|'.join(formats)}",
         )
     return next(iter(formats))
+
+
+def command_line() -> str:
+    """The command that is being run, as it could be typed again."""
+    return shlex.join(["rtm", *click.get_current_context().meta[ARGUMENTS]])

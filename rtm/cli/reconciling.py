@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import click
 
 from rtm import report
+from rtm.cli.changes import open_changes
 from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if_no
+from rtm.cli.declaring import command_line
 from rtm.cli.request import Request
 from rtm.cli.tables import target_of
 from rtm.cli.writing import Writing, open_destination, targets_of
 from rtm.core.arrays import Integers
 from rtm.core.tolerances import DEFAULT_TOLERANCE
+from rtm.formats import Shape
 from rtm.formats.saving import open_target
 from rtm.formats.target import Target
 from rtm.messages.message import setting
@@ -23,12 +28,15 @@ from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.plan.labelled.prepare import Part, compressed
 from rtm.plan.labelled.statement import Statement, plan_of
 from rtm.reading.inputs import Inputs
+from rtm.report.run import Run
 from rtm.run.executors import executor, needs_dask, require_dask
 from rtm.run.runner import run
 from rtm.run.sinks import Sink
 from rtm.run.solving import Wanted
 from rtm.run.summary import Summary
 from rtm.run.trace import trace
+from rtm.run.trail import Trail
+from rtm.streams.ledger import keeping_a_ledger
 from rtm.streams.output import refuse_overwriting
 from rtm.streams.replacing import Batch
 
@@ -42,7 +50,12 @@ def carry_out(request: Request, writing: Writing) -> None:
         tolerance = min(request.options.tolerance, DEFAULT_TOLERANCE)
         request = replace(request, options=replace(request.options, tolerance=tolerance))
 
-    with telling(writing.quiet) as notices, writing_even_if_no() as batch:
+    with (
+        telling(writing.quiet) as notices,
+        keeping_a_ledger(bool(writing.reports)) as ledger,
+        writing_even_if_no() as batch,
+    ):
+        trail = Trail(command_line(), ledger, notices)
         statement = request.statement(notices)
         inputs = statement.read(notices)
         statement = replace(statement, tables={})  # the sheets are as large as the files
@@ -53,10 +66,12 @@ def carry_out(request: Request, writing: Writing) -> None:
 
         keep_whole = bool(writing.advance_estimate)
         plan, parts, chosen_records = _plan(statement, inputs, writing, notices, keep_whole)
-        with open_destination(
-            plan, writing, list(zip(parts, targets)), chosen_records, notices, batch
-        ) as destination:
-            summary = _solve_and_report(plan, writing, destination.sink, notices, batch)
+        outputs = list(zip(parts, targets))
+        with (
+            open_destination(plan, writing, outputs, chosen_records, notices, batch) as destination,
+            _changes(plan, writing, notices, batch) as observers,
+        ):
+            summary = _solve_and_report(plan, writing, destination.sink, observers, trail, batch)
             failure = summary.failure()
             if failure and not summary.has_result:
                 raise failure
@@ -66,9 +81,32 @@ def carry_out(request: Request, writing: Writing) -> None:
             raise failure
 
 
+@contextmanager
+def _changes(
+    plan: LabelledPlan, writing: Writing, notices: Notices, batch: Batch
+) -> Iterator[list[Sink[Any]]]:
+    """The sink of --changes, if that is given."""
+    if writing.changes is None:
+        yield []
+        return
+    target = replace(target_of(writing.changes, None), notices=notices)
+    with open_changes(plan, target, batch) as changes:
+        yield [changes]
+
+
 def _check_usage(request: Request, writing: Writing, targets: Sequence[Target]) -> None:
     """Refuse all that can be refused before a file is read."""
-    outputs = [writing.write_back, writing.trace, *writing.reports]
+    changes = None if writing.changes is None else target_of(writing.changes, None)
+    if changes and (changes.shape is Shape.CUBE or writing.advance_estimate):
+        raise click.UsageError(
+            "--changes is of the whole table, in a format of records such as CSV"
+        )
+    outputs = [
+        changes.path if changes else None,
+        writing.write_back,
+        writing.trace,
+        *writing.reports,
+    ]
     outputs = [target.path for target in targets] + outputs
     refuse_overwriting(outputs, request.files.paths)
     if writing.write_back:
@@ -150,7 +188,8 @@ def _solve_and_report(
     plan: LabelledPlan,
     writing: Writing,
     output: Sink[LabelledChunk],
-    notices: Notices,
+    observers: Sequence[Sink[Any]],
+    trail: Trail,
     batch: Batch,
 ) -> Summary:
     """Run the plan, and write the reports whether it succeeds or not."""
@@ -161,16 +200,17 @@ def _solve_and_report(
         every_reason=bool(writing.reports),
     )
     account = report.account_of(plan) if writing.reports else None
-    observers = [account] if account else []
+    sinks: list[Sink[Any]] = [*observers, account] if account else list(observers)
+    notices = trail.notices
     is_quick = plan.record_count <= MANY_RECORDS
     with (
         executor(writing.workers, writing.scheduler) as execute,
         progress("Areas", plan.area_count, writing.quiet or is_quick) as advance,
     ):
-        summary = run(plan, wanted, notices.spelling, output, observers, execute, advance)
+        summary = run(plan, wanted, notices.spelling, output, sinks, execute, advance)
 
     summary.tell(notices)
     if account:
         for path in writing.reports:
-            report.write(path, account, summary, notices.warnings, batch)
+            report.write(path, Run(account, summary, trail), batch)
     return summary

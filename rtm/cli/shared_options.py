@@ -212,5 +212,11 @@ RESULT = (
         type=click.Path(),
         metavar="OUT.xlsx",
     ),
+    option(
+        "--changes",
+        "Write each cell before and after, with its change, its per cent and its z.",
+        type=click.Path(),
+        metavar="FILE",
+    ),
     option("--layout", "Of the result. Default: the table's.", type=click.Choice(["long", "grid"])),
 )

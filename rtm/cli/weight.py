@@ -9,7 +9,15 @@ import click
 
 from rtm import formats, report
 from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if_no
-from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
+from rtm.cli.declaring import (
+    INPUT_FILE,
+    STRICT,
+    Command,
+    command_line,
+    option,
+    options,
+    output_options,
+)
 from rtm.cli.request import Files
 from rtm.cli.shared_options import (
     ADD,
@@ -31,11 +39,14 @@ from rtm.formats.saving import open_target
 from rtm.formats.target import Target
 from rtm.plan.options import Bound, Options
 from rtm.plan.survey.statement import DEFAULT_METHOD, DEFAULT_NAME, SurveyStatement
+from rtm.report.run import Run
 from rtm.report.survey_account import SurveyAccount
 from rtm.run.runner import run
 from rtm.run.sinks import Sink
 from rtm.run.solving import Wanted
+from rtm.run.trail import Trail
 from rtm.run.weights import Dispersion, WeightStream
+from rtm.streams.ledger import keeping_a_ledger
 from rtm.streams.output import refuse_overwriting
 
 MANY_WEIGHTS = 500_000  # fewer are done before a progress bar could be read
@@ -125,7 +136,12 @@ def weight(**given: Any) -> None:
     round_to = given["round_to"]
     wanted = Wanted(round_to=round_to, seed=given["seed"] or 0, every_reason=bool(given["reports"]))
 
-    with telling(given["quiet"]) as notices, writing_even_if_no() as batch:
+    with (
+        telling(given["quiet"]) as notices,
+        keeping_a_ledger(bool(given["reports"])) as ledger,
+        writing_even_if_no() as batch,
+    ):
+        trail = Trail(command_line(), ledger, notices)
         plan = _statement(given, files).plan(notices)
         target = replace(target, origin=plan.units.records.cut.facts.origin, notices=notices)
         dispersion = Dispersion(plan)
@@ -143,7 +159,7 @@ def weight(**given: Any) -> None:
             if summary.has_result:
                 dispersion.tell(notices)
             for path in given["reports"]:
-                report.write(path, account, summary, notices.warnings, batch)
+                report.write(path, Run(account, summary, trail), batch)
             failure = summary.failure()
             if failure and not summary.has_result:
                 raise failure

@@ -41,6 +41,7 @@ class Writing:
     format_name: str | None
     output_dir: str | None
     write_back: str | None
+    changes: str | None
     layout: str | None
     into: str | None
     decimals: int | None

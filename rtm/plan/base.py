@@ -23,6 +23,7 @@ from rtm.plan.posing import Cells, pose
 from rtm.plan.scale import Scale
 
 if TYPE_CHECKING:
+    from rtm.tables.labels import Dimension
     from rtm.tables.rows import Stack  # which imports scipy
 
 CHUNK_CELLS = 1 << 19
@@ -97,20 +98,30 @@ class Chunk(Context):
         own = rules.own_labels(entry) if rules else self._entry_labels(margin, entry, area)
         return self.area_labels(area) | (own or {})
 
+    def full_place(self, margin: int, entry: int, area: int) -> str:
+        """'rows.csv:4: region=East'."""
+        labels = self.described(self.full_labels(margin, entry, area))
+        return ": ".join(filter(None, [self.entry_place(margin, entry, area), labels]))
+
+    def full_cell_name(self, cell: int, area: int) -> str:
+        return self.cell_name(cell, area)
+
     def suspects(self, finding: Disagreement) -> list[Suspect]:
         from rtm.core.statistics.gross_errors import suspects  # which imports scipy
 
         area = finding.area
-        of_area = self.problem.take(np.array([area]))
-        found = []
-        for margin, entry, value, suggested, slip in suspects(of_area, finding):
-            labels = self.full_labels(margin, entry, area)
-            place = self.entry_place(margin, entry, area)
-            place += f": {self.described(labels)}" if labels else ""
-            found.append(
-                Suspect(self.entry_source(margin, entry), labels, value, suggested, slip, place)
+        found = suspects(self.problem.take(np.array([area])), finding)
+        return [
+            Suspect(
+                margin=self.entry_source(margin, entry),
+                labels=self.full_labels(margin, entry, area),
+                value=value,
+                suggested=suggested,
+                slip=slip,
+                place=self.full_place(margin, entry, area),
             )
-        return found
+            for margin, entry, value, suggested, slip in found
+        ]
 
     def described(self, labels: Labels) -> str:
         return ", ".join(f"{name}={label}" for name, label in labels.items())
@@ -198,6 +209,15 @@ class Plan(ABC, Generic[ChunkType]):
 
 class TablePlan(Plan[ChunkType]):
     """The plan of a table with margins."""
+
+    @property
+    @abstractmethod
+    def record_count(self) -> int:
+        """The number of cells in the result."""
+
+    @abstractmethod
+    def area_dimensions(self) -> list[Dimension]:
+        """The labels of the areas, with a record for each."""
 
     @abstractmethod
     def margins_of(

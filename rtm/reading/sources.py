@@ -13,8 +13,10 @@ from rtm.messages.prose import quoted
 from rtm.reading.attributes import warn_if_remarks_hide_repeats, with_attributes_marked
 from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extraction import tables_of
+from rtm.reading.keys import FileSpec
 from rtm.reading.roles import Casting, Role, Roles, Surroundings, settle
 from rtm.reading.sheet import Reading, Sheet
+from rtm.streams.ledger import open_ledger
 from rtm.tables.labels import Dimension, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
@@ -62,9 +64,18 @@ def read_cut(progress: Progress, around: Surroundings, notices: Notices) -> Sequ
     progress.roles = settle(progress.cut, around, notices)
     tables = tables_of(progress.roles, around, notices)
     progress.tables = [with_attributes_marked(table) for table in tables]
+    _enter_in_ledger(progress.roles)
     if not progress.cut.reading.duplicates:
         warn_if_remarks_hide_repeats(progress.tables[0], notices)
     return progress.tables
+
+
+def _enter_in_ledger(roles: Roles) -> None:
+    ledger = open_ledger()
+    if home := ledger and ledger.home_of(roles.cut.name):
+        keys = str(FileSpec(home.path, roles.stated()))
+        if keys not in home.read_as:
+            home.read_as.append(keys)
 
 
 def read_lookups(sources: Sources, notices: Notices) -> Lookups:

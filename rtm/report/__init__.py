@@ -5,11 +5,14 @@ from __future__ import annotations
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import PurePath
+from typing import Any
 
 from rtm.errors import InputError
+from rtm.plan.arrays.plan import ArrayPlan
+from rtm.plan.base import TablePlan
 from rtm.plan.labelled.plan import LabelledPlan
-from rtm.report.account import Account, TableAccount
-from rtm.run.summary import Summary
+from rtm.report.run import Run
+from rtm.report.table_account import ArrayAccount, TableAccount
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch
 
@@ -29,16 +32,19 @@ def check_path(path: str) -> None:
         )
 
 
-def account_of(plan: LabelledPlan) -> TableAccount:
+def account_of(plan: TablePlan[Any]) -> ArrayAccount | TableAccount:
     from rtm.plan.series.plan import SeriesPlan  # which imports scipy, as a report's figures will
     from rtm.report.series_account import SeriesAccount
 
+    if isinstance(plan, ArrayPlan):
+        return ArrayAccount(plan)
+    assert isinstance(plan, LabelledPlan)
     return SeriesAccount(plan) if isinstance(plan, SeriesPlan) else TableAccount(plan)
 
 
-def write(path: str, account: Account, summary: Summary, warnings: list[str], batch: Batch) -> None:
+def write(path: str, run: Run, batch: Batch) -> None:
     """Write the kind of report that the path's extension asks for."""
     module = import_module(f"rtm.report.{MODULE_OF_SUFFIX[PurePath(path).suffix.lower()]}")
     with open_output(path, batch) as stream:
-        for piece in module.render(account, summary, warnings):
+        for piece in module.render(run):
             stream.write(piece)

@@ -30,8 +30,8 @@ ORANGE = "#b35806"
 GREY = "#d9d9d9"
 
 # Sizes, in inches.
-WIDTH = 8
-CONVERGENCE_HEIGHT = 2.6
+WIDTH = 6  # so that the text is still legible on a phone
+CONVERGENCE_HEIGHT = 2.2
 HEAT_MAP_FRAME_HEIGHT = 1.8
 BAND_HEIGHT = 0.3
 TALLEST = 8
@@ -41,7 +41,7 @@ MOST_BANDS = 60
 MOST_TICKS = 30
 MOST_LEVEL_NAMES = 6  # along the bottom; more are slanted
 MOST_FIGURES = 150
-MOST_FIGURES_ACROSS = 12
+MOST_FIGURES_ACROSS = 9
 LONGEST_NAME = 28
 
 SLANT = 45  # degrees

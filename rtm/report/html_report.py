@@ -4,54 +4,73 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from rtm.core.arrays import Floats
 from rtm.report import charts
-from rtm.report.account import Account, MarginFigures, TableAccount
+from rtm.report.account import Account, MarginFigures
 from rtm.report.json_report import overview
+from rtm.report.run import Run
 from rtm.report.series_account import SeriesAccount
 from rtm.report.series_chart import series_chart
 from rtm.report.survey_account import SurveyAccount
-from rtm.run.summary import Summary
-from rtm.tables.labels import Dimension, describe
+from rtm.report.table_account import CellAccount, TableAccount
+from rtm.tables.labels import Dimension, describe, described
+from rtm.tables.rows import Rows
 
 MOST_ENTRIES = 25
 MOST_FAILURES = 25
 MOST_RULES = 100
+MOST_TABLES = 8
 NO_CHANGE = 1e-10
-"""A relative change below this is shown as 0."""
+"""A target that is within this share of the figure that was given has not been scaled."""
+DIGITS = 6
 IN_FULL = (1e5, 1e18)
 """Between these sizes a number is shown with all its whole digits, and no others."""
-_TEMPLATES = {
-    TableAccount: "table.html",
-    SurveyAccount: "survey.html",
-    SeriesAccount: "series.html",
-}
+_SIDES = {1: "at least", -1: "at most"}
 
 
-def render(account: Account, summary: Summary, warnings: list[str]) -> Iterator[bytes]:
+def render(run: Run) -> Iterator[bytes]:
+    account = run.account
+    summary = run.summary
     plan = account.plan
-    tolerance = plan.options.tolerance
     solved = summary.areas_done - len(summary.failed)
     margins = [_margin(*margin) for margin in account.margins]
     rules = [
-        _margin(f"{rows.title} (sum {rows.relation} target)", rows.dimensions, figures)
+        _margin(_rule_title(rows), rows.columns_of_labels, figures, figures.target)
         for rows, figures in account.rules[:MOST_RULES]
     ]
+    history = summary.history
     page = _template(account).render(
-        overview(account, summary, warnings) | _particulars(account, solved),
+        overview(run) | _particulars(account, solved),
+        source=account.source,
         change=_change,
+        described=described,
         areas=plan.area_count,
         solved=solved,
         failed=len(summary.failed),
         failures=[area.reason for area in summary.failed[:MOST_FAILURES]],
-        margins=margins + rules,
-        convergence=charts.convergence(summary.history, tolerance) if summary.history else None,
+        largest=account.largest.by,
+        margins=margins,
+        rules=rules,
+        most_listed=MOST_ENTRIES,
+        convergence=charts.convergence(history, plan.options.tolerance)
+        if len(history) > 2
+        else None,
     )
     yield page.encode(errors="replace")
+
+
+def _rule_title(rows: Rows) -> str:
+    return (
+        rows.title
+        if rows.sense == 0
+        else f"{rows.title} (the sum is {_SIDES[rows.sense]} the target)"
+    )
 
 
 def _template(account: Account) -> jinja2.Template:
@@ -63,62 +82,74 @@ def _template(account: Account) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["number"] = _number
-    return environment.get_template(_TEMPLATES[type(account)])
+    environment.filters["brief"] = _brief
+    return environment.get_template(account.template)
 
 
 def _particulars(account: Account, solved: int) -> dict[str, Any]:
     """What the page has for one kind of problem only."""
     if isinstance(account, SurveyAccount):
         factors = account.dispersion.factors
-        return {
-            "source": account.plan.units.records.name,
-            "histogram": charts.factors(np.concatenate(factors)) if factors else None,
-        }
-    assert isinstance(account, TableAccount)
-    plan = account.plan
-    of_any_table = {
-        "source": plan.table.source,
-        "cells": plan.record_count,
-        "largest": account.largest,
-        "is_raised": account.is_raised,
-    }
+        return {"histogram": charts.factors(np.concatenate(factors)) if factors else None}
+    assert isinstance(account, CellAccount)
+    particulars = {"cells": account.plan.record_count, "is_raised": account.is_raised}
     if isinstance(account, SeriesAccount):
         drawn = [(each.name, series_chart(each)) for each in account.most_moved()]
-        return {**of_any_table, "drawn": drawn}
-    return {
-        **of_any_table,
-        "is_summed": plan.areas_are_added or len(plan.table.dimensions) > 2,
-        "heat_map": _heat_map(account) if solved else None,
-    }
+        return {**particulars, "drawn": drawn}
+    if not (solved and isinstance(account, TableAccount)):
+        return {**particulars, "heat_maps": []}
+    return {**particulars, "heat_maps": _heat_maps(account)}
 
 
-def _heat_map(account: TableAccount) -> str:
-    """The changes by the table's first two dimensions, summed over any others."""
+def _heat_maps(account: TableAccount) -> list[dict[str, Any]]:
+    """One for each table, by its first two dimensions, summed over any others."""
     table = account.plan.table
-    # Identifiers of survey records come last: they would make a stripe for each, and say nothing.
-    dimensions = sorted(table.dimensions, key=lambda d: len(d.labels) == len(table))
-    down, across, *_ = [*dimensions, None, None]
-    rows = charts.Bands.of(down, len(table))
-    columns = charts.Bands.of(across, len(table))
-    return charts.heat_map(rows, columns, account.before, account.after)
+    parts = [("", table, np.arange(len(table)))]
+    if table.is_joint:
+        which, *others = table.dimensions
+        parts = []
+        for code, name in enumerate(which.labels[:MOST_TABLES].to_pylist()):
+            records = np.flatnonzero(which.codes == code)
+            own = [d for d in others if d.name.startswith(f"{name}.") and d.at(records[0])]
+            named = tuple(replace(d, name=d.name.removeprefix(f"{name}.")) for d in own)
+            parts.append((name, replace(table, dimensions=named).take(records).compact(), records))
+
+    maps = []
+    for name, part, records in parts:
+        telling = [dimension for dimension in part.dimensions if not dimension.is_attribute]
+        # Identifiers of records come last: they would make a stripe for each, and say nothing.
+        telling.sort(key=lambda dimension: len(dimension.labels) == len(records))
+        down, across, *_ = [*telling, None, None]
+        rows, columns = (charts.Bands.of(dimension, len(records)) for dimension in (down, across))
+        image = charts.heat_map(rows, columns, account.before[records], account.after[records])
+        is_summed = account.plan.areas_are_added or len(telling) > 2
+        maps.append({"name": name, "image": image, "is_summed": is_summed})
+    return maps
 
 
-def _margin(title: str, dimensions: Sequence[Dimension], figures: MarginFigures) -> dict[str, Any]:
+def _margin(
+    title: str, dimensions: Sequence[Dimension], figures: MarginFigures, given: Floats
+) -> dict[str, Any]:
     """The entries that started furthest from their targets, in the margin's own order."""
     distances = np.nan_to_num(np.abs(figures.target - figures.before))
-    furthest = np.argsort(-distances, kind="stable")[:MOST_ENTRIES]
-    entries = []
-    for record in np.sort(furthest):
-        name = describe(dimensions, record) or "all cells"
-        entries.append(
-            (name, figures.target[record], figures.before[record], figures.after[record])
-        )
-    return {"name": title, "count": len(figures.target), "entries": entries}
+    furthest = np.sort(np.argsort(-distances, kind="stable")[:MOST_ENTRIES])
+    names = [describe(dimensions, record) or "in all" for record in furthest]
+    # Terms that cancel leave the rounding of their own size, which is no figure to show.
+    noise = NO_CHANGE * np.nanmax(np.abs([figures.target, figures.before]), initial=0)
+    after = np.where(np.abs(figures.after - figures.target) < noise, figures.target, figures.after)
+    columns = (given, figures.target, figures.before, after)
+    entries = list(zip(names, *(column[furthest] for column in columns)))
+    is_scaled = not np.allclose(given, figures.target, NO_CHANGE, 0, equal_nan=True)
+    return {"name": title, "count": len(given), "entries": entries, "is_scaled": is_scaled}
 
 
 def _change(before: float, after: float) -> str:
-    is_unchanged = math.isclose(before, after, rel_tol=NO_CHANGE)
-    return _number(0.0 if is_unchanged else after - before, signed=True)
+    """To the decimals that the larger of the two is shown with."""
+    size = max(abs(before), abs(after))
+    if not (math.isfinite(after - before) and size):
+        return _number(after - before)
+    decimals = max(0, DIGITS - 1 - math.floor(math.log10(size)))
+    return _number(round(float(after - before), decimals), signed=True)
 
 
 def _number(value: float | None, signed: bool = False) -> str:
@@ -127,6 +158,11 @@ def _number(value: float | None, signed: bool = False) -> str:
         return "–"
     sign = "+" if signed and value else ""
     smallest, largest = IN_FULL
-    digits = ".0f" if smallest <= abs(value) < largest else ".6g"
+    digits = ".0f" if smallest <= abs(value) < largest else f".{DIGITS}g"
     text = format(value + 0.0, f"{sign},{digits}")  # adding 0 turns −0 into 0
     return text.replace("-", "−")
+
+
+def _brief(value: float) -> str:
+    """Three digits and a sign, for a figure that is only to be compared with others."""
+    return _number(float(f"{value:.3g}"), signed=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pyarrow.compute as pc
@@ -12,16 +13,21 @@ from rtm.formats.columns import Numbers
 from rtm.formats.digits import joined
 from rtm.formats.json_text import members, string
 from rtm.messages.findings import FAILURES
-from rtm.report.account import Account, MarginFigures
-from rtm.run.summary import Summary
+from rtm.report.account import MarginFigures, Ranked
+from rtm.report.run import Run
 from rtm.tables.labels import Dimension
+from rtm.version import __version__
 
 FORMAT_VERSION = 1
+Z_DIGITS = 6
 ENTRIES_AT_ONCE = 100_000
 
 
-def overview(account: Account, summary: Summary, warnings: list[str]) -> dict[str, Any]:
+def overview(run: Run) -> dict[str, Any]:
     """All of the report but its margins. Figures are over the solved areas, or null if none."""
+    account = run.account
+    summary = run.summary
+    trail = run.trail
     plan = account.plan
     figures = {"max_margin_gap": summary.gap, **account.statistics()}
     if len(summary.failed) == summary.areas_done:
@@ -33,24 +39,37 @@ def overview(account: Account, summary: Summary, warnings: list[str]) -> dict[st
         "converged": not summary.failed,
         "iterations": summary.iterations,
         **figures,
-        "warnings": warnings,
+        "warnings": trail.notices.warnings,
         "errors": summary.lines(summary.kinds(*FAILURES)),
         "failed_areas": [{"labels": area.labels, "reason": area.reason} for area in failed_areas],
+        "suspects": [asdict(suspect) for suspect in summary.suspects],
+        "ranking": [_ranked(each) for each in account.ranking],
+        "rtm_version": __version__,
+        "command": trail.command,
+        "inputs": [each._asdict() for each in trail.ledger.inputs.values()],
+        "scaling": [each._asdict() for each in account.scalings()],
+        "notes": trail.notes,
     }
 
 
-def render(account: Account, summary: Summary, warnings: list[str]) -> Iterator[bytes]:
+def _ranked(entry: Ranked) -> dict[str, Any]:
+    labels = {str(name): str(label) for name, label in entry.labels.items()}
+    z = float(f"{entry.z:.{Z_DIGITS}g}")
+    return {"margin": entry.source, "labels": labels, "place": entry.place, "z": z}
+
+
+def render(run: Run) -> Iterator[bytes]:
     """The report in pieces. The margins may have millions of entries, and are added as text."""
-    head = json.dumps(overview(account, summary, warnings), ensure_ascii=False, indent=2)
+    account = run.account
+    head = json.dumps(overview(run), ensure_ascii=False, indent=2, default=str)
     left_open = head.removesuffix("\n}")
     yield f'{left_open},\n  "margins": ['.encode(errors="replace")
     yield from _listed(({"margin": m.name}, m.dimensions, m.figures) for m in account.margins)
-    if account.rules:
-        yield b',\n  "rules": ['
-        yield from _listed(
-            ({"rule": rows.title, "relation": rows.relation}, rows.dimensions, figures)
-            for rows, figures in account.rules
-        )
+    yield b',\n  "rules": ['
+    yield from _listed(
+        ({"rule": rows.title, "relation": rows.relation}, rows.columns_of_labels, figures)
+        for rows, figures in account.rules
+    )
     yield b"\n}\n"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import sum_by
 from rtm.core.series.chain import column_ranges
 from rtm.plan.series.plan import SeriesPlan
-from rtm.report.account import TableAccount
+from rtm.report.scaling import Scaling
+from rtm.report.table_account import TableAccount
 
 DRAWN_SERIES = 6
 
@@ -37,12 +39,22 @@ class Moved(NamedTuple):
 
 
 class SeriesAccount(TableAccount):
+    template = "series.html"
     plan: SeriesPlan
 
     def statistics(self) -> dict[str, Any]:
         timing = self.plan.timing
         settings = {"rho": timing.rho, "bias": timing.bias, "conversion": timing.conversion}
         return {**super().statistics(), **settings, "series": self.plan.system.count}
+
+    def scalings(self) -> Iterator[Scaling]:
+        """A bias that is added is no factor, and has only its note."""
+        yield from super().scalings()
+        plan = self.plan
+        if plan.timing.bias and not plan.adds_its_bias:
+            for series in np.flatnonzero(plan.bias.factors != 1).tolist():
+                factor = float(f"{plan.bias.factors[series]:.12g}")
+                yield Scaling(self.source, plan.system.labels(series), factor)
 
     def most_moved(self) -> list[Moved]:
         """The series that changed most for their size, beyond any correction of their bias."""

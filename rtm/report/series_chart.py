@@ -12,7 +12,7 @@ from rtm.plan.scale import is_far
 from rtm.report.charts import BLUE, ORANGE, STYLE, WIDTH, inline, short
 from rtm.report.series_account import Moved
 
-HEIGHT = 4.2  # inches
+HEIGHT = 3.4  # inches
 DARK_GREY = "#767676"
 MOST_TICKS = 6
 TICK_STEPS = (1, 2, 4, 12, 24, 48, 120, 240, 600, 1200, 3600, 12_000)

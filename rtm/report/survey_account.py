@@ -16,17 +16,26 @@ from rtm.run.weights import Dispersion
 class SurveyAccount(Account):
     """The sink that keeps each target's figures under the main weights."""
 
+    template = "survey.html"
     plan: SurveyPlan
 
     def __init__(self, plan: SurveyPlan, dispersion: Dispersion) -> None:
+        super().__init__()
         self.plan = plan
         self.dispersion = dispersion
         self._of_targets = [only_targets(target.table.values) for target in plan.targets]
 
     @property
     def margins(self) -> list[Listed]:
-        pairs = zip(self.plan.targets, self._of_targets)
-        return [Listed(target.name, target.table.dimensions, each) for target, each in pairs]
+        listed = []
+        for target, figures in zip(self.plan.targets, self._of_targets):
+            given = target.table.values if target.as_given is None else target.as_given
+            listed.append(Listed(target.name, target.table.dimensions, figures, given))
+        return listed
+
+    @property
+    def source(self) -> str:
+        return self.plan.units.records.name
 
     def statistics(self) -> dict[str, Any]:
         diagnostics = self.dispersion.diagnostics

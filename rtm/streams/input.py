@@ -8,6 +8,7 @@ import sys
 from typing import IO
 
 from rtm.errors import InputError
+from rtm.streams.ledger import open_ledger
 
 STANDARD_STREAM = "-"
 MAX_BYTES = 2 * 10**9
@@ -29,6 +30,8 @@ def read_bytes(path: str, limit: int) -> bytes:
         data = _contents(path, limit, name)
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror})", "check the name") from None
+    if ledger := open_ledger():
+        ledger.add(name, path, data)
     return _gunzip(data, limit, name) if data.startswith(_GZIP_SIGNATURE) else data
 
 

@@ -13,7 +13,7 @@ from rtm.core.arrays import Floats, Integers
 from rtm.core.linear import LinearSums
 from rtm.core.problem import Constraint
 from rtm.messages.context import Labels
-from rtm.tables.labels import Dimension, described
+from rtm.tables.labels import Dimension, described, texts
 from rtm.tables.table import Table
 
 RELATIONS = {0: "=", 1: ">=", -1: "<="}
@@ -56,6 +56,12 @@ class Rows:
         if self.numbers is not None:
             return {"row": int(self.numbers[row])}
         return {dimension.name: dimension.at(row) for dimension in self.dimensions}
+
+    @property
+    def columns_of_labels(self) -> Sequence[Dimension]:
+        if self.numbers is None:
+            return self.dimensions
+        return [Dimension.of("row", texts(list(map(str, self.numbers))))]
 
     def name(self, row: int) -> str:
         labels = self.labels(row)

@@ -65,7 +65,7 @@ def test_in_chromium(report, tmp_path):
     page = json.loads(unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
     assert set(requested) - {"/favicon.ico"} == {"/frame.html", "/report.html"}
     assert page["scripts"] == 0 and set(page["links"]) == {"data:"}
-    assert len(page["widths"]) == 2 and min(page["widths"]) > 300
+    assert len(page["widths"]) == 1 and min(page["widths"]) > 300
     assert all(words in page["text"] for words in ["Reconciled.", "12.25", "Chi-square", *LABELS])
 
 

@@ -230,17 +230,23 @@ def _one_after_another(gram: Floats, residuals: Floats, most: int) -> Floats:
 
     One wrong figure also pulls on all the entries that share cells with it.
     """
-    inverse = np.linalg.pinv(gram, tolerances.RANK_EIGENVALUE, hermitian=True)
+    inverse = np.asarray(np.linalg.pinv(gram, tolerances.RANK_EIGENVALUE, hermitian=True), float)
     least = tolerances.RANK_EIGENVALUE * np.diag(inverse)
-    found: dict[int, float] = {}
-    while True:
+
+    def scores_under(inverse: Floats) -> Floats:
         variances = np.where(np.diag(inverse) > least, np.diag(inverse), 0)
-        scores = ratio(inverse @ residuals, np.sqrt(variances))
+        return ratio(inverse @ residuals, np.sqrt(variances))
+
+    scores = scores_under(inverse)
+    found: dict[int, float] = {}
+    while len(found) < most and np.abs(scores).max() > GROSS:
         worst = int(np.abs(scores).argmax())
-        usual = max(1, np.median(np.abs(scores)) / MEDIAN_SIZE)
-        if abs(scores[worst]) <= GROSS * usual or len(found) == most:
+        freed = inverse - np.outer(inverse[worst], inverse[worst]) / inverse[worst, worst]
+        without_it = scores_under(freed)
+        if abs(scores[worst]) <= GROSS * np.median(np.abs(without_it)) / MEDIAN_SIZE:
             break
         found[worst] = scores[worst]
-        inverse = inverse - np.outer(inverse[worst], inverse[worst]) / variances[worst]
+        inverse = freed
+        scores = without_it
     scores[list(found)] = list(found.values())
     return scores

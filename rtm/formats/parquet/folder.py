@@ -23,6 +23,7 @@ from rtm.formats.target import Target
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.typed import refuse_long_labels
+from rtm.streams.ledger import open_ledger
 
 _EXTENSIONS = (".parquet", ".parq", ".pq")
 _NOT_DATA = ("_", ".")
@@ -41,6 +42,9 @@ def read_folder(path: str, reading: Reading) -> Sheet:
         with parquet.refusing_damage(str(part)):
             descriptions.append(pq.read_metadata(part))
     parquet.refuse_huge(descriptions, path)
+    if ledger := open_ledger():
+        for part in parts:
+            ledger.add(str(part), str(part), part.read_bytes())
 
     tables = [_with_partitions(part, folder) for part in parts]
     for part, table in zip(parts, tables):

@@ -25,6 +25,7 @@ from rtm.plan.posing import Cells
 from rtm.plan.scale import MarginTotals, Scale, Totals, find_scale, without_margins
 
 if TYPE_CHECKING:
+    from rtm.tables.labels import Dimension
     from rtm.tables.rows import Stack  # which imports scipy
 
 
@@ -94,7 +95,7 @@ class ArrayChunk(Chunk):
         return self._subscript(labels) if labels else ""
 
     def described(self, labels: Labels) -> str:
-        are_of_axes = all(isinstance(axis, int) for axis in labels)
+        are_of_axes = labels and all(isinstance(axis, int) for axis in labels)
         return self._subscript(labels) if are_of_axes else super().described(labels)
 
     def _labels(self, indices: Mapping[int, int]) -> Labels:
@@ -119,7 +120,7 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         self.options = options
         self._storage = storage = Storage.of(table)
         self._as_given = _read_margins(margins, storage, options)
-        self._margins = _in_order_of_scaling(self._as_given, options)
+        self.margins = _in_order_of_scaling(self._as_given, options)
 
         linears = {f"margins[{i}]": m for i, m in enumerate(margins) if isinstance(m, Linear)}
         self._names = ["total"] * (options.total is not None)
@@ -130,9 +131,7 @@ class ArrayPlan(TablePlan[ArrayChunk]):
 
             self.rules = Stack.of(rows, storage.values.shape)
         else:
-            storage.divide(
-                sorted(set.intersection(*(set(margin.keep) for margin in self._margins)))
-            )
+            storage.divide(sorted(set.intersection(*(set(margin.keep) for margin in self.margins))))
         self.has_areas = bool(storage.area_axes)
         self.area_count = math.prod(storage.lengths(storage.area_axes))
 
@@ -142,9 +141,9 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         for name, given in cell_arguments.items():
             self._cells[name] = storage.as_cells(_read_cell_argument(name, given, storage))
 
-        self._constraints = [self._constraint(margin) for margin in self._margins]
+        self._constraints = [self._constraint(margin) for margin in self.margins]
         entry_count = sum(constraint.sums.size for constraint in self._constraints)
-        if self._margins:
+        if self.margins:
             self.area_size = math.prod(self._constraints[0].sums.shape) + entry_count
             self.scale = self._find_scale(notices)
         else:
@@ -168,17 +167,37 @@ class ArrayPlan(TablePlan[ArrayChunk]):
     def margins_of(
         self, chunks: Sequence[ArrayChunk], entries: Sequence[Sequence[Floats]]
     ) -> list[Floats]:
-        by_name = {}
-        for margin, parts in zip(self._margins, zip(*entries)):
-            order = self._areas_last(margin)
-            shape = [margin.values.shape[position] for position in order]
-            joined = np.concatenate(parts, axis=1).reshape(shape)
-            by_name[margin.name] = joined.transpose(np.argsort(order))
+        pairs = zip(self.margins, zip(*entries))
+        by_name = {margin.name: self.in_shape_of(margin, parts) for margin, parts in pairs}
         if self.rules:
             for part, values in zip(self.rules.parts, self.rules.split(entries[0][-1])):
                 of_rows = by_name.setdefault(part.title, np.zeros(part.source_size))
                 of_rows[part.numbers] += values
         return [by_name[name] for name in self._names]
+
+    def in_shape_of(self, margin: ArrayMargin, by_chunk: Sequence[Floats]) -> Floats:
+        """Values for each chunk's entries of a margin, in the shape that it was given in."""
+        order = self._areas_last(margin)
+        shape = [margin.values.shape[position] for position in order]
+        return np.concatenate(by_chunk, axis=1).reshape(shape).transpose(np.argsort(order))
+
+    @property
+    def record_count(self) -> int:
+        return int(self._storage.values.size)
+
+    def area_dimensions(self) -> list[Dimension]:
+        return self.dimensions_of(self._storage.area_axes)
+
+    def dimensions_of(self, axes: Sequence[int]) -> list[Dimension]:
+        """The labels of each combination of some axes, as a labelled table would have them."""
+        from rtm.tables.labels import Dimension, texts  # which imports pyarrow
+
+        dimensions = []
+        for axis, codes in zip(axes, np.indices(self._storage.lengths(axes))):
+            labels, name = self._storage.axes[axis]
+            name = name or getattr(labels, "name", None) or f"axis {axis}"
+            dimensions.append(Dimension(str(name), texts(list(map(str, labels))), codes.ravel()))
+        return dimensions
 
     def _chunk(self, areas: slice) -> ArrayChunk:
         arrays: dict[str, Any] = {
@@ -187,7 +206,7 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         }
         constraints = [constraint.take(areas) for constraint in self._constraints]
         problem = self._problem(areas, Cells(**arrays), constraints, self.rules)
-        return ArrayChunk(self, self._storage, self._margins, areas, problem, self.rules)
+        return ArrayChunk(self, self._storage, self.margins, areas, problem, self.rules)
 
     def _areas_last(self, margin: ArrayMargin) -> list[int]:
         """The order of a margin's own axes that follows the table's, with the areas last."""
@@ -211,12 +230,12 @@ class ArrayPlan(TablePlan[ArrayChunk]):
             table=table_totals,
             margins=[
                 MarginTotals(margin.name, sum_keeping(constraint.targets, ()))
-                for margin, constraint in zip(self._margins, self._constraints)
+                for margin, constraint in zip(self.margins, self._constraints)
             ],
             area_codes=[indices.ravel() for indices in np.indices(area_shape)],
-            areas_share_a_start=len(self._margins) > 1 and bool(have_one_start),
+            areas_share_a_start=len(self.margins) > 1 and bool(have_one_start),
         )
-        has_estimates = any(margin.variances.any() for margin in self._margins)
+        has_estimates = any(margin.variances.any() for margin in self.margins)
         has_variances = self.options.sets_variances or "variance" in self._cells or has_estimates
         return find_scale(totals, self.options, has_variances, notices)
 

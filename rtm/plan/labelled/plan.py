@@ -77,10 +77,19 @@ class LabelledChunk(Chunk):
     def cell_name(self, cell: int, area: int) -> str:
         table = self.plan.table
         record = self.placing.record_at(cell, area)
-        dimensions = [d for d in table.dimensions if not table.is_joint or d.at(record)]
+        dimensions = table.dimensions
+        if table.is_joint:
+            which, *own = (dimension for dimension in dimensions if dimension.at(record))
+            name = which.at(record)
+            own = [replace(d, name=d.name.removeprefix(f"{name}.")) for d in own]
+            return f"({name}: {describe(own, record)})"
         within_area = [d for d in dimensions if not named(self.plan.areas, d.name)]
         summed_by = {d.name for margin in self.plan.margins for d in margin.entry_dimensions}
         return f"({describe(within_area or dimensions, record, summed_by)})"
+
+    def full_cell_name(self, cell: int, area: int) -> str:
+        without_brackets = self.cell_name(cell, area)[1:-1]
+        return ", ".join(dict.fromkeys(filter(None, [self.area_name(area), without_brackets])))
 
     def _margin_name(self, margin: int) -> str:
         return self.plan.margins[margin].name
@@ -215,6 +224,9 @@ class LabelledPlan(TablePlan[LabelledChunk]):
     def record_count(self) -> int:
         """The number of records in the result."""
         return int(self._by_type.sizes[self._area_types].sum())
+
+    def area_dimensions(self) -> list[Dimension]:
+        return self.areas
 
     def start_table(self) -> Table:
         """The records of the result, with the values that they start from."""

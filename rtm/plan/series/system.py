@@ -61,6 +61,12 @@ class System:
         name = timeline.name(series - self._first_series[index])
         return f"{name} in {list(self.timelines)[index]}" if len(self.timelines) > 1 else name
 
+    def labels(self, series: int) -> dict[str, str]:
+        index, timeline = self._home(series)
+        cell = timeline.typical_cells[series - self._first_series[index]]
+        table = {"table": list(self.timelines)[index]} if len(self.timelines) > 1 else {}
+        return table | {dimension.name: dimension.at(cell) for dimension in timeline.dimensions}
+
     def cells_of(self, series: int) -> Integers:
         """Its cells that have a figure, in the order of time."""
         index, timeline = self._home(series)

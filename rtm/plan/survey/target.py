@@ -45,6 +45,8 @@ class Target:
     """The entries by each classification whose sums they give, in the codes of its partner."""
     are_shares: bool | None = None
     """None leaves it to their sum."""
+    as_given: Floats | None = None
+    """Its figures, if they have been put on another scale."""
 
     @property
     def is_count(self) -> bool:
@@ -66,7 +68,8 @@ class Target:
         """The target on another scale, which its variances follow."""
         factors = ratio(values, self.table.values, otherwise=1)
         extras = {name: extra * factors**2 for name, extra in self.table.extras.items()}
-        return replace(self, table=replace(self.table, values=values, extras=extras))
+        table = replace(self.table, values=values, extras=extras)
+        return replace(self, table=table, as_given=self.table.values)
 
     def in_zones(self, zones: Zones) -> Target:
         """The target with a group for each of some zones, whose columns are among its own."""

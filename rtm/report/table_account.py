@@ -1,0 +1,225 @@
+"""The accounts of a table: one with labels, or an array."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rtm.core import statistics
+from rtm.core.arrays import Flags, Floats, ratio
+from rtm.core.codes import sum_by
+from rtm.core.engine import Answer
+from rtm.plan.arrays.plan import ArrayChunk, ArrayPlan
+from rtm.plan.base import Chunk, TablePlan
+from rtm.plan.labelled.placing import Placing
+from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
+from rtm.plan.scale import is_far
+from rtm.report import scaling
+from rtm.report.account import Account, Listed, MarginFigures, Ranked, margin_figures, only_targets
+from rtm.report.adjustments import Changes, Moved, most_moved
+from rtm.report.scaling import Scaling
+from rtm.run.sinks import Extractor
+from rtm.run.solving import ChunkResult
+
+if TYPE_CHECKING:
+    from rtm.core.statistics.gross_errors import Tested
+    from rtm.tables.rows import Rows
+
+RANKED = 10
+
+
+class _Figures(NamedTuple):
+    """Those of one chunk."""
+
+    fit: statistics.Fit
+    margins: list[MarginFigures]
+    """As entries × areas."""
+    moved: list[Moved]
+    tested: list[Tested]
+    is_raised: bool
+
+
+class _ByRecord(NamedTuple):
+    """For each record that a chunk uses, summed over the areas that start from it."""
+
+    before: Floats
+    after: Floats
+    is_solved: Flags
+
+
+class CellAccount(Account):
+    """What is the same for any table: its fit, its rules, and what moved most."""
+
+    template = "table.html"
+    plan: TablePlan[Any]
+
+    def __init__(self, plan: TablePlan[Any]) -> None:
+        super().__init__()
+        self.plan = plan
+        self.fit = statistics.Fit()
+        rules = plan.rules
+        self._of_rules = only_targets(rules.constraint.targets[:, 0] if rules else np.zeros(0))
+        self.is_raised = False
+        """Whether some start was raised to the scale of its result, to show how its cells moved."""
+
+    def statistics(self) -> dict[str, Any]:
+        fit = self.fit
+        is_finite = math.isfinite(fit.chi_square)
+        return {
+            "chi_square": float(f"{fit.chi_square:.12g}") if is_finite else None,
+            "degrees_of_freedom": fit.degrees_of_freedom,
+            "p_value": fit.p_value(self.plan.scale.is_common),
+        }
+
+    @property
+    def rules(self) -> list[tuple[Rows, MarginFigures]]:
+        return [(rows, each) for rows, each in self._all_rows() if not rows.is_margin]
+
+    def _all_rows(self) -> list[tuple[Rows, MarginFigures]]:
+        """The figures of each rule, but not of the sums that are only watched in rounding."""
+        stack = self.plan.rules
+        if stack is None:
+            return []
+        by_part = map(MarginFigures._make, zip(*map(stack.split, self._of_rules)))
+        listed = zip(stack.parts, by_part)
+        return [(rows, each) for rows, each in listed if not np.isnan(each.target).all()]
+
+    def scalings(self) -> Iterator[Scaling]:
+        yield from super().scalings()
+        if (factors := self.plan.scale.table_factors) is not None:
+            yield from scaling.grouped(self.source, self.plan.area_dimensions(), factors)
+
+    def _add(self, chunk: Chunk, figures: _Figures) -> None:
+        self.fit = self.fit.plus(figures.fit)
+        self.is_raised |= figures.is_raised
+        self.largest.add(chunk, figures.moved)
+        if chunk.rules:
+            for values, of_rows in zip(figures.margins[-1], self._of_rules):
+                chunk.rules.scatter(values, into=of_rows)
+
+        for margin, entry, area, z in figures.tested:
+            labels = chunk.full_labels(margin, entry, area)
+            place = chunk.full_place(margin, entry, area)
+            self.ranking.append(Ranked(chunk.entry_source(margin, entry), labels, place, z))
+        self.ranking.sort(key=lambda each: -abs(each.z))
+        del self.ranking[RANKED:]
+
+
+class TableAccount(CellAccount):
+    """The sink behind the reports on a labelled table."""
+
+    plan: LabelledPlan
+
+    def __init__(self, plan: LabelledPlan) -> None:
+        super().__init__(plan)
+        self._of_margins = [only_targets(margin.table.values) for margin in plan.margins]
+        self.before = np.zeros(len(plan.table))
+        self.after = np.zeros(len(plan.table))
+        self.is_solved = np.zeros(len(plan.table), dtype=bool)
+
+    @property
+    def source(self) -> str:
+        return self.plan.table.source
+
+    @property
+    def margins(self) -> list[Listed]:
+        listed = [
+            Listed(margin.name, margin.table.dimensions, figures, margin.table.values)
+            for margin, figures in zip(self.plan.margins, self._of_margins)
+        ]
+        for rows, figures in self._all_rows():
+            if rows.margin:
+                listed.append(Listed(rows.title, rows.dimensions, figures, rows.margin.values))
+        return listed
+
+    def extractor(self, chunk: LabelledChunk) -> Extractor:
+        return partial(_with_records, chunk.placing)
+
+    def add(self, chunk: LabelledChunk, part: tuple[_Figures, _ByRecord]) -> None:
+        figures, by_record = part
+        self._add(chunk, figures)
+        for margin, of_chunk, of_margin in zip(chunk.margins, figures.margins, self._of_margins):
+            for values, of_records in zip(of_chunk, of_margin):
+                margin.scatter(values, into=of_records)
+        records = chunk.placing.records
+        self.before[records] += by_record.before
+        self.after[records] += by_record.after
+        self.is_solved[records] |= by_record.is_solved
+
+
+class ArrayAccount(CellAccount):
+    plan: ArrayPlan
+
+    def __init__(self, plan: ArrayPlan) -> None:
+        super().__init__(plan)
+        self._by_chunk: list[list[MarginFigures]] = []
+
+    @property
+    def source(self) -> str:
+        return "table"
+
+    @property
+    def margins(self) -> list[Listed]:
+        listed = []
+        for margin, of_chunks in zip(self.plan.margins, zip(*self._by_chunk)):
+            arrays = (self.plan.in_shape_of(margin, parts).ravel() for parts in zip(*of_chunks))
+            dimensions = self.plan.dimensions_of(margin.keep)
+            figures = MarginFigures._make(arrays)
+            listed.append(Listed(margin.name, dimensions, figures, margin.values.ravel()))
+        return listed
+
+    def extractor(self, chunk: ArrayChunk) -> Extractor:
+        return _without_records
+
+    def add(self, chunk: ArrayChunk, figures: _Figures) -> None:
+        self._add(chunk, figures)
+        self._by_chunk.append(figures.margins)
+
+
+def _without_records(result: ChunkResult) -> _Figures:
+    return _figures_of(result.answer, areas_share_a_start=False)[0]
+
+
+def _with_records(placing: Placing, result: ChunkResult) -> tuple[_Figures, _ByRecord]:
+    answer = result.answer
+    figures, changes = _figures_of(answer, placing.type_count < answer.posed.areas)
+    positions, areas = placing.rows
+    count = len(placing.records)
+    return figures, _ByRecord(
+        before=sum_by(positions, placing.as_records(changes.before), count),
+        after=sum_by(positions, placing.as_records(changes.after), count),
+        is_solved=sum_by(positions, answer.solved[areas], count) > 0,
+    )
+
+
+def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_Figures, Changes]:
+    from rtm.core.statistics.gross_errors import most_strained  # which imports scipy
+
+    problem = answer.yardstick
+    start = problem.whole(problem.start)
+    cells = problem.whole(answer.solution.cells)
+
+    # Beside a start on another scale, every adjustment would show only the change of scale.
+    growth = ratio(np.abs(cells).sum(axis=0), np.abs(start).sum(axis=0), otherwise=1)
+    to_raise: Flags = (is_far(growth) | areas_share_a_start) & answer.solved
+    factors = np.where(to_raise, growth, 1)
+    changes = Changes.of(
+        before=np.where(answer.solved, start * factors, 0),
+        after=np.where(answer.solved, cells, 0),
+        variances=problem.whole(problem.variances) * factors**2,
+    )
+
+    # The test takes the cells' errors as independent, which those of a series are not.
+    tested = np.flatnonzero(answer.solved & (problem.movement is None))
+    figures = _Figures(
+        fit=statistics.fit(problem, answer.solution),
+        margins=margin_figures(answer, np.broadcast_to(problem.start, problem.shape)),
+        moved=most_moved(changes),
+        tested=most_strained(problem, answer.solution.multipliers, tested, RANKED),
+        is_raised=bool(to_raise.any()),
+    )
+    return figures, changes
