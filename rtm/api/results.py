@@ -60,7 +60,7 @@ class Result(Explained):
 
     def __repr__(self) -> str:
         size = counted(self._plan.record_count, "cell")
-        return in_brief("Result", size, self._plan.options, self.warnings)
+        return in_brief("Result", size, self._plan.options, self.warnings, self.failed)
 
     @cached_property
     def multipliers(self) -> list[Floats]:
@@ -195,10 +195,13 @@ def result_of(plan: TablePlan[Any], form: Form, trail: Trail) -> Result:
     )
 
 
-def in_brief(kind: str, size: str, options: Options, warnings: Sequence[str]) -> str:
+def in_brief(
+    kind: str, size: str, options: Options, warnings: Sequence[str], failed: Sequence[Hashable]
+) -> str:
     """How a result prints."""
     told = f", with {counted(len(warnings), 'warning')}" if warnings else ""
-    return f"<rtm.{kind}: {size}, verified under {options.distance.name}{told}>"
+    but = f" but for {counted(len(failed), 'failed area')}" if failed else ""
+    return f"<rtm.{kind}: {size}, verified under {options.distance.name}{but}{told}>"
 
 
 def conclude(summary: Summary, notices: Notices) -> None:

@@ -74,7 +74,7 @@ class Weights(Explained):
 
     def __repr__(self) -> str:
         size = counted(self._plan.record_count, "record")
-        return in_brief("Weights", size, self._plan.options, self.warnings)
+        return in_brief("Weights", size, self._plan.options, self.warnings, self.failed)
 
     @property
     def _run(self) -> Run:

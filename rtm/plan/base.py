@@ -50,22 +50,22 @@ class Chunk(Context):
         return problem
 
     def message_for(self, finding: Finding) -> Message:
-        return self._worded(finding).keeping(partial(self._mends, finding.area))
+        return self._worded(finding).keeping(partial(self._mends, finding))
 
     def _worded(self, finding: Finding) -> Message:
         return wording.message_for(finding, self)
 
-    def _mends(self, area: int, trial: Trial) -> bool:
+    def _mends(self, finding: Finding, trial: Trial) -> bool:
         """Whether a remedy works, or has not been tried."""
         tried = self.plan.tried
-        number = self.areas.start + area
+        number = self.areas.start + finding.area
         has_no_turn = number not in tried and len(tried) >= trials.MOST_AREAS
         if has_no_turn or self.problem.size > trials.MOST_CELLS:
             return True
         outcomes = tried.setdefault(number, {})
         if trial not in outcomes:
-            outcomes[trial] = trials.mends(trial, self, area)
-        return outcomes[trial]
+            outcomes[trial] = trials.mends(trial, self, finding.area)
+        return outcomes[trial] and not (trial is Trial.SCALING and trials.is_slip(finding, self))
 
     def _rules_if(self, margin: int) -> Stack | None:
         """The rules, if that is what a finding means by this number."""

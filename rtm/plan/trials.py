@@ -11,6 +11,7 @@ from rtm.core import engine
 from rtm.core.arrays import Floats
 from rtm.core.distances import METHODS
 from rtm.core.problem import Problem
+from rtm.messages.findings import Disagreement, Finding
 from rtm.messages.message import Trial
 from rtm.plan.options import Bound
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 MOST_CELLS = 20_000
 MOST_AREAS = 10
 """In a larger area, or after so many, the remedies are offered untried."""
+WIDE_GAP = 0.1
+"""A narrower one, as a share of its sum, is often a slip apart from some entry by chance."""
 
 
 def mends(trial: Trial, chunk: Chunk, area: int) -> bool:
@@ -59,6 +62,13 @@ def mends(trial: Trial, chunk: Chunk, area: int) -> bool:
             variances: Floats = np.where(problem.fixed, np.abs(problem.start), problem.variances)
             problem = replace(problem, variances=variances, variances_equal_start=False)
     return bool(engine.solve(problem, options.limits, max_gap).solved.all())
+
+
+def is_slip(finding: Finding, chunk: Chunk) -> bool:
+    """Whether a wide gap is one typing error, which scaling would spread over all the figures."""
+    if not isinstance(finding, Disagreement) or finding.size <= WIDE_GAP * abs(finding.earlier_sum):
+        return False
+    return any(suspect.slip for suspect in chunk.suspects(finding)[:1])
 
 
 def _unbounded(problem: Problem) -> Problem:

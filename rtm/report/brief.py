@@ -56,7 +56,7 @@ def _sentences(run: Run) -> list[str]:
         f"{run.account.source}: verified as the optimum under {method}, after "
         f"{counted(summary.iterations, 'iteration')}; the largest gap is {summary.gap:.1e}",
         ", ".join(stated),
-        *(f"{level}: {text}" for level, text in run.trail.notices.all),
+        *(f"{level}: {line}" for level, text in run.trail.notices.all for line in text.split("\n")),
     ]
 
 

@@ -15,6 +15,7 @@ from rtm.formats.json_text import members, string
 from rtm.messages.findings import FAILURES
 from rtm.report.account import MarginFigures, Ranked
 from rtm.report.run import Run
+from rtm.report.scaling import Scaling
 from rtm.tables.labels import Dimension
 from rtm.version import __version__
 
@@ -47,9 +48,13 @@ def overview(run: Run) -> dict[str, Any]:
         "rtm_version": __version__,
         "command": trail.command,
         "inputs": [each._asdict() for each in trail.ledger.inputs.values()],
-        "scaling": [each._asdict() for each in account.scalings()],
+        "scaling": [_scaling(each) for each in account.scalings()],
         "notes": trail.notes,
     }
+
+
+def _scaling(scaling: Scaling) -> dict[str, Any]:
+    return {name: each for name, each in scaling._asdict().items() if name != "added" or each}
 
 
 def _ranked(entry: Ranked) -> dict[str, Any]:

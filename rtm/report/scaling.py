@@ -22,6 +22,7 @@ class Scaling(NamedTuple):
     labels: dict[str, str]
     """Of the part that was scaled, if that was not all of it."""
     factor: float
+    added: float = 0
 
 
 def of_margin(

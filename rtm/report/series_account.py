@@ -10,6 +10,7 @@ import numpy as np
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import sum_by
 from rtm.core.series.chain import column_ranges
+from rtm.messages.prose import figure
 from rtm.plan.series.plan import SeriesPlan
 from rtm.report.scaling import Scaling
 from rtm.report.table_account import TableAccount
@@ -48,13 +49,16 @@ class SeriesAccount(TableAccount):
         return {**super().statistics(), **settings, "series": self.plan.system.count}
 
     def scalings(self) -> Iterator[Scaling]:
-        """A bias that is added is no factor, and has only its note."""
         yield from super().scalings()
         plan = self.plan
-        if plan.timing.bias and not plan.adds_its_bias:
-            for series in np.flatnonzero(plan.bias.factors != 1).tolist():
-                factor = float(f"{plan.bias.factors[series]:.12g}")
-                yield Scaling(self.source, plan.system.labels(series), factor)
+        if not plan.timing.bias:
+            return
+        for series in np.flatnonzero(plan.bias.constants).tolist():
+            labels = plan.system.labels(series)
+            if plan.adds_its_bias:
+                yield Scaling(self.source, labels, 1, float(figure(plan.bias.constants[series])))
+            else:
+                yield Scaling(self.source, labels, float(figure(plan.bias.factors[series])))
 
     def most_moved(self) -> list[Moved]:
         """The series that changed most for their size, beyond any correction of their bias."""

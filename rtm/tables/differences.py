@@ -48,7 +48,7 @@ class CellDifference(NamedTuple):
 
 
 def cell_differences(first: Table, second: Table, tolerance: Tolerance) -> Iterator[CellDifference]:
-    """Those of the values, and of any variances and bounds, in the order of the first table."""
+    """Those of the values, and of any errors and bounds, in the order of the first table."""
     ours, theirs = _paired(first, second)
     has_both = ours.has_cell & theirs.has_cell
     for measure in ["value", *sorted({*first.extras, *second.extras})]:
@@ -63,7 +63,7 @@ def cell_differences(first: Table, second: Table, tolerance: Tolerance) -> Itera
             named = ours if ours.has_cell[cell] else theirs
             yield CellDifference(
                 describe(named.dimensions, named.records[cell]),
-                measure,
+                "se" if measure == "variance" else measure,
                 first=_shown(our_figures[cell]) if ours.has_cell[cell] else "",
                 second=_shown(their_figures[cell]) if theirs.has_cell[cell] else "",
             )
@@ -83,6 +83,7 @@ class _Side:
     def figures(self, measure: str) -> Floats:
         blank = np.full(len(self.table), np.nan)
         figures = self.table.values if measure == "value" else self.table.extras.get(measure, blank)
+        figures = np.sqrt(figures) if measure == "variance" else figures
         return np.append(figures, np.nan)[self.records]
 
 
@@ -106,8 +107,6 @@ def _in_one_set_of_labels(first: Table, second: Table) -> tuple[list[Dimension],
     ours = []
     theirs = []
     for dimension, partner in _partners(first, second):
-        if dimension.is_attribute and len(dimension.labels) > 1:
-            continue  # a flag that differs does not make another cell
         found = dimension.find(partner)
         is_new = found < 0
         found[is_new] = len(dimension.labels) + np.arange(is_new.sum())

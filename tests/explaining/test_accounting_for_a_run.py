@@ -96,6 +96,8 @@ class TestTrail:
         write("q.csv", "quarter,value\n" + "".join(f"2020Q{q},1\n" for q in "1234"))
         write("y.csv", "year,value\n2020,10\n")
         assert reported(rtm, "benchmark q.csv -m y.csv --bias")["scaling"][0]["factor"] == 2.5
+        added = reported(rtm, "benchmark q.csv -m y.csv --bias --variance equal --report r.html")
+        assert added["scaling"][0]["added"] == 1.5
         scaled = reported(rtm, "benchmark q.csv -m y.csv --scale-margins table")["scaling"]
         assert scaled == [{"of": "y.csv", "labels": {}, "factor": 0.4}]
 

@@ -37,9 +37,7 @@ def test_figures_cells_and_errors_that_differ(rtm):
         "region=East, sex=F: missing in a.csv, 30 in b.csv",
     ]
     errors = "r,value,se\nx,1,2\ny,1,3\n"
-    assert differences(rtm, errors, errors.replace("3", "4")) == [
-        "r=y variance: 9 in a.csv, 16 in b.csv"
-    ]
+    assert differences(rtm, errors, errors.replace("3", "4")) == ["r=y se: 3 in a.csv, 4 in b.csv"]
 
 
 def test_tolerances(rtm):
@@ -65,6 +63,21 @@ def test_records_with_several_measures_go_line_by_line(rtm):
         "line 3 final_weight: 11.25 in a.csv, 11.26 in b.csv"
     ]
     assert differences(rtm, people, moved, "--rtol 0.001") == []
+
+
+def test_a_second_measure_counts_and_an_id_has_no_tolerance(rtm):
+    into = "region,value,raked\nN,10,20\nS,20,40\n"
+    assert differences(rtm, into, into.replace("40", "600"))
+    fine = into.replace("40", "40.00012")
+    assert differences(rtm, fine, fine.replace("12", "13"), "--rtol 0.001") == []
+    people = "id,x,w\n1001,1.5,2\n1002,2.5,3\n"
+    assert differences(rtm, people, people.replace("1002", "1003"), "--rtol 0.01")
+
+
+def test_other_headings_get_a_note(rtm):
+    write("a.csv", "region,imports\nN,1\nS,2\n")
+    write("b.csv", "sector,exports\nN,1\nS,2\n")
+    assert "only b.csv has the heading 'sector' and 'exports'" in rtm("diff a.csv b.csv").err
 
 
 def test_a_dimension_that_only_one_has_is_refused(rtm):

@@ -112,6 +112,7 @@ def test_the_command_gives_the_place_in_text_and_json(rtm):
     files = f"{write('t.csv', TABLE)} -m {write('r.csv', ROWS)} -m {write('c.csv', COLUMNS)}"
     assert rtm(f"check {files}").out.splitlines()[2] == LINE
     assert rtm(f"reconcile {files}").fails(1, LINE)
+    assert "--scale-margins" not in rtm(f"check {files}").out
     first = json.loads(rtm(f"check {files} --format json").out)["suspects"][0]
     assert (first["margin"], first["labels"]) == ("r.csv", {"region": "South"})
     assert (first["value"], first["suggested"]) == (5100, 1500)

@@ -130,8 +130,9 @@ def suspects(problem: Problem, finding: Disagreement) -> list[Suspicion]:
 
     suggested = equations.targets + changes
     is_possible = (changes != 0) & (equations.variances == 0)
-    if not (problem.has_negative_cells or problem.has_rules):
-        is_possible &= suggested >= 0
+    if not problem.has_negative_cells:
+        subtracts = (problem.matrix[equations.rows] < 0).sum(axis=1) > 0
+        is_possible &= (suggested >= 0) | subtracts
     likeliest = np.flatnonzero(is_possible)[np.argsort(-gains[is_possible], kind="stable")]
 
     noise = (np.median(np.abs(equations.residuals)) / MEDIAN_SIZE) ** 2
