@@ -11,14 +11,17 @@ from rtm.cli import rtm as group
 from tests.support import PAPER_INPUT, ROOT, SAMPLES, shell, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def blocks(language):
-    found = [
-        (page, block)
-        for page in PAGES
-        for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    ]
+    """Each stands alone, but the tutorial's go on from one another."""
+    found = []
+    for page in PAGES:
+        of_page = re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+        if page == TUTORIAL and of_page:
+            of_page = ["".join(of_page)]
+        found += [(page, block) for block in of_page]
     return pytest.mark.parametrize(("page", "block"), found, ids=[page.name for page, _ in found])
 
 
