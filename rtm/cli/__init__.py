@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import click
 
@@ -17,21 +17,38 @@ from rtm.cli.declaring import ARGUMENTS, Command
 from rtm.errors import Error
 from rtm.version import __version__
 
-# A command's module is imported only when needed, so the 1985 programmes never wait for numpy.
-MODULE_OF_COMMAND = {
-    "exact": "programmes",
-    "estimated": "programmes",
-    "run": "programmes",
-    "diff": "diff",
-    "reconcile": "reconcile",
-    "check": "check",
-    "weight": "weight",
-    "benchmark": "benchmark",
-    "inspect": "inspect",
-    "convert": "convert",
-    "shrink": "shrink",
-    "score": "score",
+
+class _Listed(NamedTuple):
+    module: str
+    """It is imported only when needed, so the 1985 programmes never wait for numpy."""
+    purpose: str
+
+
+GROUPS = {
+    "Make figures add up": {
+        "reconcile": _Listed(
+            "reconcile", "Fit a table to its margins, or accounts to their rules."
+        ),
+        "weight": _Listed("weight", "Weight survey records to known totals."),
+        "benchmark": _Listed("benchmark", "Fit time series to annual figures, without steps."),
+        "check": _Listed("check", "Say whether a table can be reconciled and, if not, why."),
+    },
+    "Look at files": {
+        "inspect": _Listed("inspect", "Show how a file is read."),
+        "convert": _Listed("convert", "Write a table in another format or layout."),
+        "diff": _Listed("diff", "Compare two tables, listings or folders."),
+    },
+    "The SAS programmes of 1985": {
+        "exact": _Listed("programmes", "Run the one for exact margins on rtmdat files."),
+        "estimated": _Listed("programmes", "Run the one for estimated margins."),
+        "run": _Listed("programmes", "Run whichever each file calls for."),
+    },
+    "Small areas": {
+        "shrink": _Listed("shrink", "Make a start for each area from a thin sample."),
+        "score": _Listed("score", "Measure how near an estimate is to the truth."),
+    },
 }
+MODULE_OF_COMMAND = {name: each.module for group in GROUPS.values() for name, each in group.items()}
 
 # A shell reports the end by a signal as 128 plus its number, and so do we.
 BY_SIGNAL = 128
@@ -53,7 +70,12 @@ class _Commands(Command, click.Group):
         return command
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        self.format_commands(ctx, formatter)
+        width = max(map(len, MODULE_OF_COMMAND))
+        for heading, group in GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(name.ljust(width), each.purpose) for name, each in group.items()]
+                )
         super().format_options(ctx, formatter)
 
     def make_context(self, *arguments: Any, **settings: Any) -> click.Context:
@@ -85,6 +107,8 @@ class _Commands(Command, click.Group):
 @click.version_option(__version__, message="rtm %(version)s")
 def rtm() -> None:
     """Reconcile a table with its margins: find the nearest table that adds up.
+
+    `rtm COMMAND --help` has each command's options.
 
     Exit status: 0 done and verified; 1 the answer is no; 2 wrong usage or a bad file.
     """

@@ -13,6 +13,7 @@ from rtm.cli.request import Request
 from rtm.cli.shared_options import (
     KEEP_GOING,
     LIMITS,
+    MARGIN,
     REPORT,
     RESULT,
     options_of_a_problem,
@@ -23,7 +24,11 @@ from rtm.plan.options import VARIANCE_OF_SERIES
 from rtm.reading.wishes import CONVERSIONS, Timing
 
 
-@click.command(cls=Command, epilog="rtm benchmark output.csv -m years.csv --rho 0.729 --bias")
+@click.command(
+    cls=Command,
+    commonest=("-m", "--rho", "--bias", "--conversion", "--variance", "--round", "-o", "--report"),
+    epilog="rtm benchmark output.csv -m years.csv --rho 0.729 --bias",
+)
 @click.argument("tables", type=INPUT_FILE, nargs=-1, required=True, metavar="TABLE...")
 @options(
     "Time",
@@ -46,6 +51,7 @@ from rtm.reading.wishes import CONVERSIONS, Timing
     option("--time", "The dimension of periods, if there are several.", metavar="DIM"),
 )
 @options_of_a_problem(
+    MARGIN.saying("A file of benchmarks, or of totals across series. Repeatable."),
     option(
         "--variance",
         "squared (the default) keeps rates of growth, and equal keeps differences. "
@@ -53,10 +59,14 @@ from rtm.reading.wishes import CONVERSIONS, Timing
         default=[VARIANCE_OF_SERIES],
         multiple=True,
         metavar="RULE|X|FILE",
-    )
+    ),
 )
 @reading_options
-@options("Solving", *LIMITS, KEEP_GOING)
+@options(
+    "Solving",
+    *LIMITS,
+    KEEP_GOING.saying("Write the series that can be solved, leave the others empty, and exit 1."),
+)
 @options("Writing", *RESULT, REPORT)
 @output_options(formats.WRITTEN, STRICT, heading="Writing")
 def benchmark(time: str | None, rho: float, bias: bool, conversion: str, **given: Any) -> None:

@@ -28,7 +28,9 @@ STATUSES = {"feasible": DONE, "boundary": DONE, "infeasible": NO, "undecided": T
 
 
 @click.command(
-    cls=Command, epilog="rtm check table.csv -m by-state.csv -m by-age.csv --method raking"
+    cls=Command,
+    commonest=("-m", "--method", "--total", "--rules"),
+    epilog="rtm check table.csv -m by-state.csv -m by-age.csv --method raking",
 )
 @click.argument("tables", type=INPUT_FILE, nargs=-1, required=True, metavar="TABLE...")
 @problem_options

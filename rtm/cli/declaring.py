@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import click
@@ -26,6 +26,10 @@ _TELLING_EXTENSIONS = {*NAME_BY_EXTENSION, "rtmdat", "html", "zip", "gz"} - {"cs
 class Declaration(NamedTuple):
     names: list[str]
     settings: dict[str, Any]
+
+    def saying(self, help: str) -> Declaration:
+        """The same option, in the words of another command's user."""
+        return Declaration(self.names, {**self.settings, "help": help})
 
 
 def option(names: str, help: str, **settings: Any) -> Declaration:
@@ -53,13 +57,21 @@ class _Option(click.Option):
 class Command(click.Command):
     """A command whose help has headings, and ends with an example that is never re-wrapped."""
 
+    def __init__(self, *arguments: Any, commonest: Sequence[str] = (), **settings: Any) -> None:
+        """The `commonest` options are listed first, in that order, and not under their headings."""
+        super().__init__(*arguments, **settings)
+        self._commonest = commonest
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        listed = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        first = [each for name in self._commonest for each in listed if name in each.opts]
         sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            record = parameter.get_help_record(ctx)
-            if isinstance(parameter, click.Option) and record:
-                heading = parameter.heading if isinstance(parameter, _Option) else "Options"
-                sections.setdefault(heading, []).append(record)
+        for parameter in dict.fromkeys([*first, *listed]):
+            heading = parameter.heading if isinstance(parameter, _Option) else "Options"
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault("Most used" if parameter in first else heading, []).append(
+                    record
+                )
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records)
@@ -85,8 +97,9 @@ def output_options(
         ),
         option(
             "--format format_name",
-            f"Default: by the extension of -o, else {next(iter(formats))}.",
+            f"{', '.join(formats)}. Default: by the extension of -o, else the first.",
             type=click.Choice(list(formats)),
+            metavar="NAME",
         ),
         *more,
         option("-q --quiet", "Drop notes and progress bars.", is_flag=True),

@@ -70,7 +70,7 @@ DIALECT = (
         metavar="TEXT|none",
     ),
     option("--delimiter", "Only needed where a file is ambiguous.", metavar="C|tab"),
-    option("--decimal-mark", "Likewise.", metavar=".|,"),
+    option("--decimal-mark", "Only needed where a number is ambiguous.", metavar=".|,"),
     option("--encoding", "Of text that is not UTF-8, UTF-16 or Windows-1252.", metavar="NAME"),
 )
 METHOD = option(
@@ -82,11 +82,11 @@ METHOD = option(
 )
 
 
-def options_of_a_problem(*objective: Declaration) -> Decorator:
-    """Those that state a table's problem, with some that say what is nearest."""
+def options_of_a_problem(margin: Declaration, *objective: Declaration) -> Decorator:
+    """Those that state a table's problem, with some that each command words for its own user."""
     return options(
         "The problem",
-        MARGIN,
+        margin,
         option(
             "--rule rules",
             "An equation or inequality, such as '[to=$k] = [from=$k]'. Repeatable.",
@@ -117,10 +117,10 @@ def options_of_a_problem(*objective: Declaration) -> Decorator:
         MARGIN_VARIANCE,
         option(
             "--lower",
-            "A bound on every cell: a number, or a multiple of its start such as 0.3x.",
+            "A lower bound on every cell: a number, or a multiple of its start such as 0.3x.",
             metavar="B",
         ),
-        option("--upper", "Likewise, such as 5x.", metavar="B"),
+        option("--upper", "An upper bound, such as 5x.", metavar="B"),
         option("--nonnegative", "The same as --lower 0.", is_flag=True),
         option(
             "--scale-margins",
@@ -143,7 +143,7 @@ def options_of_a_problem(*objective: Declaration) -> Decorator:
     )
 
 
-problem_options = options_of_a_problem(METHOD, VARIANCE)
+problem_options = options_of_a_problem(MARGIN, METHOD, VARIANCE)
 
 reading_options = options(
     "Reading (for one file: FILE::key=value; `rtm inspect FILE` shows more keys)",

@@ -53,7 +53,9 @@ MANY_WEIGHTS = 500_000  # fewer are done before a progress bar could be read
 
 
 @click.command(
-    cls=Command, epilog="rtm weight people.csv --weight weight -m sex.csv -m age.csv --upper 3x"
+    cls=Command,
+    commonest=("-m", "--weight", "--method", "--lower", "--upper", "-o", "--report"),
+    epilog="rtm weight people.csv --weight weight -m sex.csv -m age.csv --upper 3x",
 )
 @click.argument("table", type=INPUT_FILE, metavar="RECORDS")
 @options(
@@ -76,9 +78,11 @@ MANY_WEIGHTS = 500_000  # fewer are done before a progress bar could be read
         metavar="NAME",
     ),
     option(
-        "--lower", "A bound on every weight: a multiple such as 0.3x, or a number.", metavar="B"
+        "--lower",
+        "A lower bound on every weight: a multiple such as 0.3x, or a number.",
+        metavar="B",
     ),
-    option("--upper", "Likewise, such as 3x.", metavar="B"),
+    option("--upper", "An upper bound, such as 3x.", metavar="B"),
     option("--cluster", "The records of a cluster share one weight.", metavar="COL"),
     option(
         "--unanswered",
@@ -93,10 +97,10 @@ MANY_WEIGHTS = 500_000  # fewer are done before a progress bar could be read
         metavar="PATTERN",
     ),
     option("--total", "The size of the population.", type=float, metavar="X"),
-    MAX_GAP,
-    MARGIN_VARIANCE,
-    LOOKUP,
-    ADD,
+    MAX_GAP.saying("Targets whose totals disagree by at most X are taken as rounded."),
+    MARGIN_VARIANCE.saying("Makes each target without a variance an estimate."),
+    LOOKUP.saying("Merges categories, such as ages into bands, or relates areas. Repeatable."),
+    ADD.saying("A dimension of areas that only some targets have. Repeatable."),
 )
 @options(
     "Reading (for one file: FILE::key=value)",
