@@ -55,8 +55,7 @@ class ChangesFile:
             self._write(self._plan.table, self._whole)
 
     def _write(self, table: Table, figures: Sequence[Floats] | Floats) -> None:
-        labels = _merged(table) if table.is_joint else table.dimensions
-        columns: Columns = [*labels, *map(Numbers, Changes._fields, figures)]
+        columns: Columns = [*_labels_of(table), *map(Numbers, Changes._fields, figures)]
         if self._writer is None:
             self._writer = self._stack.enter_context(self._begin(columns))
         self._writer.write(columns)
@@ -65,7 +64,7 @@ class ChangesFile:
 @contextmanager
 def open_changes(plan: LabelledPlan, target: Target, batch: Batch) -> Iterator[ChangesFile]:
     """A file that takes effect only if the block ends without an exception."""
-    names = {dimension.name for dimension in [*plan.areas, *plan.table.dimensions]}
+    names = {dimension.name for dimension in [*plan.areas, *_labels_of(plan.table)]}
     if taken := sorted(names.intersection(Changes._fields)):
         raise InputError(
             f"{target.name}: would have two columns {quoted(taken[0])}", "rename that in the table"
@@ -82,13 +81,13 @@ def _changes_of(placing: Placing, result: ChunkResult) -> Changes:
     return Changes.of(*(placing.as_records(problem.whole(array)) for array in arrays))
 
 
-def _merged(joint: Table) -> list[Dimension]:
-    """The dimensions of several tables, with one column for each name that any has."""
-    which, *others = joint.dimensions
+def _labels_of(table: Table) -> Sequence[Dimension]:
+    """Several tables share one column for each name that any has."""
+    if not table.is_joint:
+        return table.dimensions
     by_name: dict[str, pa.Array] = {}
-    for dimension in others:
-        owner = which.at(dimension.codes.argmin())  # in the others it has its last code, a blank
-        name = dimension.name.removeprefix(f"{owner}.")
-        labels = dimension.labels.take(dimension.codes)
-        by_name[name] = pc.binary_join_element_wise(by_name.get(name, ""), labels, "")
-    return [which, *(Dimension.of(name, labels) for name, labels in by_name.items())]
+    for _, dimensions, _ in table.pieces():
+        for each in dimensions:
+            labels = each.labels.take(each.codes)
+            by_name[each.name] = pc.binary_join_element_wise(by_name.get(each.name, ""), labels, "")
+    return [table.dimensions[0], *(Dimension.of(name, labels) for name, labels in by_name.items())]

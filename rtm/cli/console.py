@@ -17,7 +17,7 @@ from rtm.streams.replacing import Batch
 
 DONE = 0
 NO = 1
-"""The answer is no: listings differ, no table exists, or none was found."""
+"""The answer is no: files differ, no table exists, or none was found."""
 TROUBLE = 2
 """Wrong usage, or a file that cannot be read, understood or written."""
 

@@ -19,7 +19,7 @@ from rtm.cli.spelling import as_typed
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import harmless
-from rtm.sas.diff import Allowance, Difference, differences, is_listing, read_listing
+from rtm.sas.diff import Allowance, Difference, differences, is_listing, presence, read_listing
 from rtm.streams.decoding import decode
 from rtm.streams.input import MAX_BYTES, display_name, read_bytes
 from rtm.streams.output import open_output, refuse_overwriting
@@ -125,9 +125,7 @@ def _in_folders(
     for member in sorted(ours | theirs):
         name = member.as_posix()
         if member not in ours & theirs:
-            yield Difference(
-                name, "", "", *("present" * (member in each) for each in (ours, theirs))
-            )
+            yield Difference(name, "", "", *presence(in_first=member in ours))
             continue
         first, second = (Path(path, member) for path in paths)
         if first.is_file() and second.is_file() and _contents(first) == _contents(second):
@@ -138,7 +136,9 @@ def _in_folders(
             error.respell(as_typed)
             notices.note(f"{name} is compared only by its bytes: {error}")
             found = [Difference("", "", "", "some contents", "others")]
-        yield from (each._replace(table=f"{name}: {each.table}".rstrip()) for each in found)
+        yield from (
+            each._replace(table=": ".join(filter(None, [name, each.table]))) for each in found
+        )
 
 
 def _contents(path: Path) -> bytes:
@@ -158,7 +158,6 @@ def _members(folder: Path, within: Path) -> Iterator[Path]:
 
 def _line(difference: Difference, first_name: str, second_name: str) -> str:
     place = " ".join(filter(None, [difference.table, difference.row, difference.column]))
-    place = place.removesuffix(":")
     first = difference.first or "missing"
     second = difference.second or "missing"
     return f"{place}: {first} in {first_name}, {second} in {second_name}"

@@ -16,12 +16,11 @@ from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if
 from rtm.cli.declaring import command_line
 from rtm.cli.request import Request
 from rtm.cli.tables import target_of
+from rtm.cli.usage import check_usage
 from rtm.cli.writing import Writing, open_destination, targets_of
 from rtm.core.arrays import Integers
 from rtm.core.tolerances import DEFAULT_TOLERANCE
-from rtm.formats import Shape
 from rtm.formats.saving import open_target
-from rtm.formats.target import Target
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
@@ -29,7 +28,7 @@ from rtm.plan.labelled.prepare import Part, compressed
 from rtm.plan.labelled.statement import Statement, plan_of
 from rtm.reading.inputs import Inputs
 from rtm.report.run import Run
-from rtm.run.executors import executor, needs_dask, require_dask
+from rtm.run.executors import executor
 from rtm.run.runner import run
 from rtm.run.sinks import Sink
 from rtm.run.solving import Wanted
@@ -37,7 +36,6 @@ from rtm.run.summary import Summary
 from rtm.run.trace import trace
 from rtm.run.trail import Trail
 from rtm.streams.ledger import keeping_a_ledger
-from rtm.streams.output import refuse_overwriting
 from rtm.streams.replacing import Batch
 
 MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
@@ -45,7 +43,7 @@ MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 
 def carry_out(request: Request, writing: Writing) -> None:
     targets = targets_of(request.files, writing)
-    _check_usage(request, writing, targets)
+    check_usage(request, writing, targets)
     if writing.round_to is not None:  # a looser answer could be whole units from its margins
         tolerance = min(request.options.tolerance, DEFAULT_TOLERANCE)
         request = replace(request, options=replace(request.options, tolerance=tolerance))
@@ -92,57 +90,6 @@ def _changes(
     target = replace(target_of(writing.changes, None), notices=notices)
     with open_changes(plan, target, batch) as changes:
         yield [changes]
-
-
-def _check_usage(request: Request, writing: Writing, targets: Sequence[Target]) -> None:
-    """Refuse all that can be refused before a file is read."""
-    changes = None if writing.changes is None else target_of(writing.changes, None)
-    if changes and (changes.shape is Shape.CUBE or writing.advance_estimate):
-        raise click.UsageError(
-            "--changes is of the whole table, in a format of records such as CSV"
-        )
-    outputs = [
-        changes.path if changes else None,
-        writing.write_back,
-        writing.trace,
-        *writing.reports,
-    ]
-    outputs = [target.path for target in targets] + outputs
-    refuse_overwriting(outputs, request.files.paths)
-    if writing.write_back:
-        _check_write_back(writing.write_back, request.files.table.path, writing)
-    for path in writing.reports:
-        report.check_path(path)
-
-    if writing.workers and writing.scheduler:
-        raise click.UsageError("give --workers or --scheduler, not both")
-    if needs_dask(writing.workers, writing.scheduler):
-        require_dask()
-
-    needs_long_layout = writing.standard_errors or writing.into or writing.advance_estimate
-    if writing.layout == "grid" and needs_long_layout:
-        raise click.UsageError("--se, --into and --advance-estimate need the long layout")
-    if writing.seed is not None and writing.round_to is None:
-        raise click.UsageError("--seed is for --round, which is not given")
-    if writing.round_to is None or writing.decimals is None:
-        return
-    if writing.decimals < writing.round_to:
-        raise click.UsageError("fewer --decimals than --round would keep the result from adding up")
-
-
-def _check_write_back(path: str, table: str, writing: Writing) -> None:
-    # Excel opens no workbook with macros that is called .xlsx, nor the reverse.
-    extension = ".xlsm" if table.lower().endswith(".xlsm") else ".xlsx"
-    if not path.lower().endswith(extension):
-        raise click.UsageError(
-            f"--write-back writes a workbook, so its name must end in {extension}"
-        )
-    shapes_output = writing.standard_errors or writing.into or writing.layout or writing.format_name
-    if writing.advance_estimate or (shapes_output and not writing.output):
-        raise click.UsageError(
-            "--write-back changes only the table's numbers; "
-            "--se, --into, --layout and --format need -o too, and --advance-estimate cannot be used"
-        )
 
 
 def _plan(

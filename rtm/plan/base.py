@@ -50,22 +50,10 @@ class Chunk(Context):
         return problem
 
     def message_for(self, finding: Finding) -> Message:
-        return self._worded(finding).keeping(partial(self._mends, finding))
+        return self._worded(finding).keeping(partial(trials.may_be_offered, self, finding))
 
     def _worded(self, finding: Finding) -> Message:
         return wording.message_for(finding, self)
-
-    def _mends(self, finding: Finding, trial: Trial) -> bool:
-        """Whether a remedy works, or has not been tried."""
-        tried = self.plan.tried
-        number = self.areas.start + finding.area
-        has_no_turn = number not in tried and len(tried) >= trials.MOST_AREAS
-        if has_no_turn or self.problem.size > trials.MOST_CELLS:
-            return True
-        outcomes = tried.setdefault(number, {})
-        if trial not in outcomes:
-            outcomes[trial] = trials.mends(trial, self, finding.area)
-        return outcomes[trial] and not (trial is Trial.SCALING and trials.is_slip(finding, self))
 
     def _rules_if(self, margin: int) -> Stack | None:
         """The rules, if that is what a finding means by this number."""
@@ -107,7 +95,7 @@ class Chunk(Context):
         return self.cell_name(cell, area)
 
     def suspects(self, finding: Disagreement) -> list[Suspect]:
-        from rtm.core.statistics.gross_errors import suspects  # which imports scipy
+        from rtm.core.statistics.gross_errors.suspects import suspects  # with scipy
 
         area = finding.area
         found = suspects(self.problem.take(np.array([area])), finding)

@@ -19,14 +19,33 @@ if TYPE_CHECKING:
     from rtm.plan.base import Chunk
 
 MOST_CELLS = 20_000
+"""In a larger area the remedies are offered untried."""
 MOST_AREAS = 10
-"""In a larger area, or after so many, the remedies are offered untried."""
+"""So they are once this many areas have been tried."""
 WIDE_GAP = 0.1
 """A narrower one, as a share of its sum, is often a slip apart from some entry by chance."""
 
 
-def mends(trial: Trial, chunk: Chunk, area: int) -> bool:
-    """Whether an area has an answer under a remedy, with a number of its cells' size for any X."""
+def may_be_offered(chunk: Chunk, finding: Finding, trial: Trial) -> bool:
+    """Whether a remedy works, or cannot be tried."""
+    tried = chunk.plan.tried
+    number = chunk.areas.start + finding.area
+    if number not in tried and len(tried) >= MOST_AREAS:
+        return True
+    outcomes = tried.setdefault(number, {})
+    if trial is Trial.SCALING and _is_slip(finding, chunk):
+        return False
+    if trial not in outcomes:
+        outcomes[trial] = chunk.problem.size > MOST_CELLS or _mends(trial, chunk, finding.area)
+    return outcomes[trial]
+
+
+def _mends(trial: Trial, chunk: Chunk, area: int) -> bool:
+    """Whether an area has an answer under a remedy, with a number of its cells' size for any X.
+
+    Negative cells count as an answer. Whether they arise depends on X, and they have advice of
+    their own.
+    """
     options = chunk.plan.options
     which = np.array([area])
     problem = chunk.problem.take(which)
@@ -64,7 +83,7 @@ def mends(trial: Trial, chunk: Chunk, area: int) -> bool:
     return bool(engine.solve(problem, options.limits, max_gap).solved.all())
 
 
-def is_slip(finding: Finding, chunk: Chunk) -> bool:
+def _is_slip(finding: Finding, chunk: Chunk) -> bool:
     """Whether a wide gap is one typing error, which scaling would spread over all the figures."""
     if not isinstance(finding, Disagreement) or finding.size <= WIDE_GAP * abs(finding.earlier_sum):
         return False

@@ -15,7 +15,7 @@ MEASURES = ("change", "percent", "z")
 
 
 class Changes(NamedTuple):
-    """Arrays of one shape. A per cent of 0, and the z of a fixed cell, are NaN."""
+    """Arrays of one shape. A cell that starts at 0 has no per cent, and a fixed one no z."""
 
     before: Floats
     after: Floats

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import jinja2
@@ -104,19 +104,12 @@ def _particulars(account: Account, solved: int) -> dict[str, Any]:
 def _heat_maps(account: TableAccount) -> list[dict[str, Any]]:
     """One for each table, by its first two dimensions, summed over any others."""
     table = account.plan.table
-    parts = [("", table, np.arange(len(table)))]
-    if table.is_joint:
-        which, *others = table.dimensions
-        parts = []
-        for code, name in enumerate(which.labels[:MOST_TABLES].to_pylist()):
-            records = np.flatnonzero(which.codes == code)
-            own = [d for d in others if d.name.startswith(f"{name}.") and d.at(records[0])]
-            named = tuple(replace(d, name=d.name.removeprefix(f"{name}.")) for d in own)
-            parts.append((name, replace(table, dimensions=named).take(records).compact(), records))
-
+    whole = ("", list(table.dimensions), np.arange(len(table)))
     maps = []
-    for name, part, records in parts:
-        telling = [dimension for dimension in part.dimensions if not dimension.is_attribute]
+    for name, dimensions, records in (
+        islice(table.pieces(), MOST_TABLES) if table.is_joint else [whole]
+    ):
+        telling = [d.take(records).compact() for d in dimensions if not d.is_attribute]
         # Identifiers of records come last: they would make a stripe for each, and say nothing.
         telling.sort(key=lambda dimension: len(dimension.labels) == len(records))
         down, across, *_ = [*telling, None, None]

@@ -10,6 +10,7 @@ import numpy as np
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import first_of_each
+from rtm.messages.prose import figure
 from rtm.tables.labels import Dimension, keys
 
 SAME_FACTOR_DIGITS = 11
@@ -42,6 +43,7 @@ def grouped(name: str, dimensions: Sequence[Dimension], factors: Floats) -> Iter
     dimensions = [dimension.take(known) for dimension in dimensions]
     with np.errstate(divide="ignore"):
         sizes = np.log(np.abs(factors)).round(SAME_FACTOR_DIGITS)
+    # As complex numbers, they are grouped by size and sign at once.
     _, groups = np.unique(sizes + 1j * np.sign(factors), return_inverse=True)
 
     # The fewest dimensions by which the factor is known.
@@ -54,7 +56,7 @@ def grouped(name: str, dimensions: Sequence[Dimension], factors: Floats) -> Iter
     firsts = np.sort(first_of_each(parts, count))
     for record in firsts[is_scaled[firsts]]:
         labels = {dimension.name: dimension.at(record) for dimension in telling}
-        yield Scaling(name, labels, float(f"{factors[record]:.12g}"))
+        yield Scaling(name, labels, float(figure(factors[record])))
 
 
 def _determine(dimensions: Sequence[Dimension], groups: Integers) -> bool:

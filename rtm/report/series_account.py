@@ -31,7 +31,7 @@ class Span(NamedTuple):
     """The sum of its coefficients."""
 
 
-class Moved(NamedTuple):
+class DrawnSeries(NamedTuple):
     name: str
     periods: list[str]
     indicator: Floats
@@ -60,7 +60,7 @@ class SeriesAccount(TableAccount):
             else:
                 yield Scaling(self.source, labels, float(figure(plan.bias.factors[series])))
 
-    def most_moved(self) -> list[Moved]:
+    def most_moved(self) -> list[DrawnSeries]:
         """The series that changed most for their size, beyond any correction of their bias."""
         system = self.plan.system
         start = self.plan.start
@@ -72,11 +72,11 @@ class SeriesAccount(TableAccount):
         drawn = ranked[has_result[ranked]][:DRAWN_SERIES]
         return [self._moved(int(each)) for each in drawn if shares[each] or each == drawn[0]]
 
-    def _moved(self, series: int) -> Moved:
+    def _moved(self, series: int) -> DrawnSeries:
         system = self.plan.system
         cells = system.cells_of(series)
         clock = system.timeline(series).clock
-        return Moved(
+        return DrawnSeries(
             name=system.name(series),
             periods=[clock.label(time) for time in system.times[cells]],
             indicator=self.plan.table.values[cells],

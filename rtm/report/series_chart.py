@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rtm.core.arrays import ratio
 from rtm.plan.scale import is_far
 from rtm.report.charts import BLUE, ORANGE, STYLE, WIDTH, inline, short
-from rtm.report.series_account import Moved
+from rtm.report.series_account import DrawnSeries
 
 HEIGHT = 3.4  # inches
 DARK_GREY = "#767676"
@@ -22,7 +22,7 @@ LEAST_SPREAD = 0.001
 """Of a ratio's axis, relatively, so that rounding is not drawn as movement."""
 
 
-def series_chart(series: Moved) -> str:
+def series_chart(series: DrawnSeries) -> str:
     """An image of the indicator and the result, above one of their ratio, as a data URL."""
     with rc_context(STYLE):
         figure = Figure((WIDTH, HEIGHT), layout="constrained")
@@ -40,7 +40,7 @@ def series_chart(series: Moved) -> str:
         return inline(figure)
 
 
-def _draw_levels(axes: Axes, series: Moved) -> None:
+def _draw_levels(axes: Axes, series: DrawnSeries) -> None:
     """An indicator on another scale is raised to the result's, or its movement would not show."""
     growth = ratio(np.abs(series.result).sum(), np.abs(series.indicator).sum(keepdims=True))
     factor = float(f"{growth.item():.3g}") if growth and is_far(growth) else 1
@@ -49,7 +49,7 @@ def _draw_levels(axes: Axes, series: Moved) -> None:
     axes.plot(series.result, color=BLUE, label="result")
 
 
-def _draw_adjustments(axes: Axes, series: Moved) -> None:
+def _draw_adjustments(axes: Axes, series: DrawnSeries) -> None:
     """Ratios; or differences, if the indicator has zeros or changes sign."""
     spans = series.benchmarks
     if (series.indicator > 0).all() or (series.indicator < 0).all():

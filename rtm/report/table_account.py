@@ -26,7 +26,7 @@ from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 
 if TYPE_CHECKING:
-    from rtm.core.statistics.gross_errors import Tested
+    from rtm.core.statistics.gross_errors.ranking import Tested
     from rtm.tables.rows import Rows
 
 RANKED = 10
@@ -197,7 +197,7 @@ def _with_records(placing: Placing, result: ChunkResult) -> tuple[_Figures, _ByR
 
 
 def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_Figures, Changes]:
-    from rtm.core.statistics.gross_errors import most_strained  # which imports scipy
+    from rtm.core.statistics.gross_errors.ranking import most_strained  # which imports scipy
 
     problem = answer.yardstick
     start = problem.whole(problem.start)

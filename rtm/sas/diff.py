@@ -95,7 +95,7 @@ def differences(
     for number, (ours, theirs) in enumerate(zip_longest(first.tables, second.tables), 1):
         name = f"{(ours or theirs).name} (table {number})"
         if not ours or not theirs:
-            yield Difference(name, "", "", *_presence(ours is not None))
+            yield Difference(name, "", "", *presence(ours is not None))
             continue
         if ours.name != theirs.name:
             notices.note(
@@ -110,10 +110,10 @@ def _table_differences(
     one_sided = set(ours.columns) ^ set(theirs.columns)
     for column in ours.columns + theirs.columns:
         if column in one_sided:
-            yield Difference(name, "", column, *_presence(column in ours.columns))
+            yield Difference(name, "", column, *presence(column in ours.columns))
     for row in ours.rows | theirs.rows:
         if row not in ours.rows or row not in theirs.rows:
-            yield Difference(name, row, "", *_presence(row in ours.rows))
+            yield Difference(name, row, "", *presence(row in ours.rows))
             continue
         for column in ours.rows[row] | theirs.rows[row]:
             values = ours.rows[row].get(column, ""), theirs.rows[row].get(column, "")
@@ -121,7 +121,7 @@ def _table_differences(
                 yield Difference(name, row, column, *values)
 
 
-def _presence(in_first: bool) -> tuple[str, str]:
+def presence(in_first: bool) -> tuple[str, str]:
     return ("present", "") if in_first else ("", "present")
 
 

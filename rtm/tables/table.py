@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -103,6 +103,20 @@ class Table:
                 f"its dimensions are {self.names}"
             )
         return found
+
+    def own_dimensions(self, record: int | np.integer) -> tuple[str, list[Dimension]]:
+        """In a joint table, which table a record is of, and its dimensions by their own names."""
+        which, *others = self.dimensions
+        name = which.at(record)
+        own = [d for d in others if d.codes[record] < len(d.labels) - 1]  # the last is the blank
+        return name, [replace(d, name=d.name.removeprefix(f"{name}.")) for d in own]
+
+    def pieces(self) -> Iterator[tuple[str, list[Dimension], Integers]]:
+        """The same for each table in a joint one, with its records."""
+        which = self.dimensions[0]
+        for code in range(len(which.labels)):
+            records = np.flatnonzero(which.codes == code)
+            yield *self.own_dimensions(records[0]), records
 
     def others(self, dimension: Dimension) -> tuple[Dimension, ...]:
         """All the dimensions but one."""

@@ -52,6 +52,12 @@ class TestChanges:
         ran = rtm(f"reconcile {write('t.csv', TABLE)} --total -1 --method raking --changes c.csv")
         assert (ran.status, Path("c.csv").read_text()) == (1, "old")
         assert rtm("reconcile t.csv --total 1 --changes t.csv").fails(2, "t.csv")
+        assert rtm("reconcile t.csv --total 1 --changes -").fails(2, "standard output")
+
+    def test_a_dimension_called_z_is_refused_in_any_of_several_tables(self, rtm):
+        tables = " ".join(write(name, "z,value\nx,1\ny,2\n") for name in ("a.csv", "b.csv"))
+        ran = rtm(f"reconcile {tables} --rule 'a[] = b[]' --output-dir o --changes c.csv")
+        assert ran.fails(2, "two columns 'z'")
 
     def test_the_page_lists_them_by_three_measures(self, rtm):
         rtm(f"reconcile {write('t.csv', TABLE)} -m {write('m.csv', ROWS)} --report r.html")

@@ -108,10 +108,12 @@ COLUMNS = "sector,value\nFarms,1200\nMines,1500\nMills,1800\n"
 LINE = "suspect: r.csv:3: region=South is 5100, and 1500 would close the gap (two digits swapped)"
 
 
-def test_the_command_gives_the_place_in_text_and_json(rtm):
+def test_the_command_gives_the_place_in_text_and_json(rtm, monkeypatch):
     files = f"{write('t.csv', TABLE)} -m {write('r.csv', ROWS)} -m {write('c.csv', COLUMNS)}"
     assert rtm(f"check {files}").out.splitlines()[2] == LINE
     assert rtm(f"reconcile {files}").fails(1, LINE)
+    assert "--scale-margins" not in rtm(f"check {files}").out
+    monkeypatch.setattr("rtm.plan.trials.MOST_CELLS", 0)
     assert "--scale-margins" not in rtm(f"check {files}").out
     first = json.loads(rtm(f"check {files} --format json").out)["suspects"][0]
     assert (first["margin"], first["labels"]) == ("r.csv", {"region": "South"})

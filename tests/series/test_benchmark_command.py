@@ -327,6 +327,10 @@ class TestWhatMustNotPassInSilence:
         ran = run(rtm, options="--rule '[year=2022] = 444'", b="year,value\n2021,400\n")
         assert column(ran) == pytest.approx(DENTON)
 
+    def test_a_week_is_in_the_year_of_its_thursday(self, rtm):
+        write("t.csv", flat(["2019W52", "2020W01", "2020W02"], "week"))
+        assert column(rtm("benchmark t.csv --rule '[year=2020] = 220' --rho 0")) == [100, 110, 110]
+
     def test_warnings(self, rtm):
         fiscal = [f"{year},Q{quarter}" for year in (2021, 2022) for quarter in (2, 3, 4, 1)]
         assert "if the years are fiscal" in run(rtm, flat(fiscal, "year,quarter")).err

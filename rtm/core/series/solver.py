@@ -56,8 +56,11 @@ def _pivot(point: Point, limits: Limits, history: list[float], gives_up_on_confl
         history.append(max(gap, float(faults.max(initial=0))))
 
         is_met = gap <= max(accuracy, limits.tolerance)
-        if not faults.any() or (len(history) == 1 and not is_met):  # then no bound is to blame
-            return is_met or len(history) == 1
+        holds_nothing = len(history) == 1
+        if holds_nothing and not is_met:  # the equations conflict, which no guess can mend
+            return True
+        if not faults.any():
+            return is_met
         count = int(np.count_nonzero(faults))
         idle_rounds = 0 if count < fewest else idle_rounds + 1
         fewest = min(fewest, count)

@@ -79,9 +79,7 @@ class LabelledChunk(Chunk):
         record = self.placing.record_at(cell, area)
         dimensions = table.dimensions
         if table.is_joint:
-            which, *own = (dimension for dimension in dimensions if dimension.at(record))
-            name = which.at(record)
-            own = [replace(d, name=d.name.removeprefix(f"{name}.")) for d in own]
+            name, own = table.own_dimensions(record)
             return f"({name}: {describe(own, record)})"
         within_area = [d for d in dimensions if not named(self.plan.areas, d.name)]
         summed_by = {d.name for margin in self.plan.margins for d in margin.entry_dimensions}

@@ -105,9 +105,7 @@ class SeriesPlan(LabelledPlan):
         return start
 
     def _find_scale(self, notices: Notices) -> Scale:
-        if self._scale_by_rows:
-            return self._scale_by_rows
-        return super()._find_scale(notices)
+        return self._scale_by_rows or super()._find_scale(notices)
 
     def _may_divide(self, dimensions: Sequence[Dimension]) -> list[Dimension]:
         return [d for d in super()._may_divide(dimensions) if self.system.is_steady(d.codes)]

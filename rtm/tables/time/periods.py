@@ -12,6 +12,7 @@ from typing import NamedTuple
 from rtm.tables.period_labels import fields_of, month_number
 
 YEAR = 12  # months
+QUARTER = 3
 WEEK = 7  # days
 DAY = timedelta(1)
 _MONTHS_BY_LETTER = {"q": 3, "k": 3, "t": 3, "s": 6, "h": 6, "m": 1}
@@ -42,6 +43,11 @@ class Period(NamedTuple):
         """Its length, if it is of whole months; and else 0."""
         is_whole = self.first.day == (self.last + DAY).day == 1
         return month_of(self.last) - month_of(self.first) + 1 if is_whole else 0
+
+    @property
+    def year(self) -> int:
+        """That of its middle day, as for a week of ISO's."""
+        return (self.first + (self.last - self.first) / 2).year
 
     def moved(self, months: int) -> Period:
         return Period.of_months(month_of(self.first) + months, self.months)

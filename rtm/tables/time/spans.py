@@ -20,7 +20,15 @@ from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
 from rtm.tables.time.clock import HOW_TO_WRITE, Clock
 from rtm.tables.time.columns import HEADINGS, Dating, dating_of, datings
-from rtm.tables.time.periods import YEAR, Period, are_days, as_written, by_spacing, month_of
+from rtm.tables.time.periods import (
+    QUARTER,
+    YEAR,
+    Period,
+    are_days,
+    as_written,
+    by_spacing,
+    month_of,
+)
 
 _ENDS = (
     re.compile(r"(start|from|first|begin)([\W_]?(date|period))?"),
@@ -239,32 +247,46 @@ def _numbers(spans: Sequence[Period], clock: Clock) -> tuple[Integers, Integers]
 
 
 def _meant(margin: Table, dating: Dating, clock: Clock, notices: Notices) -> list[Period]:
-    """What a margin's labels stand for. Dates go by their spacing."""
+    """What a margin's labels stand for."""
+    example = quoted(dating.labels[0])
+    written = dating.periods
+    meant = _meant_by_dates(dating, clock) if are_days(written) else _meant_by_names(dating, clock)
+    if meant is None:
+        raise InputError(
+            f"{margin.source}: {example} does not say how long a period it is", _GIVE_ENDS
+        )
+    is_fiscal = meant[0].months == YEAR and meant[0].first.month > 1
+    if is_fiscal or (meant[0].months == 1 and by_spacing(written) != meant):
+        notices.note(f"{margin.source}: took {example} for {meant[0]}")
+    return meant
+
+
+def _meant_by_dates(dating: Dating, clock: Clock) -> list[Period] | None:
+    """Dates go by their spacing. A single one has none, but may stand under 'year'."""
+    written = dating.periods
+    if len(set(written)) > 1 or clock.frequency.makes_up(written[0]):
+        spaced = by_spacing(written)
+        is_called_by_last_month = spaced[0].months == YEAR and not clock.frequency.makes_up(
+            spaced[0]
+        )
+        return [period.moved(1 - YEAR) for period in spaced] if is_called_by_last_month else spaced
+    month = month_of(written[0].first)
+    if _YEARLY.fullmatch(fold(dating.dimensions[0].name)) and month % YEAR in (0, YEAR - 1):
+        return [Period.of_months(month - month % YEAR, YEAR)] * len(written)
+    return None
+
+
+def _meant_by_names(dating: Dating, clock: Clock) -> list[Period] | None:
+    """A name means what it says, but every third or twelfth month may stand for more."""
     written = dating.periods
     spaced = by_spacing(written)
-    example = quoted(dating.labels[0])
+    if spaced == written:
+        return written
     heading = fold(dating.dimensions[-1].name)
-    if not are_days(written):
-        is_doubtful = written[0].months == 1 and spaced != written
-        if is_doubtful and (HEADINGS["Q"].fullmatch(heading) or clock.frequency.length > 1):
-            if spaced[0].months == 3:  # quarters that are called by a month
-                return spaced
-        elif not is_doubtful or HEADINGS["M"].fullmatch(heading):
-            return written
-        elif heading == fold(clock.dating.dimensions[-1].name):
-            notices.note(f"{margin.source}: took {example} for one month, as in the table")
-            return written
-    elif len(set(written)) > 1 or clock.frequency.makes_up(written[0]):
-        if spaced[0].months == YEAR and not clock.frequency.makes_up(spaced[0]):
-            spaced = [period.moved(1 - YEAR) for period in spaced]  # called by their last month
-        if spaced[0].months == YEAR and spaced[0].first.month > 1:
-            notices.note(f"{margin.source}: took {example} for the year from {spaced[0]}")
-        return spaced
-    elif _YEARLY.fullmatch(fold(dating.dimensions[0].name)):
-        month = month_of(written[0].first)
-        if month % YEAR in (0, YEAR - 1):
-            return [Period.of_months(month - month % YEAR, YEAR)] * len(written)
-    raise InputError(f"{margin.source}: {example} does not say how long a period it is", _GIVE_ENDS)
+    if HEADINGS["Q"].fullmatch(heading) or clock.frequency.length > 1:
+        return spaced if spaced[0].months == QUARTER else None
+    is_as_in_the_table = heading == fold(clock.dating.dimensions[-1].name)
+    return written if HEADINGS["M"].fullmatch(heading) or is_as_in_the_table else None
 
 
 def _refuse_odd_periods(margin: Table, clock: Clock, lookups: Lookups) -> None:
