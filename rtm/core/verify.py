@@ -1,4 +1,4 @@
-"""The only judge of success. It uses nothing of the solvers but what they return.
+"""The only judge of success. With the solvers it shares only the sums of cells into entries.
 
 Every problem here is convex, so a table is the optimum if it and its multipliers satisfy the
 Karush–Kuhn–Tucker conditions

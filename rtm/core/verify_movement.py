@@ -1,4 +1,4 @@
-"""The verifier's test of the cells of time series. It shares nothing with their solver.
+"""The verifier's test of the cells of time series. It works the objective out by itself.
 
 With u = (x − a)/√w, half the gradient of the objective in u must equal √w·Aᵀλ. At a bound it may
 differ, if only the bound keeps the cell from doing better.

@@ -99,8 +99,10 @@ def test_local_workers_give_the_same_bytes_and_reports(folder):
         shell(job.format("two") + " --workers 2", folder),
     )
     assert serial == parallel and serial.fails(1, "ward=x")
-    for suffix in ("json", "parquet"):
-        assert (folder / f"one.{suffix}").read_bytes() == (folder / f"two.{suffix}").read_bytes()
+    assert (folder / "one.parquet").read_bytes() == (folder / "two.parquet").read_bytes()
+    one, two = ((folder / f"{name}.json").read_text().splitlines() for name in ("one", "two"))
+    [(differing, _)] = [pair for pair in zip(one, two, strict=True) if pair[0] != pair[1]]
+    assert '"command"' in differing
 
 
 @pytest.mark.thorough
