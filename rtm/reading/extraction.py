@@ -28,6 +28,9 @@ from rtm.reading.where import narrowed, selected
 from rtm.tables.labels import Dimension, fold, keys, texts
 from rtm.tables.table import Table
 
+OF_TOTALS = " (total)"
+"""What follows the name of a wide margin in that of its column of totals."""
+
 
 def tables_of(roles: Roles, around: Surroundings, notices: Notices) -> list[Table]:
     """The table that a sheet holds; or, if it is a wide margin, one for each of its dimensions."""
@@ -171,7 +174,7 @@ def _wide(roles: Roles, axes: Axes, around: Surroundings) -> list[Table]:
     # Among benchmarks, the newest year often has its total before its parts.
     is_used = is_exact if is_whole else around.are_series
     if totals and is_used and not is_narrowed:
-        total = Table(f"{cut.name} (total)", tuple(axes.side), numbers[-1], cut.lines)
+        total = Table(cut.name + OF_TOTALS, tuple(axes.side), numbers[-1], cut.lines)
         comes_first = totals[0].column.position < categories[0].column.position
         margins.insert(0 if comes_first else len(margins), total)
     return margins

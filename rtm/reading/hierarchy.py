@@ -54,4 +54,5 @@ def levels_of(
     summed = without_repeats(whole, reading)
     levels = replace(levels, whole=whole) if len(summed) == len(whole) else marked(summed)
     levels.warn_of_strays(notices)
+    levels.warn_of_early_totals(notices)
     return levels

@@ -11,7 +11,9 @@ import pyarrow as pa
 from scipy import sparse
 
 from rtm.core.arrays import Flags, Floats, first_index
+from rtm.core.codes import sum_by
 from rtm.errors import InputError
+from rtm.messages.message import by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted
 from rtm.tables.aggregates.marks import Marks, marked_by_labels
@@ -23,6 +25,8 @@ from rtm.tables.trees import Tree
 
 _EVERYTHING = "(all)"
 """The label that a total is given in a dimension that it sums over, however it was written."""
+_FAR_NEARER = 0.02
+"""A total is of the labels before it if it misses their sum by less than this share of the rest."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,29 @@ class Levels:
         values[~self.is_total] = body
         values[self.is_total] = self.matrix @ body
         return values
+
+    def warn_of_early_totals(self, notices: Notices) -> None:
+        """Warn of a total that sums only the labels before it, as that of products in a use table.
+
+        Those after it, such as value added and output, would be counted in it from now on.
+        """
+        values = np.nan_to_num(self.whole.values)
+        summed_over = self.marks.summed_over
+        for dimension, is_summed in zip(self.whole.dimensions, summed_over):
+            is_plain = ~self.is_total | (is_summed & (np.sum(summed_over, axis=0) == 1))
+            sums = sum_by(dimension.codes, values * is_plain, len(dimension.labels))
+            totals = np.unique(dimension.codes[is_summed])
+            if len(totals) != 1 or totals[0] == 0:
+                continue
+            [total] = totals
+            after = sums[total + 1 :].sum()
+            if abs(sums[total] - sums[:total].sum()) < _FAR_NEARER * abs(after):
+                notices.warn(
+                    f"{self.whole.source}: {quoted(dimension.label(total))} is the sum of what "
+                    f"stands before it, but will take in {quoted(dimension.label(total + 1))} too",
+                    by_means_of("leave out what follows it", file_setting("range")),
+                    "say what it is the sum of with " + setting("trees"),
+                )
 
     def warn_of_strays(self, notices: Notices) -> None:
         """Warn of the labels that a tree lacks, as they count in none of its subtotals."""

@@ -47,6 +47,18 @@ class TestChanges:
         lines = Path("c.csv").read_text().splitlines()
         assert (lines[0][:14], lines[1]) == ("table,c,before", "t,p,1,5,4,400,2")
 
+    def test_a_negative_cell_that_rises_has_a_positive_per_cent(self, rtm):
+        write("t.csv", "r,value\nx,-4\ny,12\n")
+        assert rtm("reconcile t.csv --total 12 --changes c.csv").status == 0
+        assert Path("c.csv").read_text().splitlines()[1] == "x,-4,-3,1,25,0.5"
+
+    def test_areas_keep_their_labels_from_chunk_to_chunk(self, rtm, monkeypatch):
+        monkeypatch.setattr("rtm.plan.base.MAX_CHUNK_AREAS", 1)
+        write("t.csv", "c,value\np,1\nq,4\n")
+        write("m.csv", "ward,p,q\na,2,8\nb,1,2\n")
+        assert rtm("reconcile t.csv -m m.csv --changes c.csv").status == 0
+        assert [line[0] for line in Path("c.csv").read_text().splitlines()[1:]] == list("aabb")
+
     def test_a_failure_leaves_the_old_file(self, rtm):
         write("c.csv", "old")
         ran = rtm(f"reconcile {write('t.csv', TABLE)} --total -1 --method raking --changes c.csv")
@@ -129,6 +141,19 @@ class TestRanking:
         expected = np.concatenate(result.multipliers) / np.sqrt(np.diag(covariance))
         found = [each["z"] for each in json.loads((tmp_path / "r.json").read_text())["ranking"]]
         assert found == pytest.approx(sorted(expected, key=abs, reverse=True), rel=1e-5)
+
+    def test_an_inequality_is_ranked_only_if_it_binds(self, rtm):
+        write("t.csv", "r,value\nx,100\ny,100\n")
+        rules = "--rule 'cap: [r=x] <= 80' --rule 'floor: [r=y] >= 5'"
+        [only] = reported(rtm, f"reconcile t.csv {rules}")["ranking"]
+        assert (only["margin"], only["z"]) == ("cap", -2)
+
+    def test_the_one_odd_area_among_many_is_found(self, rtm):
+        write("t.csv", "c,value\np,100\nq,100\nr,100\n")
+        wards = "".join(f"w{n},{400 if n == 17 else 101},100,99\n" for n in range(30))
+        write("m.csv", "ward,p,q,r\n" + wards)
+        first = reported(rtm, "reconcile t.csv -m m.csv --add ward")["ranking"][0]
+        assert first["labels"] == {"ward": "w17", "c": "p"}
 
     def test_one_gross_error_does_not_smear_over_the_others(self, tmp_path):
         random = np.random.default_rng(0)

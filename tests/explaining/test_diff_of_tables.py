@@ -108,3 +108,11 @@ def test_folders_of_tables_listings_and_other_files(rtm):
         "run.lst",
     ]
     assert rtm("diff old rtmdat").fails(2, "another folder")
+
+
+def test_a_listed_zero_is_not_an_unlisted_cell_and_lost_records_count(rtm):
+    assert differences(rtm, LONG + "South,M,0\n", LONG) == [
+        "region=South, sex=M: 0 in a.csv, missing in b.csv"
+    ]
+    people = "sex,income,w\nF,31.5,10.5\nM,42.5,11.5\n"
+    assert differences(rtm, people, people + "F,1.5,2.5\n") == ["records: 2 in a.csv, 3 in b.csv"]

@@ -142,3 +142,16 @@ def test_weights_and_series_have_suspects_too():
     totals = pd.DataFrame({"quarter": quarters, "value": [120, 119, 211, 120]})
     with pytest.raises(library.InfeasibleError, match="2021Q3 is 211, and 121 would close"):
         library.benchmark(table, [years, totals])
+
+
+def test_no_count_is_suggested_to_be_negative():
+    margins = [library.Margin([2, 3], keep=0), library.Margin([2, 90], keep=1)]
+    suggested = [suspect.suggested for suspect in library.check(np.ones((2, 2)), margins).suspects]
+    assert sorted(suggested) == [3, 89, 90]
+
+
+def test_a_growth_that_all_entries_share_is_blamed_on_none():
+    truth = np.outer([10, 20, 30, 400], [1, 2, 3]) * 10.0
+    rows, columns = margins_of(truth)
+    rows.values[0] -= 77
+    assert library.check(truth / 50, [rows, columns]).suspects[0].suggested == 600

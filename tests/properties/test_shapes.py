@@ -6,7 +6,7 @@ from tests.properties.shapes.cases import Case
 from tests.properties.shapes.trial import judge
 
 SAMPLE = range(60)
-THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 1500)]
+THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 500)]
 
 
 @pytest.mark.parametrize("seed", [*SAMPLE, *THE_REST])

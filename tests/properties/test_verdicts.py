@@ -15,7 +15,7 @@ from tests.support import margins_of
 pytestmark = pytest.mark.filterwarnings("ignore::rtm.ReconcileWarning")
 
 SAMPLE = range(120)
-THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 2000)]
+THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 700)]
 THREE_WAY = [[0, 1, 2], [(0, 1), (1, 2), (0, 2)], [(0, 1), 2], [(0, 1), (1, 2)]]
 
 

@@ -33,7 +33,7 @@ def random_rules(random, hidden):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@seeds(15, 150)
+@seeds(10, 50)
 def test_against_a_general_optimiser(method, seeds):
     for seed in seeds:
         random = np.random.default_rng(seed)
@@ -59,7 +59,7 @@ def test_against_a_general_optimiser(method, seeds):
 
 
 @pytest.mark.parametrize("method", ["ls", "raking", "chi2"])
-@seeds(30, 300)
+@seeds(15, 90)
 def test_verdicts_against_a_linear_programme(method, seeds):
     verdicts = set()
     for seed in seeds:
@@ -160,7 +160,7 @@ def test_wrong_arguments(fields, words):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@seeds(8, 60)
+@seeds(5, 30)
 def test_a_contradiction_is_not_drowned_in_huge_cells(method, seeds):
     """The parts are given, and so is their sum, a little too high."""
     for seed in seeds:

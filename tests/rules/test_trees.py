@@ -126,3 +126,12 @@ def test_rounded_subtotals_may_be_estimates(rtm):
     assert solved(rtm, "--only-missing", table).fails(1, "--margin-variance X")
     ran = solved(rtm, "--only-missing --margin-variance 1 --variance 1e6 --strict", table)
     assert values(ran) == pytest.approx([120.5, 60.5, 40.5, 20, 60], abs=1e-3)
+
+
+def test_a_total_with_more_rows_below_it_is_not_widened_in_silence(rtm):
+    use = "product,Mills,Homes,Total\nFood,20,43,63\nGoods,60,38,98\nTotal,80,81,161\n"
+    command = "reconcile use.csv --rule '[product=Food] = 70' --subtotals recompute --strict"
+    write("use.csv", use)
+    assert rtm(command).status == 0
+    write("use.csv", use + "Wages,40,0,40\n")
+    assert rtm(command).fails(1, "but will take in 'Wages' too")

@@ -348,6 +348,42 @@ class TestWhatMustNotPassInSilence:
         assert list(found.table["value"]) == pytest.approx(DENTON)
 
 
+class TestEdges:
+    def test_an_inequality_gives_no_level(self, rtm):
+        write("t.csv", flat())
+        assert rtm("benchmark t.csv --rule '[] >= 2000'").fails(2, "nothing determines the level")
+
+    def test_a_period_at_its_bound_has_no_standard_error(self, rtm):
+        table = "quarter,value\n2021Q1,1\n2021Q2,9\n2021Q3,9\n2021Q4,9\n"
+        ran = run(rtm, table, "--rho 0 --variance 1 --nonnegative --se", b="year,value\n2021,12\n")
+        assert column(ran) == pytest.approx([0] + [(2 / 3) ** 0.5] * 3)
+
+    def test_only_a_series_own_benchmarks_give_its_bias(self, rtm):
+        own = "year,A\n2021,400\n"
+        ran = run(rtm, TestSystems.TWO, "--rho 0 --bias", own=own, both="year,value\n2021,1200\n")
+        assert column(ran, 1) == [100] * 8
+        assert column(ran, 2) == [200] * 4 + [100] * 4
+
+    def test_a_bias_that_is_added_leaves_blanks_out_of_the_sums(self, rtm):
+        table = side_by_side([100] * 8, [""] * 4 + [100] * 4)
+        years = "year,A,B\n2021,400,\n2022,400,440\n"
+        options = "--rho 0 --bias --variance equal --total 1240 --strict"
+        assert column(run(rtm, table, options, b=years), 1) == pytest.approx([100] * 8)
+
+    def test_keep_going_never_cuts_a_series_at_its_years(self, rtm):
+        table = flat([f"{each},{each[:4]}" for each in QUARTERS[:8]], "quarter,year")
+        assert column(run(rtm, table, "--keep-going")) == pytest.approx(DENTON[:8])
+
+    def test_a_year_ends_at_a_late_day_and_starts_at_an_early_one(self, rtm):
+        for days in (("2022-03-31", "2023-03-31"), ("2021-04-01", "2022-04-01")):
+            years = "date,value\n{},400\n{},444\n".format(*days)
+            assert column(run(rtm, flat(QUARTERS[1:11]), b=years)) == pytest.approx(DENTON)
+
+    def test_periods_numbered_up_to_four_are_quarters(self, rtm):
+        labels = [f"{label[:4]},{label[-1]}" for label in QUARTERS[:10]]
+        assert column(run(rtm, flat(labels, "year,period"))) == pytest.approx(DENTON)
+
+
 class TestPython:
     def test_pandas_periods_and_dates(self):
         years = pd.Series([400, 444], pd.period_range("2021", periods=2, freq="Y", name="year"))

@@ -1,18 +1,23 @@
 """Random systems of series, against the objective as stated, with a u for every period."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from scipy.linalg import block_diag, null_space, toeplitz
 from scipy.optimize import nnls
 
 import rtm
+from rtm.core.linear import LinearSums
+from rtm.core.problem import Constraint
 from rtm.core.series import solver
+from rtm.core.series.movement import Movement
 from rtm.core.series.point import Point
 from rtm.core.verify import verify
-from tests.support import naming
+from tests.support import naming, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtm.ReconcileWarning")
 
@@ -215,3 +220,34 @@ def test_the_verifier_refuses_a_table_that_only_adds_up():
     at_a_bound = np.array([0, 100, 100, 200, *solution.cells[4:, 0]])[:, None]
     for cells in (pro_rata, nudged, at_a_bound):
         assert not verify(problem, cells, solution.multipliers, 1e-10)[0].any()
+
+
+def two_quarters(**fields):
+    """A problem over time whose cells start at 1, with u₁² + u₂² to minimise."""
+    rules = fields.pop("rules", [([1, 1], 2)])
+    matrix = sparse.csr_array([row for row, _ in rules], dtype=float)
+    constraint = Constraint(LinearSums(matrix, (2,)), np.array([[float(z)] for _, z in rules]))
+    movement = Movement(0, series=np.zeros(2, int), times=np.arange(2))
+    return problem_of("ls", np.ones((2, 1)), [constraint], movement=movement, **fields)
+
+
+def is_verified(problem, cells, multipliers):
+    as_column = [np.array(figures, float)[:, None] for figures in (cells, multipliers)]
+    return verify(problem, as_column[0], as_column[1:], 1e-10)[0].all()
+
+
+def test_the_verifier_sees_each_way_in_which_a_series_can_be_wrong():
+    problem = two_quarters(rules=[([1, 1], 4)])
+    assert is_verified(problem, [2, 2], [1])
+    assert not is_verified(problem, [2, 2], [0.5])
+    assert not is_verified(problem, [2, 2], [1.5])
+    assert not is_verified(replace(problem, upper=np.full((1, 1), 1.5)), [2, 2], [1])
+
+    # Multipliers that cancel leave only rounding, which would excuse any cells.
+    repeated = two_quarters(rules=[([1, 1], 4), ([1, 1], 4)])
+    assert not is_verified(repeated, [1, 3], [1e16, -1e16])
+
+    # At least 1.5 is met by the start, so the inequality may not pull the cells down to it.
+    [rule] = two_quarters(rules=[([1, 1], 1.5)]).constraints
+    at_least = replace(problem, constraints=(replace(rule, senses=np.ones((1, 1))),))
+    assert not is_verified(at_least, [0.75, 0.75], [-0.25])

@@ -323,3 +323,10 @@ class TestPython:
             library.weight(people, self.TARGETS)
         with pytest.raises(library.InfeasibleError, match=r"rtm\.Target\(\.\.\., per=COL\)"):
             library.weight(people[:2], self.TARGETS, total=400)
+
+
+def test_advice_names_the_file_and_not_its_column_of_totals(rtm):
+    persons = "sex,own,rent,Total\nF,10,10,20\nM,10,10,20\n"
+    ran = weighted(rtm, "--cluster home", persons=persons, homes="tenure,value\nown,10\nrent,20\n")
+    assert ran.fails(1, "persons.csv::of=COLUMN")
+    assert "(total)::" not in ran.err

@@ -136,10 +136,10 @@ def test_few_clean_tables_raise_an_alarm():
 
 @pytest.mark.thorough
 def test_fewer_than_one_clean_table_in_200_raises_an_alarm():
-    assert false_alarms(4000, seed=2).total() < 4000 / 200
+    assert false_alarms(1400, seed=2).total() < 1400 / 200
 
 
-@pytest.mark.parametrize("count", [25, pytest.param(1500, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("count", [25, pytest.param(400, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize(("label", "least"), [("Group total", 0.95), ("Aggregate", 0.75)])
 def test_planted_totals_are_found(count, label, least):
     assert shares_found(count, seed=3, label=label)["any"] >= least

@@ -21,10 +21,12 @@ from rtm.messages.message import (
 )
 from rtm.messages.prose import NAMED, counted, figure, listing
 from rtm.plan.survey.widening import narrowest_bounds
+from rtm.reading.extraction import OF_TOTALS
 from rtm.tables.labels import described
 
 if TYPE_CHECKING:
     from rtm.plan.survey.plan import SurveyChunk
+    from rtm.plan.survey.target import Target
 
 MOST_SEARCHES = 20
 """The narrowest bounds take many solves to find, so they are sought for only so many failures."""
@@ -44,6 +46,11 @@ def _word(finding: found.Finding, chunk: SurveyChunk) -> Message | None:
 
 def message_for(finding: found.Finding, chunk: SurveyChunk) -> Message | None:
     return _word(finding, chunk)
+
+
+def _file_of(target: Target) -> str:
+    """The totals of a wide file are a target of their own, but have no file of their own."""
+    return target.table.source.removesuffix(OF_TOTALS)
 
 
 def _targets(finding: found.Finding, chunk: SurveyChunk) -> str:
@@ -84,12 +91,12 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
         )
     fewer, more = (later, earlier) if finding.later_sum == smaller else (earlier, later)
     cluster = chunk.plan.units.cluster
-    per = file_setting("per", cluster.name if cluster else COLUMN, fewer.table.source)
+    per = file_setting("per", cluster.name if cluster else COLUMN, _file_of(fewer))
     if not cluster:
         per += " and " + setting("cluster", COLUMN)
     remedies = [f"if {fewer.name} counts households, give " + per] if fewer.table.dimensions else []
     if more.table.dimensions:
-        summing = file_setting("of", COLUMN, more.table.source)
+        summing = file_setting("of", COLUMN, _file_of(more))
         remedies.append(f"if {more.name} is of a numeric column, give " + summing)
     if len(fewer.table.dimensions) > 1 or len(more.table.dimensions) > 1:
         remedies.append(
