@@ -14,7 +14,7 @@ from rtm.formats.digits import ALL_DIGITS
 from rtm.reading.cutting import Cut
 from rtm.reading.facts import Origin
 from rtm.reading.sheet import Column, is_blank
-from rtm.tables.labels import Dimension
+from rtm.tables.labels import Dimension, null_where
 
 _PLAIN_WHOLE = r"^(0|-?[1-9][0-9]{0,14})?$"
 _PLAIN_NUMBER = r"^(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+][0-9]{1,2})?)?$"
@@ -71,7 +71,7 @@ def _as_numbers(column: Column, text: pa.Array) -> pa.Array | None:
         return column.cells
     for pattern, kind in ((_PLAIN_WHOLE, pa.int64()), (_PLAIN_NUMBER, pa.float64())):
         if _all_fit(text, pattern):
-            return pc.if_else(pc.equal(text, ""), None, text).cast(kind)
+            return null_where(pc.equal(text, ""), text).cast(kind)
     return None
 
 

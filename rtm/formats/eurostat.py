@@ -19,7 +19,7 @@ from rtm.errors import InputError
 from rtm.formats import delimited
 from rtm.messages.prose import counted, quoted
 from rtm.reading.sheet import Column, Reading, Sheet
-from rtm.tables.labels import Dimension, as_flags, texts
+from rtm.tables.labels import Dimension, as_flags, null_where, texts
 
 _CELL = r"^\s*(?:(?P<figure>-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|:)\s*(?P<flags>[A-Za-z@| ]*)$"
 FLAGS = "OBS_FLAG"  # as in Eurostat's SDMX-CSV
@@ -66,7 +66,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
             "correct it",
         )
     figures = pc.struct_field(parts, "figure")
-    values = pc.if_else(pc.equal(figures, ""), None, figures).cast(pa.float64())
+    values = null_where(pc.equal(figures, ""), figures).cast(pa.float64())
     flags = replace(Dimension.of(FLAGS, pc.struct_field(parts, "flags")), is_attribute=True)
     dimensions = [*side, top] if flags.totals([""]).all() else [*side, top, flags]
     sheet_columns = [*map(Column.of_labels, dimensions), Column("value", values)]

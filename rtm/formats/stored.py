@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from rtm.reading.facts import Origin
 from rtm.tables.equals import is_number_type
-from rtm.tables.labels import Dimension
+from rtm.tables.labels import Dimension, null_where
 from rtm.tables.table import Table
 
 
@@ -56,7 +56,7 @@ def _restored(dimension: Dimension, records: pa.Table, position: int, table: Tab
     # Some records were made and not read, so their labels are all that is known of them.
     typed = dimension.typed
     if typed is None:
-        typed = pc.if_else(pc.equal(dimension.labels, ""), None, dimension.labels)
+        typed = null_where(pc.equal(dimension.labels, ""), dimension.labels)
     try:
         return replace(dimension, typed=typed.cast(field.type), stored_as=field)
     except pa.ArrowException:

@@ -56,6 +56,11 @@ def texts(strings: Sequence[str]) -> pa.Array:
     return pa.array(strings, pa.string())
 
 
+def null_where(flags: pa.Array | Flags, text: pa.Array) -> pa.Array:
+    """Given a single null in place of an array of them, Arrow 17 garbles a slice of text."""
+    return pc.if_else(flags, pa.nulls(len(text), text.type), text)
+
+
 def refuse_too_much_text(size: int, place: str) -> None:
     """Stop if a column of text would have more bytes than Arrow can hold."""
     if size > MAX_TEXT_BYTES:
@@ -422,7 +427,7 @@ def _unrivalled(spellings: pa.Array) -> pa.Array:
     """The spellings, with null for any that comes more than once."""
     groups = spellings.dictionary_encode(null_encoding="encode").indices.to_numpy()
     is_alone = np.bincount(groups)[groups] == 1
-    return pc.if_else(is_alone, spellings, None)
+    return null_where(~is_alone, spellings)
 
 
 def _as_regex(pattern: str) -> str:
