@@ -150,6 +150,15 @@ def test_faces_that_agree_but_have_no_table(monkeypatch):
     assert (checked.verdict, bool(checked)) == ("undecided", False)
 
 
+@pytest.mark.parametrize("method", ["raking", "ml", "chi2"])
+def test_faces_whose_zeros_together_leave_an_entry_no_cell(method):
+    """Two faces put every unit where i = j = k, and the third where i ≠ k."""
+    alike = np.eye(2)
+    faces = {(0, 1): alike, (1, 2): alike, (0, 2): 1 - alike}
+    margins = [library.Margin(face, keep=keep) for keep, face in faces.items()]
+    assert library.check(np.ones((2, 2, 2)), margins, method=method).verdict == "infeasible"
+
+
 def test_many_findings_come_largest_first_with_a_count(rtm):
     write("t.csv", "r,value\n" + "".join(f"r{n},0\n" for n in range(40)))
     write("m.csv", "r,value\n" + "".join(f"r{n},{n + 1}\n" for n in range(40)))

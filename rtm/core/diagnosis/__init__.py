@@ -87,14 +87,29 @@ def _apply(
     areas = np.flatnonzero(~diagnosis.in_conflict())
     if not len(areas):
         return
-    problem = diagnosis.problem
-    if diagnosis.forced_to_zero.any():  # without such cells, a programme is much better behaved
-        problem = problem.emptied(diagnosis.forced_to_zero.reshape(problem.shape))
-    verdict = test(problem.take(areas), margins)
+    verdict = test(_without_forced_cells(diagnosis).take(areas), margins)
     diagnosis.findings.extend(replace(f, area=int(areas[f.area])) for f in verdict.conflicts)
     cells, their_areas = np.divmod(verdict.forced_to_zero, len(areas))
     diagnosis.forced_to_zero[cells, areas[their_areas]] = True
     diagnosis.is_undecided[areas[list(verdict.undecided)]] = True
+
+
+def _without_forced_cells(diagnosis: Diagnosis) -> Problem:
+    """The problem with its forced cells fixed at 0, so that a programme is much better behaved.
+
+    An area keeps them if that would put an entry out of reach. It has a conflict, which only those
+    cells can prove: an entry with no cell left to move is in no programme.
+    """
+    problem = diagnosis.problem
+    if not diagnosis.forced_to_zero.any():
+        return problem
+    to_empty = diagnosis.forced_to_zero.copy()
+    emptied = problem.emptied(to_empty.reshape(problem.shape))
+    in_conflict = [finding.area for finding in unreachable_entries(emptied)]
+    if not in_conflict:
+        return emptied
+    to_empty[:, in_conflict] = False
+    return problem.emptied(to_empty.reshape(problem.shape))
 
 
 def _by_flows(problem: Problem, margins: list[int]) -> Verdict:
