@@ -102,6 +102,14 @@ def test_without_a_slip_the_order_is_that_of_solving_with_each_entry_free():
     assert suggested == pytest.approx([distances[value][1] for value in best])
 
 
+def test_no_sum_of_positive_cells_is_suggested_to_be_negative():
+    """The rows are 50 over the columns. Only the last is large enough to give that up."""
+    start = np.array([[1.0, 1], [1, 1], [50, 50]])
+    margins = [library.Margin([30, 30, 100], keep=0), library.Margin([55, 55], keep=1)]
+    suspects = library.check(start, margins).suspects
+    assert {(suspect.value, suspect.suggested) for suspect in suspects} == {(100, 50), (55, 105)}
+
+
 TABLE = "region\\sector,Farms,Mines,Mills\nNorth,100,210,290\nSouth,420,480,610\nEast,690,820,900\n"
 ROWS = "region,value\nNorth,600\nSouth,5100\nEast,2400\n"
 COLUMNS = "sector,value\nFarms,1200\nMines,1500\nMills,1800\n"
