@@ -13,6 +13,7 @@ from rtm.reading.cutting import cut_sheet
 from rtm.reading.sheet import Reading
 from rtm.reading.sources import Sources, as_labels
 from rtm.tables.aggregates.marks import Marks
+from rtm.tables.found_trees import found_trees
 from rtm.tables.labels import fold, shared
 from rtm.tables.levels import Levels
 from rtm.tables.subtotals import with_margins_only
@@ -46,13 +47,17 @@ def levels_of(
         bordered = Bordered.recognise(table, reading.total_labels)
         if bordered is None:
             return Levels(table, Marks.blank(table), trees)
-        bordered = with_margins_only(bordered, notices)
-        return Levels(bordered.whole, bordered.marks, trees)
+        found = found_trees(bordered)
+        if not found:
+            bordered = with_margins_only(bordered, notices)
+        by_name = {fold(table.dimensions[axis].name): tree for axis, tree in found.items()}
+        return Levels(bordered.whole, bordered.marks, by_name)
 
     levels = marked(table)
     whole = filled(levels.whole, np.isnan(levels.whole.values) & ~levels.is_total, reading)
     summed = without_repeats(whole, reading)
     levels = replace(levels, whole=whole) if len(summed) == len(whole) else marked(summed)
-    levels.warn_of_strays(notices)
+    if trees:
+        levels.warn_of_strays(notices)
     levels.warn_of_early_totals(notices)
     return levels

@@ -15,7 +15,7 @@ import numpy as np
 from rtm.core.arrays import Flags
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import setting
+from rtm.messages.message import Words, setting
 from rtm.messages.notices import Notices
 from rtm.reading.cleaning import cleaned, completed, filled, without_repeats
 from rtm.reading.facts import Origin
@@ -188,13 +188,12 @@ def _with_levels(
     if not levels.is_total.any():
         return inputs
 
-    whole = _named_like(levels.whole, inputs.table)
-    addresses = [replace(d, name=n.name) for d, n in zip(levels.marks.addresses, whole.dimensions)]
-    levels = replace(levels, whole=whole, marks=replace(levels.marks, addresses=addresses))
+    levels = levels.renamed(_named_like(levels.whole, inputs.table))
     # A subtotal that is published is held, as any cell is, if only the missing are to move.
     has_other_targets = (sources.margins or wishes.has_rules) and not wishes.only_missing
     return replace(
         inputs,
+        trees={**trees, **levels.trees},
         levels=levels,
         bordered=None if wishes.complete else levels,
         subtotals=wishes.subtotals or ("recompute" if has_other_targets else "exact"),
@@ -256,7 +255,7 @@ def _with_own_totals(
     inputs: Inputs, totals: Bordered, reading: Reading, complete: bool, notices: Notices
 ) -> Inputs:
     """The table without its totals, and those as its margins."""
-    totals = with_margins_only(totals, notices)
+    totals = with_margins_only(totals, notices, *_ways_to_keep_subtotals(totals))
     if not totals.is_total.any():
         return replace(inputs, table=totals.whole)
 
@@ -274,6 +273,16 @@ def _with_own_totals(
         margins=[margin.table for margin in margins],
         bordered=totals if can_go_back else None,
         leeways=[margin.leeway for margin in margins],
+    )
+
+
+def _ways_to_keep_subtotals(totals: Bordered) -> list[Words]:
+    if not totals.marks.groupings:
+        return []
+    from rtm.tables.found_trees import found_trees  # which imports scipy
+
+    return (
+        ["to meet them too, give " + setting("subtotals", "exact")] if found_trees(totals) else []
     )
 
 

@@ -46,6 +46,17 @@ class Levels:
                 marks.summed_over[axis] &= (tree.nodes.find(dimension) < 0)[dimension.codes]
         return Levels(table, marks, trees)
 
+    def renamed(self, whole: Table) -> Levels:
+        """The same for a table that differs only in the names of its dimensions."""
+        new_names = [dimension.name for dimension in whole.dimensions]
+        addresses = [replace(d, name=name) for d, name in zip(self.marks.addresses, new_names)]
+        trees = {
+            fold(name): tree
+            for dimension, name in zip(self.whole.dimensions, new_names)
+            if (tree := self.trees.get(fold(dimension.name)))
+        }
+        return Levels(whole, replace(self.marks, addresses=addresses), trees)
+
     @cached_property
     def is_total(self) -> Flags:
         """Which records are sums of others."""

@@ -10,7 +10,7 @@ import numpy as np
 from rtm.core.arrays import Flags, Floats, first_index
 from rtm.core.codes import sum_by
 from rtm.errors import InputError
-from rtm.messages.message import either, file_setting
+from rtm.messages.message import Words, either, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.tables.aggregates.marks import marked_by_labels, total_labels
@@ -70,7 +70,7 @@ def without_subtotals(
     return table
 
 
-def with_margins_only(bordered: Bordered, notices: Notices) -> Bordered:
+def with_margins_only(bordered: Bordered, notices: Notices, *remedies: Words) -> Bordered:
     """The table without those of its totals that can make no margin, with a note if it has any."""
     is_subtotal = bordered.marks.is_subtotal
     first = first_index(is_subtotal)
@@ -83,13 +83,15 @@ def with_margins_only(bordered: Bordered, notices: Notices) -> Bordered:
         return float(is_subtotal[dimension.codes == dimension.codes[first]].mean())
 
     dimension = max(table.dimensions, key=share_of_subtotals)
-    _tell_of_subtotals(table, dimension, first, notices)
+    _tell_of_subtotals(table, dimension, first, notices, *remedies)
     return bordered.take(~is_subtotal)
 
 
-def _tell_of_subtotals(table: Table, dimension: Dimension, first: int, notices: Notices) -> None:
+def _tell_of_subtotals(
+    table: Table, dimension: Dimension, first: int, notices: Notices, *remedies: Words
+) -> None:
     label = quoted(dimension.at(first))
-    notices.note(f"{table.place(first)}: skipped the subtotals, such as {label}")
+    notices.note(f"{table.place(first)}: skipped the subtotals, such as {label}", *remedies)
 
 
 def _refuse_doubtful_total(totals: _Totals, source: str) -> None:

@@ -111,6 +111,14 @@ class Table:
         own = [d for d in others if d.codes[record] < len(d.labels) - 1]  # the last is the blank
         return name, [replace(d, name=d.name.removeprefix(f"{name}.")) for d in own]
 
+    def own_names(self) -> dict[str, str]:
+        """What the user calls each dimension. A margin of a joint table is of one table only."""
+        if not self.is_joint:
+            return {dimension.name: dimension.name for dimension in self.dimensions}
+        which, *others = self.dimensions
+        prefix = f"{which.at(0)}." if len(self) else ""
+        return {dimension.name: dimension.name.removeprefix(prefix) for dimension in others}
+
     def pieces(self) -> Iterator[tuple[str, list[Dimension], Integers]]:
         """The same for each table in a joint one, with its records."""
         which = self.dimensions[0]

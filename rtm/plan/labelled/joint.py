@@ -208,7 +208,8 @@ def _joined(pieces: Sequence[_Piece], options: Options, notices: Notices) -> Mat
                 replace(by_name[f"{piece.name}.{d.name}"], codes=d.codes) for d in margin.dimensions
             ]
             of_table = replace(which, codes=np.full(len(margin), index))
-            margins.append(replace(margin, dimensions=(of_table, *own), unlisted=FREE))
+            margin = replace(margin, dimensions=(of_table, *own), unlisted=FREE, is_joint=True)
+            margins.append(margin)
 
     kinds = {kind for table in tables for kind in table.extras}
     table = Table(

@@ -108,6 +108,9 @@ class LabelledChunk(Chunk):
         if shared_with is not None:
             others = self.plan.margins[shared_with].entry_dimensions
             labels = {name: label for name, label in labels.items() if named(others, str(name))}
+        if self.plan.table.is_joint:
+            own_names = self.plan.margins[margin].table.own_names()
+            labels = {own: labels[name] for name, own in own_names.items() if name in labels}
         return f"({described(labels)})" if len(labels) > 1 else described(labels)
 
 
@@ -354,5 +357,5 @@ def _margin_name(margin: Table, margins: Sequence[Table]) -> str:
     """Its file; and its dimensions, if the file holds other margins too."""
     if sum(other.source == margin.source for other in margins) == 1:
         return margin.source
-    names = listing([dimension.name for dimension in margin.dimensions])
-    return f"{margin.source} (by {names})" if margin.dimensions else f"{margin.source} (total)"
+    names = listing(list(margin.own_names().values()))
+    return f"{margin.source} (by {names})" if margin.own_names() else f"{margin.source} (total)"

@@ -64,11 +64,13 @@ def _has_a_total(draft: Draft) -> str | None:
     if are_totals(draft.cut, cells).any():
         return "one of its headings is a total"
     headings = signs.headings_of(cells)
-    for index in np.flatnonzero(suggests_total(headings)[headings.codes]):
+    is_suggested = suggests_total(headings)[headings.codes]
+    for index in np.flatnonzero(is_suggested):
         sizes = np.nansum(numbers_in(draft.cut, cells), axis=1)
         total = sizes[index]
-        parts = sizes.sum() - total
-        if abs(parts - total) <= NEARLY_THE_SUM * abs(total):
+        # The others that are suggested may be subtotals, as `Total intermediate` is in a use table.
+        sums = np.array([sizes.sum() - total, sizes[~is_suggested].sum()])
+        if (np.abs(sums - total) <= NEARLY_THE_SUM * abs(total)).any():
             return f"{quoted(cells[index].name)} is the total of its other columns"
     return None
 

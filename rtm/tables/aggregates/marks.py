@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import sum_by
 from rtm.tables.aggregates.crossing import follows, telling
+from rtm.tables.aggregates.evidence import Sums
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
 from rtm.tables.total_labels import hints, stems
+
+
+class Grouping(NamedTuple):
+    """The subtotals of one dimension, each with the categories that it was found to sum."""
+
+    dimension: Dimension
+    sums: Sums
+    empty: Integers
+    """The categories without a figure, of which the figures cannot show where they belong."""
 
 
 @dataclass
@@ -27,6 +38,8 @@ class Marks:
     """Which records are totals only because their figures agree, and so may be rounded."""
     is_subtotal: Flags
     """Which are sums that make no margin: of only some categories, or the same as another total."""
+    groupings: dict[int, Grouping] = field(default_factory=dict)
+    """By axis, in the codes that the table had when they were found."""
 
     @staticmethod
     def blank(table: Table) -> Marks:
@@ -48,6 +61,7 @@ class Marks:
             [dimension.take(records) for dimension in self.addresses],
             self.by_figures[records],
             self.is_subtotal[records],
+            self.groupings,
         )
 
     def readdress(self, axis: int, records: Integers, codes: Integers) -> None:

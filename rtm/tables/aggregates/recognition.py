@@ -12,7 +12,8 @@ from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import combine, first_of_each, sum_by
 from rtm.tables.aggregates.claims import Claim, upheld
 from rtm.tables.aggregates.crossing import Crossing, telling
-from rtm.tables.aggregates.marks import Marks, label_hints
+from rtm.tables.aggregates.evidence import Sums
+from rtm.tables.aggregates.marks import Grouping, Marks, label_hints
 from rtm.tables.aggregates.precision import Precision, precision_of
 from rtm.tables.aggregates.search import find_aggregates
 from rtm.tables.aggregates.surveys import are_survey_records
@@ -97,12 +98,21 @@ class _Recognition:
                 self.is_aggregate |= np.isin(dimension.codes, found.sums.totals)
                 subtotals = found.sums.totals[found.by_label]
                 subtotals_by_axis[axis] = np.isin(dimension.codes, subtotals)
+                self._keep_parts(axis, found.sums.take(found.by_label), crossing)
         if not subtotals_by_axis:
             return
 
         self.mark_totals()
         for axis, is_labelled in subtotals_by_axis.items():
             self.marks.is_subtotal |= is_labelled & self.claimants(axis)
+
+    def _keep_parts(self, axis: int, sums: Sums, crossing: Crossing) -> None:
+        """Keep what the subtotals sum, unless another dimension changes along with theirs."""
+        if len(crossing.across) < len(self.hints) - 1:
+            return
+        dimension = crossing.dimension
+        figures = sum_by(dimension.codes, np.abs(crossing.values) > 0, len(dimension.labels))
+        self.marks.groupings[axis] = Grouping(dimension, sums, np.flatnonzero(figures == 0))
 
     def _mark_totals_along(self, axis: int) -> bool:
         """Try each way in which the claimants of one dimension may be totals; say if any is."""

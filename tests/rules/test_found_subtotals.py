@@ -1,0 +1,70 @@
+"""Subtotals that a table shows by their labels and figures are kept without a tree."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import write
+
+USE = """\
+product,Farms,Mills,Shops,Total intermediate,Households,Exports,Total use
+Grain,110,407,53,570,201,259,1030
+Flour,57,104,311,472,603,150,1225
+Trade,83,129,66,278,507,41,826
+"""
+ACCOUNTS = """\
+item,North,South,West
+Grain,110,407,53
+Nuts,0,0,0
+Flour,57,104,311
+Total food,167,511,364
+Coal,83,129,66
+Total goods,250,640,430
+Trade,17,91,203
+Law,71,13,29
+Total services,88,104,232
+"""
+
+
+def grid(ran):
+    return pd.read_csv(io.StringIO(ran.out), index_col=0)
+
+
+def test_a_use_table_comes_back_whole(rtm):
+    write("m.csv", "product,value\nGrain,2060\nFlour,3675\nTrade,826\n")
+    ran = rtm(
+        f"reconcile {write('t.csv', USE)} -m m.csv --subtotals recompute --method ls --strict"
+    )
+    expected = pd.read_csv("t.csv", index_col=0).mul([2, 3, 1], axis=0)
+    assert list(grid(ran)) == list(expected)
+    assert grid(ran).to_numpy() == pytest.approx(expected.to_numpy())
+
+
+def test_the_note_says_how_to_meet_them(rtm):
+    known = f"reconcile {write('t.csv', USE)} --rule [product=Grain,col=Farms]=340 --method raking"
+    assert "give --subtotals exact" in rtm(known).err
+    grain = grid(rtm(f"{known} --subtotals exact")).loc["Grain"]
+    assert list(grain) == pytest.approx([340, 203.5, 26.5, 570, 201, 259, 1030])
+
+
+def test_they_may_be_nested_and_hold_an_empty_row(rtm):
+    options = "--zeros 5 --total 2000 --subtotals recompute --method raking"
+    result = grid(rtm(f"reconcile {write('t.csv', ACCOUNTS)}::layout=grid {options}"))
+    assert (result.loc["Nuts"] > 0).all()
+    for subtotal, parts in {
+        "Total food": ["Grain", "Nuts", "Flour"],
+        "Total goods": ["Total food", "Coal"],
+        "Total services": ["Trade", "Law"],
+    }.items():
+        assert np.allclose(result.loc[subtotal], result.loc[parts].sum())
+    assert result.loc[["Total goods", "Total services"]].to_numpy().sum() == pytest.approx(2000)
+
+
+def test_a_conflict_among_several_tables_is_told_in_their_own_names(rtm):
+    write("supply.csv", "product,Home,Imports,Total\nGrain,900,100,1000\nTotal,900,100,1000\n")
+    write("use.csv", "product,Firms,Homes,Total\nGrain,700,400,1100\nTotal,700,400,1100\n")
+    ran = rtm("reconcile supply.csv use.csv --rule supply[]=use[] --output-dir out")
+    assert ran.fails(1, "with use.csv (total)")
+    assert "table=" not in ran.err and "use.product" not in ran.err and "use.col" not in ran.err
