@@ -63,7 +63,7 @@ def _check_write_back(path: str, table: str, writing: Writing) -> None:
             f"--write-back writes a workbook, so its name must end in {extension}"
         )
     shapes_output = writing.standard_errors or writing.into or writing.layout or writing.format_name
-    if writing.advance_estimate or (shapes_output and not writing.output):
+    if writing.advance_estimate or (shapes_output and not (writing.output or writing.output_dir)):
         raise click.UsageError(
             "--write-back changes only the table's numbers; "
             "--se, --into, --layout and --format need -o too, and --advance-estimate cannot be used"

@@ -62,14 +62,21 @@ class Writing:
         chosen: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Writing)}
         return Writing(**chosen)
 
+    @property
+    def shown_decimals(self) -> int | None:
+        if self.decimals is None and self.round_to is not None:
+            return max(0, self.round_to)
+        return self.decimals
+
 
 def targets_of(files: Files, writing: Writing) -> list[Target]:
     """Where each table's result goes."""
     folder = writing.output_dir
-    if len(files.tables) > 1 and (folder is None or writing.write_back):
-        raise click.UsageError("several tables need --output-dir, and cannot be written back")
     if folder is None:
-        return [target_of(writing.output, writing.format_name)]
+        is_only_written_back = writing.write_back and not writing.output
+        if len(files.tables) > 1 and not is_only_written_back:
+            raise click.UsageError("several tables need --output-dir, or --write-back without -o")
+        return [target_of(writing.output, writing.format_name)] * len(files.tables)
     if writing.output:
         raise click.UsageError("give -o or --output-dir, not both")
 
@@ -107,12 +114,16 @@ def open_destination(
     if writing.output_dir is not None:
         make_folder(writing.output_dir)
     with ExitStack() as stack:
+        write_back = _claim_copy(
+            plan, writing, [part for part, _ in outputs], notices, batch, stack
+        )
         results = [
             _Result(plan, writing, part, replace(target, notices=notices), batch, stack)
             for part, target in outputs
+            if target.path or not write_back  # the copy takes the place of standard output
         ]
-        first = results[0]
-        if plan.areas_are_added and not first.may_draw and first.target.shape is not Shape.CUBE:
+        if plan.areas_are_added and results[0].can_stream:
+            first = results[0]
             stream = stack.enter_context(_streaming(plan, writing, first.layout, first.begin))
             yield Destination(stream, lambda: None)
             return
@@ -121,10 +132,36 @@ def open_destination(
 
         def write_whole() -> None:
             records = _gathered(plan, collector)
+            if write_back:
+                write_back(records)
             for result in results:
                 result.write(records, chosen_records)
 
         yield Destination(collector, write_whole)
+
+
+def _claim_copy(
+    plan: LabelledPlan,
+    writing: Writing,
+    parts: Sequence[Part],
+    notices: Notices,
+    batch: Batch,
+    stack: ExitStack,
+) -> Callable[[Records], None] | None:
+    """What writes the result into a copy of the tables' workbook, if --write-back asks for one."""
+    if not writing.write_back:
+        return None
+    from rtm.formats.workbook.write_back import Workbook
+
+    workbook = Workbook([part.inputs for part in parts], plan.areas_are_added, notices)
+    copy = stack.enter_context(open_output(writing.write_back, batch))
+
+    def write(records: Records) -> None:
+        results = [records.of_part(part).table for part in parts]
+        copy.write(workbook.with_values(results, writing.shown_decimals))
+        fail_on_warnings(notices, writing.strict)
+
+    return write
 
 
 class _Result:
@@ -144,28 +181,16 @@ class _Result:
         self.target = replace(target, origin=part.inputs.origin)
         is_grid = (part.table or plan.table).is_grid
         self.layout = _layout(is_grid, plan.areas_are_added, writing, self.target)
-        is_for_terminal = not (target.path or writing.format_name or writing.write_back)
+        is_for_terminal = not (target.path or writing.format_name)
         self.may_draw = is_for_terminal and display.suits(plan.record_count)
         if target.shape is Shape.CUBE:
             refuse_too_many(plan.record_count, f"{target.name}: the result")
-
-        self._workbook = None
-        if writing.write_back:
-            from rtm.formats.workbook.write_back import Workbook
-
-            self._workbook = Workbook(part.inputs, plan.areas_are_added, target.notices)
-            self._copy = stack.enter_context(open_output(writing.write_back, batch))
+        self.can_stream = not self.may_draw and target.shape is not Shape.CUBE
         self.begin = stack.enter_context(open_target(self.target, batch))
 
     def write(self, of_plan: Records, chosen_records: Integers | None) -> None:
         layout = self.layout
         records = of_plan.of_part(self._part)
-        if self._workbook:
-            self._copy.write(self._workbook.with_values(records.table, layout.decimals))
-            fail_on_warnings(self.target.notices, self._writing.strict)
-            if not self.target.path:
-                return
-
         if chosen_records is None:
             columns = records.with_totals(self._part.inputs.bordered).columns(layout)
         else:
@@ -215,10 +240,10 @@ def _layout(came_as_grid: bool, has_areas: bool, writing: Writing, target: Targe
         )
     has_room = not (writing.standard_errors or writing.into)
     is_grid = target.is_grid(writing.layout, by_default=came_as_grid and has_room)
-
-    decimals = writing.decimals
-    if decimals is None and writing.round_to is not None:
-        decimals = max(0, writing.round_to)
     return Layout(
-        is_grid, writing.into, decimals, error_decimals=writing.decimals, origin=target.typed_origin
+        is_grid,
+        writing.into,
+        writing.shown_decimals,
+        error_decimals=writing.decimals,
+        origin=target.typed_origin,
     )

@@ -110,3 +110,36 @@ def test_a_result_that_the_sheet_has_no_room_for_is_refused(rtm):
 def test_totals_of_cells_that_were_left_out_get_a_warning(rtm):
     save()
     assert rtm(WRITE_BACK.replace("=Use", "=Use::where=sex=F")).fails(1, "totals of the copy")
+
+
+class TestSeveralTables:
+    SUPPLY = (["product", "value"], ["Grain", 10], ["Flour", 30])
+    USE = (["product", "value"], ["Grain", 30], ["Flour", 60])
+    BALANCE = "--rule supply[product=$p]=use[product=$p] --method ls --write-back o.xlsx"
+
+    def save(self, name):
+        with xlsxwriter.Workbook(name) as book:
+            for title, rows in (("Supply", self.SUPPLY), ("Use", self.USE)):
+                sheet = book.add_worksheet(title)
+                for line, row in enumerate(rows):
+                    sheet.write_row(line, 0, row)
+
+    def balance(self, rtm, use):
+        self.save("t.xlsx")
+        return rtm(f"reconcile t.xlsx::sheet=Supply::name=supply {use}::name=use {self.BALANCE}")
+
+    def test_go_into_one_copy(self, rtm):
+        ran = self.balance(rtm, "t.xlsx::sheet=Use")
+        assert (ran.status, ran.out) == (0, "")
+        harmonic_means = pytest.approx([15, 40])
+        assert cells("B2:B3", "Supply") == harmonic_means
+        assert cells("B2:B3", "Use") == harmonic_means
+
+    def test_must_not_share_cells(self, rtm):
+        assert self.balance(rtm, "t.xlsx::sheet=Supply").fails(2, "share some cells")
+
+    def test_must_be_in_one_workbook(self, rtm):
+        save(rows=self.USE)
+        Path("t.xlsx").rename("u.xlsx")
+        assert self.balance(rtm, "u.xlsx::sheet=Use").fails(2, "not in one workbook")
+        assert not Path("o.xlsx").exists()

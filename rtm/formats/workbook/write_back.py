@@ -5,8 +5,9 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Mapping
-from itertools import compress
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -31,9 +32,48 @@ _NAMES_A_CELL = re.compile(rb"[A-Za-z]")
 
 
 class Workbook:
-    """The workbook that a table came from. Making one refuses all that can be before solving."""
+    """The workbook of some tables. Making one refuses all that can be refused before solving."""
 
-    def __init__(self, inputs: Inputs, has_areas: bool, notices: Notices) -> None:
+    def __init__(self, tables: Sequence[Inputs], has_areas: bool, notices: Notices) -> None:
+        self._tables = [_TableInSheet(inputs, notices) for inputs in tables]
+        self._notices = notices
+        if has_areas:
+            raise _no_room(self._tables[0].name)
+        for one, other in combinations(self._tables, 2):
+            _refuse_apart_or_overlapping(one, other)
+
+    def with_values(self, results: Sequence[Table], decimals: int | None) -> bytes:
+        """The workbook with each table's result, and with their sums in its totals."""
+        first = self._tables[0]
+        with zipfile.ZipFile(io.BytesIO(first.source.data)) as archive:
+            parts = Parts(archive)
+            sheets = {path: archive.read(path) for path in parts.sheet_paths.values()}
+            formulas = {path: editing.formulas_in(xml) for path, xml in sheets.items()}
+            numbers: dict[str, dict[Place, float]] = {path: {} for path in sheets}
+            for table, result in zip(self._tables, results):
+                path = parts.sheet_paths[table.source.title]
+                numbers[path] |= table.changes(result, decimals, formulas[path])
+            if not any(numbers.values()):
+                return first.source.data
+
+            changed = {
+                path: editing.edited(xml, numbers[path], formulas[path])
+                for path, xml in sheets.items()
+            }
+            if count := sum(map(len, formulas.values())):
+                workbook = archive.read(parts.workbook_path)
+                changed[parts.workbook_path] = editing.marked_for_recalculation(workbook)
+                self._notices.note(
+                    f"the copy of {first.name} has {counted(count, 'formula')} without a value",
+                    "open it in a spreadsheet program and save it, before another program reads it",
+                )
+            return _repacked(archive, changed)
+
+
+class _TableInSheet:
+    """Where the records of one table stand."""
+
+    def __init__(self, inputs: Inputs, notices: Notices) -> None:
         source = inputs.origin.details if inputs.origin else None
         name = inputs.table.source
         if not isinstance(source, Source) or inputs.addressed is None:
@@ -42,42 +82,22 @@ class Workbook:
                 "save the table as one",
                 "write the result with -o",
             )
-        if has_areas:
-            raise _no_room(name)
         if source.has_totals_of_more:
             notices.warn(
                 f"{name}: the totals of the copy may be wrong, as only some cells were read",
                 "check those that are typed as numbers, and not as formulas",
             )
-        self._source = source
-        self._name = name
+        self.source = source
+        self.name = name
         self._as_read = inputs.addressed
         self._levels = inputs.levels
         self._notices = notices
 
-    def with_values(self, result: Table, decimals: int | None) -> bytes:
-        """The workbook with a result's cells, and with their sums in the table's totals."""
-        is_cell, values = self._new_values(result)
-        with zipfile.ZipFile(io.BytesIO(self._source.data)) as archive:
-            parts = Parts(archive)
-            sheets = {path: archive.read(path) for path in parts.sheet_paths.values()}
-            formulas = {path: editing.formulas_in(xml) for path, xml in sheets.items()}
-            ours = parts.sheet_paths[self._source.title]
-            numbers = self._changes(is_cell, rounded(values, decimals), formulas[ours])
-            if not numbers:
-                return self._source.data
-
-            changed = {ours: editing.edited(sheets[ours], numbers, formulas[ours])}
-            for path in sheets.keys() - {ours}:
-                changed[path] = editing.edited(sheets[path], {}, formulas[path])
-            if count := sum(map(len, formulas.values())):
-                workbook = archive.read(parts.workbook_path)
-                changed[parts.workbook_path] = editing.marked_for_recalculation(workbook)
-                self._notices.note(
-                    f"the copy of {self._name} has {counted(count, 'formula')} without a value",
-                    "open it in a spreadsheet program and save it, before another program reads it",
-                )
-            return _repacked(archive, changed)
+    @cached_property
+    def places(self) -> list[Place]:
+        as_read = self._as_read
+        assert as_read.columns is not None
+        return list(map(Place, as_read.lines.tolist(), as_read.columns.tolist()))
 
     def _new_values(self, result: Table) -> tuple[Flags, Floats]:
         """Which records of the sheet are cells; and their values, with infinity if not known."""
@@ -85,7 +105,7 @@ class Workbook:
         addresses = _addresses(as_read)
         records = np.searchsorted(addresses, _addresses(result))
         if not result.lines.all() or np.bincount(records).max() > 1:
-            raise _no_room(self._name)
+            raise _no_room(self.name)
         is_cell = np.zeros(len(as_read), dtype=bool)
         is_cell[records] = True
         values = np.zeros(len(as_read))
@@ -93,27 +113,28 @@ class Workbook:
 
         if len(as_read.repeats()[0]) > len(result.repeats()[0]):
             raise InputError(
-                f"{self._name}: records that have been added up cannot be written back",
+                f"{self.name}: records that have been added up cannot be written back",
                 "give " + setting("duplicates", "keep"),
             )
 
         levels = self._levels
         if levels and len(levels.whole) == len(as_read):
             return is_cell, levels.filled(values[is_cell])
-        totals = Bordered.recognise(as_read, self._source.total_labels)
+        totals = Bordered.recognise(as_read, self.source.total_labels)
         is_sum = np.zeros(len(as_read), dtype=bool)
         if totals and not (totals.is_total & is_cell).any() and (totals.is_total | is_cell).all():
             values = totals.filled(values[is_cell])
             is_sum = totals.is_total & ~totals.marks.is_subtotal
         return is_cell, np.where(is_cell | is_sum, values, np.inf)
 
-    def _changes(
-        self, is_cell: Flags, values: Floats, formulas: Mapping[Place, bytes]
+    def changes(
+        self, result: Table, decimals: int | None, formulas: Mapping[Place, bytes]
     ) -> dict[Place, float]:
         """The new number of each cell that moves, and of each total that is typed as a number."""
         as_read = self._as_read
-        assert as_read.columns is not None
-        places = list(map(Place, as_read.lines.tolist(), as_read.columns.tolist()))
+        places = self.places
+        is_cell, values = self._new_values(result)
+        values = rounded(values, decimals)
         is_formula = np.array([place in formulas for place in places])
         is_blank_total = ~is_cell & np.isnan(as_read.values)
         stays = np.isclose(values, as_read.values, rtol=_SAME_WITHIN, atol=0, equal_nan=True)
@@ -147,7 +168,18 @@ class Workbook:
         return {places[record]: float(values[record]) for record in np.flatnonzero(must_change)}
 
     def _cell(self, place: Place) -> str:
-        return f"{self._name}: cell {column_letters(place.column).decode()}{place.line}"
+        return f"{self.name}: cell {column_letters(place.column).decode()}{place.line}"
+
+
+def _refuse_apart_or_overlapping(one: _TableInSheet, other: _TableInSheet) -> None:
+    both = f"{one.name} and {other.name}"
+    to_a_folder = "write the results with --output-dir"
+    if one.source.data != other.source.data:
+        raise InputError(
+            f"{both} are not in one workbook, so one copy cannot hold them", to_a_folder
+        )
+    if one.source.title == other.source.title and not set(one.places).isdisjoint(other.places):
+        raise InputError(f"{both} share some cells, which can have only one value", to_a_folder)
 
 
 def _addresses(table: Table) -> Integers:
