@@ -215,6 +215,11 @@ def test_failures(rtm, options, target, status, words):
     assert weighted(rtm, options, t=target).fails(status, *words)
 
 
+def test_totals_far_apart_have_no_suspect_but_a_slip(rtm):
+    assert "suspect" not in weighted(rtm, "--total 400", t="sex,value\nF,81\nM,96\n").err
+    assert "a digit dropped" in weighted(rtm, "--total 400", t="sex,value\nF,23\nM,187\n").err
+
+
 def test_rounded_targets_are_scaled_to_the_first(rtm):
     assert sum(weights(weighted(rtm, "--total 172 --max-gap 2", t=SEX))) == pytest.approx(172)
 

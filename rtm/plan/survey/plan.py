@@ -18,8 +18,9 @@ from rtm.core.linear import LinearSums
 from rtm.core.margins.agreement import Comparison, Side
 from rtm.core.problem import Concessions, Constraint, Problem
 from rtm.messages.context import Labels
-from rtm.messages.findings import Finding
+from rtm.messages.findings import Disagreement, Finding
 from rtm.messages.message import Message
+from rtm.messages.suspect import Suspect
 from rtm.plan.base import Chunk, Plan
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells, pose
@@ -101,6 +102,11 @@ class SurveyChunk(Chunk):
     def _worded(self, finding: Finding) -> Message:
         own = wording.message_for(finding, self)
         return own.within(self.area_name(0)) if own else super()._worded(finding)
+
+    def suspects(self, finding: Disagreement) -> list[Suspect]:
+        """Totals that are far apart are more likely of other units than out by a mere error."""
+        found = super().suspects(finding)
+        return [each for each in found if each.slip or not wording.are_far_apart(finding)]
 
     def target_of(self, entry: int) -> Target:
         return self.plan.targets[int(self.block.ranks[entry])]

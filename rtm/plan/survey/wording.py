@@ -83,13 +83,12 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
     if not isinstance(finding, found.MarginsDisagree):
         return Message(f"{problem}; the later target is scaled")
 
-    smaller, larger = sorted([finding.earlier_sum, finding.later_sum])
-    if larger <= FAR_APART * smaller:
+    if not are_far_apart(finding):
         allowing = "if they are rounded, allow for that with " + setting("max_gap", X)
         return Message(
             problem, "correct one of them", OnTrial(Trial.SCALING, allowing), _AS_ESTIMATES
         )
-    fewer, more = (later, earlier) if finding.later_sum == smaller else (earlier, later)
+    fewer, more = (later, earlier) if finding.later_sum < finding.earlier_sum else (earlier, later)
     cluster = chunk.plan.units.cluster
     per = file_setting("per", cluster.name if cluster else COLUMN, _file_of(fewer))
     if not cluster:
@@ -103,6 +102,11 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
             by_means_of("if one has shares by row, say so", file_setting("shares", "yes"))
         )
     return Message(problem, *remedies, "correct one of them")
+
+
+def are_far_apart(finding: found.Disagreement) -> bool:
+    smaller, larger = sorted([finding.earlier_sum, finding.later_sum])
+    return larger > FAR_APART * smaller
 
 
 @_word.register(found.Contradiction)
