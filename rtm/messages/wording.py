@@ -193,13 +193,13 @@ def _disagreement(finding: found.Disagreement, context: Context) -> str:
             text += f" once fixed cells of {figure(abs(finding.offset))} are allowed for"
         return text
 
-    category, earlier, later = _sides(finding, context)
+    category, earlier, later, _ = _sides(finding, context)
     return f"for {category}, {compared(later, earlier)}" if category else compared(later, earlier)
 
 
 def _sides(finding: found.Disagreement, context: Context) -> Compared:
-    names = (context.margin_name(side.margin) for side in finding.entries)
-    return context.compared(finding) or Compared(_shared_category(finding, context), *names)
+    earlier, later = (context.margin_name(side.margin) for side in finding.entries)
+    return context.compared(finding) or Compared(_shared_category(finding, context), earlier, later)
 
 
 def _shared_category(finding: found.Disagreement, context: Context) -> str:
@@ -223,7 +223,8 @@ def _margins_disagree(finding: found.MarginsDisagree, context: Context) -> Messa
             f"look in the larger, which is {times} times the other, for totals or several periods"
         )
         return Message(_disagreement(finding, context), *remedies, hint)
-    if finding.later_sum:  # no factor makes anything else of 0
+    # No factor makes anything else of 0.
+    if finding.later_sum and not _sides(finding, context).are_subtotals:
         remedies.append(OnTrial(Trial.SCALING, "give " + setting("scale_margins", "first")))
     return Message(_disagreement(finding, context), *remedies, _TAKE_AS_ESTIMATES)
 
@@ -250,7 +251,7 @@ def _scaled(finding: found.Scaled, context: Context) -> Message:
 
 @_word.register
 def _not_scaled(finding: found.NotScaled, context: Context) -> Message:
-    _, earlier, later = _sides(finding, context)
+    _, earlier, later, _ = _sides(finding, context)
     return Message(
         f"{later} is not scaled to {earlier} where either has a free sum",
         "check that they are in one unit",

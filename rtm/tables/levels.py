@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from rtm.core.arrays import Flags, Floats, first_index
+from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.errors import InputError
 from rtm.messages.message import by_means_of, file_setting, setting
@@ -74,16 +74,26 @@ class Levels:
     def totals(self) -> Table:
         return self.whole.take(self.is_total)
 
-    def sums_of(self, cells: Table) -> sparse.csr_array:
-        """The totals × some cells, which have the dimensions of the body."""
+    @cached_property
+    def _addressed(self) -> Table:
+        """The totals, with one label for the whole of a dimension."""
         addresses = []
         for dimension, is_summed in zip(self.marks.addresses, self.marks.summed_over):
             if not dimension.is_attribute:
                 labels = pa.concat_arrays([dimension.labels, texts([_EVERYTHING])])
                 codes = np.where(is_summed, len(dimension.labels), dimension.codes)
                 addresses.append(Dimension(dimension.name, labels, codes[self.is_total]).compact())
-        scope = Scope(cells, Lookups([]), self.trees, [_EVERYTHING])
-        matrix = scope.sums_of(replace(self.totals, dimensions=tuple(addresses)))
+        return replace(self.totals, dimensions=tuple(addresses))
+
+    def _scope(self, cells: Table) -> Scope:
+        return Scope(cells, Lookups([]), self.trees, [_EVERYTHING])
+
+    def layers(self) -> Integers:
+        return self._scope(self.body).layers_of(self._addressed)
+
+    def sums_of(self, cells: Table) -> sparse.csr_array:
+        """The totals × some cells, which have the dimensions of the body."""
+        matrix = self._scope(cells).sums_of(self._addressed)
 
         # Were it taken as 0, the table would lose a figure without a word.
         empty = first_index(

@@ -13,6 +13,7 @@ from rtm.core.arrays import Floats, Integers
 from rtm.core.linear import LinearSums
 from rtm.core.problem import Constraint
 from rtm.messages.context import Labels
+from rtm.messages.prose import listing
 from rtm.tables.labels import Dimension, described, texts
 from rtm.tables.table import Table
 
@@ -40,6 +41,8 @@ class Rows:
     """How many rows that matrix has."""
     margin: Table | None = None
     """If they are the records of a margin over time, those as they were given."""
+    layers: Integers | None = None
+    """If they are sums at several levels, the `Scope.layers_of` them."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -149,6 +152,24 @@ class Stack:
         owners = np.searchsorted(self._firsts, self.entries, "right") - 1
         return ((part, np.flatnonzero(owners == index)) for index, part in enumerate(self.parts))
 
+    def rows_of(self, entries: Integers) -> Integers:
+        """The row of each of some entries in the part that has it."""
+        numbers = self.entries[entries]
+        return np.asarray(
+            numbers - self._firsts[np.searchsorted(self._firsts, numbers, "right") - 1]
+        )
+
+    def name_of_all(self, entries: Integers) -> str:
+        """Some entries of one part, by the labels that they share: 'jobs.csv (sex=F, by age)'."""
+        part, _ = self._locate(entries[0])
+        rows = self.rows_of(entries)
+        varying = [d.name for d in part.dimensions if np.ptp(d.codes[rows])]
+        shared = {
+            name: label for name, label in part.labels(rows[0]).items() if name not in varying
+        }
+        words = [described(shared), f"by {listing(varying)}" if varying else ""]
+        return f"{part.title} ({', '.join(filter(None, words))})" if any(words) else part.title
+
     def place(self, entry: int) -> str:
         part, row = self._locate(entry)
         return part.margin.place(row) if part.margin else part.title
@@ -156,6 +177,9 @@ class Stack:
     def own_labels(self, entry: int) -> Labels:
         part, row = self._locate(entry)
         return part.labels(row)
+
+    def is_of_margin(self, entry: int) -> bool:
+        return self._locate(entry)[0].is_margin
 
     def title(self, entry: int) -> str:
         return self._locate(entry)[0].title

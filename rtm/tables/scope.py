@@ -122,6 +122,20 @@ class Scope:
         positions, records = groups.records(of_records)
         return _ones(records, cells[positions], (len(other), len(self.table)))
 
+    def layers_of(self, other: Table) -> Integers:
+        """A code for the level of each record of another table, which rises as they get finer.
+
+        Records of one layer are as deep in each dimension, so they share no cell.
+        """
+        depths = [np.zeros(len(other), dtype=np.intp)]
+        for theirs in other.dimensions:
+            of_labels = np.where(theirs.totals(self.total_labels), 0, 1)
+            if tree := self.trees.get(fold(theirs.name)):
+                of_labels = of_labels + tree.above(theirs).sum(axis=0).astype(np.intp)
+            depths.append(of_labels[theirs.codes])
+        _, layers = np.unique([np.sum(depths, axis=0), *depths], axis=1, return_inverse=True)
+        return layers.ravel()
+
     def _refuse_unknown(
         self, other: Table, theirs: Dimension, ours: Dimension, is_known: Flags
     ) -> None:

@@ -135,3 +135,24 @@ def test_a_total_with_more_rows_below_it_is_not_widened_in_silence(rtm):
     assert rtm(command).status == 0
     write("use.csv", use + "Wages,40,0,40\n")
     assert rtm(command).fails(1, "but will take in 'Wages' too")
+
+
+class TestRoundedSubtotals:
+    TREE = "k,parent\na,ab\nb,ab\nab,top\nc,cd\nd,cd\ncd,top\n"
+    TABLE = "k,value\ntop,200\nab,51\na,1\nb,2\ncd,150\nc,3\nd,1\n"
+
+    def test_are_scaled_from_the_top_down_within_the_gap(self, rtm):
+        ab, cd = np.array([51, 150]) * 200 / 201
+        ran = solved(rtm, "--max-gap 1", self.TABLE, self.TREE)
+        assert values(ran) == pytest.approx([200, ab, ab / 3, ab * 2 / 3, cd, cd * 3 / 4, cd / 4])
+        assert "t.csv (by k) sums to 201 and t.csv (k=top) to 200" in ran.err
+
+    def test_also_in_a_margin(self, rtm):
+        write("m.csv", "k,value\nab,51\ncd,150\ntop,200\n")
+        ran = solved(rtm, "--max-gap 1 -m m.csv", self.TABLE, self.TREE)
+        assert values(ran)[:2] == pytest.approx([200, 51 * 200 / 201])
+
+    def test_are_refused_beyond_it(self, rtm):
+        ran = solved(rtm, "--max-gap 0.5", self.TABLE, self.TREE)
+        assert ran.fails(1, "a gap of 1")
+        assert "--scale-margins" not in ran.err

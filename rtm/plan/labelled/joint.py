@@ -140,7 +140,8 @@ def _margin_rows(margin: Table, scope: Scope) -> Rows:
             "if it lists only the sums that are known, give "
             + file_setting("partial", True, margin.source),
         )
-    return Rows(margin.source, matrix, margin.values, _variances(margin), 0, margin.dimensions)
+    rows = Rows(margin.source, matrix, margin.values, _variances(margin), 0, margin.dimensions)
+    return replace(rows, layers=scope.layers_of(margin))
 
 
 def _subtotal_rows(inputs: Inputs, scope: Scope, is_rounded: bool) -> list[Rows]:
@@ -154,7 +155,8 @@ def _subtotal_rows(inputs: Inputs, scope: Scope, is_rounded: bool) -> list[Rows]
     totals = levels.totals
     targets = totals.values if is_exact else np.full(len(totals), FREE)
     matrix = levels.sums_of(scope.table)
-    return [Rows(totals.source, matrix, targets, _variances(totals), 0, _telling(totals))]
+    rows = Rows(totals.source, matrix, targets, _variances(totals), 0, _telling(totals))
+    return [replace(rows, layers=levels.layers() if is_exact else None)]
 
 
 def _estimates(inputs: Inputs) -> Table | None:

@@ -12,8 +12,10 @@ import numpy as np
 
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import Groups, combine, rank_in_group, renumber, sum_by
+from rtm.core.margins.agreement import members_of
 from rtm.core.problem import Problem
-from rtm.messages.context import Labels
+from rtm.messages.context import Compared, Labels
+from rtm.messages.findings import Disagreement
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing
 from rtm.plan.base import CHUNK_CELLS, MOST_CATEGORIES, Chunk, TablePlan
@@ -88,6 +90,19 @@ class LabelledChunk(Chunk):
     def full_cell_name(self, cell: int, area: int) -> str:
         without_brackets = self.cell_name(cell, area)[1:-1]
         return ", ".join(dict.fromkeys(filter(None, [self.area_name(area), without_brackets])))
+
+    def compared(self, finding: Disagreement) -> Compared | None:
+        """Sums among the rules are named by what they have in common."""
+        rules = self._rules_if(finding.later.margin)
+        if rules is None:
+            return None
+        earlier, later = (
+            rules.name_of_all(entries)
+            if self._rules_if(side.margin)
+            else self.margin_name(side.margin)
+            for side, entries in zip(finding.entries, members_of(self.problem, finding))
+        )
+        return Compared("", earlier, later, are_subtotals=True)
 
     def _margin_name(self, margin: int) -> str:
         return self.plan.margins[margin].name
@@ -286,7 +301,11 @@ class LabelledPlan(TablePlan[LabelledChunk]):
 
     def _finished(self, problem: Problem, placing: Placing, rules: Stack | None) -> Problem:
         """The problem with whatever a kind of plan adds to it."""
-        return problem
+        if not (rules and self.options.max_gap):
+            return problem
+        from rtm.plan.labelled.agreement import comparisons  # which imports scipy
+
+        return replace(problem, comparisons=comparisons(problem, rules, with_layers=True))
 
     @cached_property
     def _rules_by_area(self) -> Groups:

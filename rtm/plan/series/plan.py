@@ -14,13 +14,13 @@ from rtm.core.series.movement import Movement
 from rtm.messages.context import Compared
 from rtm.messages.findings import Disagreement
 from rtm.messages.notices import Notices
+from rtm.plan.labelled.agreement import comparisons
 from rtm.plan.labelled.placing import Placing
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.plan.labelled.prepare import Posed
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells
 from rtm.plan.scale import MarginTotals, Scale, Totals, find_scale
-from rtm.plan.series.agreement import comparisons
 from rtm.plan.series.bias import Bias
 from rtm.plan.series.system import System
 from rtm.reading.wishes import Timing
@@ -42,6 +42,8 @@ class SeriesChunk(LabelledChunk):
         if rules is None:
             return None
         earlier, later = (side.indices[0] for side in finding.entries)
+        if not rules.is_of_margin(later):
+            return super().compared(finding)
         _, entries = members_of(self.problem, finding)
         slots = rules.constraint.sums.sparse(1)[entries].indices
         records = self.placing.typical_records()[slots]
@@ -121,7 +123,8 @@ class SeriesPlan(LabelledPlan):
         movement = Movement(
             self.timing.rho, self.system.series[records], self.system.times[records]
         )
-        return replace(problem, movement=movement, comparisons=comparisons(problem, rules))
+        compared = comparisons(problem, rules, with_layers=bool(self.options.max_gap))
+        return replace(problem, movement=movement, comparisons=compared)
 
 
 def _scaled(match: Match, options: Options, notices: Notices) -> tuple[Match, Scale | None]:

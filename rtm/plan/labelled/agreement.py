@@ -1,9 +1,11 @@
-"""Which sums over time must agree: the quarters of one margin, and the years of another."""
+"""Which sums among the rules must agree, as margins must.
+
+The quarters of one margin must agree with the years of another, and a subtotal with those below it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,31 +30,44 @@ class _Cover(NamedTuple):
     """That of each cell, or NO_ENTRY."""
 
 
-def comparisons(problem: Problem, rules: Stack | None) -> list[Comparison]:
-    """One for each pair of margins, in their order. Those without time compare themselves."""
+def comparisons(problem: Problem, rules: Stack | None, with_layers: bool) -> list[Comparison]:
+    """One for each pair of covers, in their order. Plain margins compare themselves.
+
+    Sums at several levels take part only `with_layers`.
+    """
     if rules is None:
         return []
-    timeless = [
+    plain = [
         _Cover(index, margin.sums.size, margin.sums.codes)
         for index, margin in enumerate(problem.margins)
     ]
-    pairs = combinations([*timeless, *_over_time(problem, rules)], 2)
-    pairs_with_time = [pair for pair in pairs if pair[1].constraint == len(timeless)]
-    pairs_with_time.sort(key=lambda pair: pair[1].entries.max())
-    compared = (_compared(*pair) for pair in pairs_with_time)
+    covers = [*plain, *_among_rules(problem, rules, with_layers)]
+    compared = (
+        _compared(earlier, covers[later])
+        for later in range(len(plain), len(covers))
+        for earlier in covers[:later]
+    )
     return [each for each in compared if not np.all(each.skipped)]
 
 
-def _over_time(problem: Problem, rules: Stack) -> Iterator[_Cover]:
+def _among_rules(problem: Problem, rules: Stack, with_layers: bool) -> Iterator[_Cover]:
     matrix = rules.constraint.sums.sparse(1)
-    for part, entries in rules.by_part():
-        if not (part.is_margin and len(entries)):
-            continue
+    for entries in _likely_covers(rules, with_layers):
         terms = sparse.coo_array(matrix[entries])
-        if (terms.data == 1).all() and np.bincount(terms.col).max() == 1:
+        if terms.nnz and (terms.data == 1).all() and np.bincount(terms.col).max() == 1:
             of_cells = np.full(problem.size, NO_ENTRY)
             of_cells[terms.col] = entries[terms.row]
             yield _Cover(len(problem.margins), matrix.shape[0], of_cells)
+
+
+def _likely_covers(rules: Stack, with_layers: bool) -> Iterator[Integers]:
+    """The entries of each margin over time, and of each layer of sums, the coarsest first."""
+    for part, entries in rules.by_part():
+        if part.is_margin:
+            yield entries
+        elif with_layers and part.layers is not None:
+            layers = part.layers[rules.rows_of(entries)]
+            yield from (entries[layers == layer] for layer in np.unique(layers))
 
 
 def _compared(earlier: _Cover, later: _Cover) -> Comparison:
