@@ -112,6 +112,13 @@ def test_totals_of_cells_that_were_left_out_get_a_warning(rtm):
     assert rtm(WRITE_BACK.replace("=Use", "=Use::where=sex=F")).fails(1, "totals of the copy")
 
 
+def test_a_total_whose_formula_does_not_follow_its_cells(rtm):
+    save(lambda sheet: sheet.write_formula("D4", "=20*2", None, 40))
+    assert rtm(WRITE_BACK).fails(2, "D4", "must move")
+    save(lambda sheet: sheet.write_formula("D4", "=Notes!B1", None, 40))
+    assert "D4 is a total that must move, but comes from another sheet" in rtm(WRITE_BACK).err
+
+
 class TestSeveralTables:
     SUPPLY = (["product", "value"], ["Grain", 10], ["Flour", 30])
     USE = (["product", "value"], ["Grain", 30], ["Flour", 60])

@@ -7,7 +7,7 @@ import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import combinations, compress
+from itertools import combinations
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _SAME_WITHIN = 10.0**-SIGNIFICANT
 """A cell that changes by a smaller share has not moved."""
 _MORE_THAN_ALL_COLUMNS = 1 << 32
 _NAMES_A_CELL = re.compile(rb"[A-Za-z]")
+_NAMES_A_SHEET = b"!"
 
 
 class Workbook:
@@ -139,21 +140,7 @@ class _TableInSheet:
         is_blank_total = ~is_cell & np.isnan(as_read.values)
         stays = np.isclose(values, as_read.values, rtol=_SAME_WITHIN, atol=0, equal_nan=True)
 
-        record = first_index(is_cell & is_formula & ~stays)
-        if record is not None:
-            raise InputError(
-                f"{self._cell(places[record])} is a formula, and must move",
-                "paste its value over it",
-                "hold it with a variance of 0",
-            )
-        for place in compress(places, is_cell & is_formula):
-            formula = formulas[place]
-            if not formula or _NAMES_A_CELL.search(formula):
-                self._notices.warn(
-                    f"{self._cell(place)} is a formula, which may move with other cells",
-                    "paste its value over it",
-                )
-                break
+        self._judge_formulas(formulas, is_formula & is_cell, is_formula & ~stays)
 
         must_change = ~stays & ~is_formula & ~is_blank_total
         record = first_index(must_change & np.isinf(values))
@@ -166,6 +153,30 @@ class _TableInSheet:
                 "write the result with -o",
             )
         return {places[record]: float(values[record]) for record in np.flatnonzero(must_change)}
+
+    def _judge_formulas(
+        self, formulas: Mapping[Place, bytes], of_cells: Flags, moves: Flags
+    ) -> None:
+        """Refuse the formulas that cannot come to their new values, and warn of those in doubt."""
+        doubts = []
+        for record in np.flatnonzero(of_cells | moves):
+            place = self.places[record]
+            formula = formulas[place]
+            is_constant = bool(formula) and not _NAMES_A_CELL.search(formula)  # empty if shared
+            if moves[record] and (of_cells[record] or is_constant):
+                holding = ["hold it with a variance of 0"] if of_cells[record] else []
+                raise InputError(
+                    f"{self._cell(place)} is a formula, and must move",
+                    "paste its value over it",
+                    *holding,
+                )
+            if of_cells[record] and not is_constant:
+                doubts.append((place, "is a formula, which may move with other cells"))
+            elif moves[record] and _NAMES_A_SHEET in formula:
+                doubts.append((place, "is a total that must move, but comes from another sheet"))
+        if doubts:
+            place, doubt = doubts[0]
+            self._notices.warn(f"{self._cell(place)} {doubt}", "paste its value over it")
 
     def _cell(self, place: Place) -> str:
         return f"{self.name}: cell {column_letters(place.column).decode()}{place.line}"
