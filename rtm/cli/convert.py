@@ -76,6 +76,8 @@ def convert(
 def _as_rtmdat(request: Request, notices: Notices) -> str:
     [inputs] = request.statement(notices).read(notices).values()
     table = inputs.table
+    if any(not margin.dimensions for margin in inputs.margins):
+        notices.note(f"{table.source}: its grand total is left out, as rtmdat has no place for one")
     cells = Cells(table.values, listed=None, **table.extras)
     posed = pose((len(table),), cells, [], request.options, has_negative_cells=True)
     return rtmdat.as_text(table, posed.variances, inputs.margins, request.options.margin_variance)

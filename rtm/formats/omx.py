@@ -30,7 +30,7 @@ from rtm.reading.facts import Facts, Origin
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.typed import as_text
 from rtm.tables.coding import Coding
-from rtm.tables.labels import fold, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
 from rtm.tables.table import NAMES_LISTED
 
 __all__ = ["encode", "read", "writing"]
@@ -214,7 +214,8 @@ def _with_lookups(
     file: h5py.File, labels: list[list[str]], matrices: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Write the zones. If the axes share any, the matrices are made square over all of them."""
-    if not set(labels[0]) & set(labels[1]):
+    in_both = Dimension.of("", texts(list(set(labels[0]) & set(labels[1]))))
+    if in_both.totals(TOTAL_LABELS).all():  # a total is no zone
         for axis, name in enumerate(AXES):
             _write_lookup(file, name, labels[axis]).attrs["DIM"] = np.int32(axis)
         return matrices

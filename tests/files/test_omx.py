@@ -72,3 +72,9 @@ def test_damage_and_links_to_other_files_are_refused(rtm, trips):
     assert rtm("convert link.omx").fails(2, "no matrix")
     Path("t.omx").write_bytes(Path("t.omx").read_bytes()[:3000])
     assert rtm("convert t.omx::matrix=car").fails(2, "cut short")
+
+
+def test_a_total_on_both_axes_does_not_make_a_matrix_square(rtm):
+    write("t.csv", "region\\sex,F,M,Total\nNorth,1,2,3\nTotal,1,2,3\n")
+    assert rtm("convert t.csv -o o.omx").status == 0
+    assert len(rtm("convert o.omx --layout long").cells) == 6
