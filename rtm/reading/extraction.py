@@ -79,7 +79,7 @@ def _long(roles: Roles, axes: Axes, notices: Notices) -> Table:
     cut = roles.cut
     given = roles.having(Role.EXTRA)
     values = next((casting.column for casting in roles.having(Role.VALUE)), None)
-    numbers = numbers_in(cut, [each.column for each in (*given, *roles.having(Role.VALUE))])
+    numbers = _numbers_of(cut, [*given, *roles.having(Role.VALUE)])
     if values is None:
         table = Table(cut.name, tuple(axes.side), np.ones(len(cut.lines)), cut.lines, value_name="")
     else:
@@ -98,6 +98,18 @@ def _long(roles: Roles, axes: Axes, notices: Notices) -> Table:
         notices.note(f"{cut.name}: read {listing(meanings)}")
     by_kind = {casting.name: column for casting, column in zip(given, numbers)}
     return extras.with_extras(table, by_kind | _constants(roles, table))
+
+
+def _numbers_of(cut: Cut, castings: Sequence[Casting]) -> list[Floats]:
+    """The numbers of some columns, in one notation; but a cv alone may be in per cent."""
+    columns = [each.column for each in castings]
+    for index, (column, casting) in enumerate(zip(columns, castings)):
+        is_cv = casting.role is Role.EXTRA and casting.name == "cv"
+        if is_cv and any(text.endswith("%") for text in column.sample):
+            numbers = list(numbers_in(cut, [other for other in columns if other is not column]))
+            numbers.insert(index, numbers_in(cut, [column])[0])
+            return numbers
+    return list(numbers_in(cut, columns))
 
 
 def _constants(roles: Roles, table: Table) -> dict[str, Floats]:

@@ -84,7 +84,7 @@ def _refuse_years_beside_parts(margin: Table, table: Table, settled: set[str]) -
     for years in margin.dimensions:
         if fold(years.name) in settled or not _are_all(is_year, years):
             continue
-        parts = _parts_of(years, table)
+        parts = _parts_of(years, table, may_be_remark=len(margin.dimensions) > 1)
         if parts is not None:
             raise InputError(
                 f"{margin.source}: has years such as {quoted(years.label(0))}, and the table has "
@@ -94,7 +94,7 @@ def _refuse_years_beside_parts(margin: Table, table: Table, settled: set[str]) -
             )
 
 
-def _parts_of(years: Dimension, table: Table) -> Dimension | None:
+def _parts_of(years: Dimension, table: Table, may_be_remark: bool) -> Dimension | None:
     """The table's quarters or months, if it has those in place of a margin's years."""
     if any(shared(dimension, years) for dimension in table.dimensions):
         return None
@@ -105,7 +105,7 @@ def _parts_of(years: Dimension, table: Table) -> Dimension | None:
         covered = set(map(year_of_part, parts.labels.to_pylist()))
         # The one year of the whole table is only a remark on it.
         is_remark = len(covered) == 1 and covered == set(years.labels.to_pylist())
-        if namesake or not is_remark:
+        if namesake or not (is_remark and may_be_remark):
             return parts
     return None
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtm.errors import InputError
+from rtm.messages.message import Words
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -39,11 +41,14 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return decoded(data, name, encoding).text
 
 
-def decoded(data: bytes, name: str, encoding: str | None = None) -> Decoded:
-    """The text that `decode` gives, with the encoding if that had to be assumed."""
+def decoded(data: bytes, name: str, encoding: str | None = None, *remedies: Words) -> Decoded:
+    """The text that `decode` gives, with the encoding if that had to be assumed.
+
+    Any `remedies` are offered if the bytes are not of that encoding.
+    """
     named = encoding or _marked_encoding(data)
     chosen = named or _guess_encoding(data)
-    text = _tidied(_in_encoding(data, name, chosen), name)
+    text = _tidied(_in_encoding(data, name, chosen, remedies), name)
     return Decoded(text, None if named or chosen == "utf-8" else chosen)
 
 
@@ -65,7 +70,7 @@ def _tidied(text: str, name: str) -> str:
     return text
 
 
-def _in_encoding(data: bytes, name: str, encoding: str) -> str:
+def _in_encoding(data: bytes, name: str, encoding: str, remedies: Sequence[Words]) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
@@ -77,6 +82,7 @@ def _in_encoding(data: bytes, name: str, encoding: str) -> str:
         raise InputError(
             f"{name}:{line}: is binary, cut short, or not all in one encoding",
             "save it as UTF-8 text",
+            *remedies,
         ) from None
 
 

@@ -28,6 +28,7 @@ _MONTH_NUMBERS = {
 }
 _LAST_SHORT_YEAR = 2029  # Excel takes 29 for 2029, and 30 for 1930
 
+_TIME_OF_DAY = r"^0?(?P<time>\d\d?:\d\d)(?::00)?$"
 _ISO_DAY = r"^\d{4}-\d\d-\d\d"
 _LIKE_A_DATE = r"^(\d{1,4}[-/.]\d|\d\d?[-. ]*[a-z]{3}|[a-z]{3,9}[-. ]+\d)"
 _LONGEST_DATE = 50
@@ -92,6 +93,11 @@ def numbers(labels: pa.Array) -> pa.Array:
     # A long code has more digits than a float can hold.
     digits = pc.struct_field(pc.extract_regex(labels, _DIGITS), "digits")
     return pc.coalesce(digits, number_texts(values))
+
+
+def times_of_day(labels: pa.Array) -> pa.Array:
+    """8:00 for 08:00 and for 08:00:00, which is how a typed time is written."""
+    return pc.struct_field(pc.extract_regex(labels, _TIME_OF_DAY), "time")
 
 
 def has_iso_date(labels: pa.Array) -> bool:

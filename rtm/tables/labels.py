@@ -86,6 +86,11 @@ def fold(name: str) -> str:
     return caseless.replace(_DOTTED_I, "i").replace(_DOTLESS_I, "i")
 
 
+def for_folded(pattern: str) -> re.Pattern[str]:
+    """A regular expression for what `fold` gives, in which å is two characters."""
+    return re.compile(unicodedata.normalize("NFD", pattern))
+
+
 @dataclass(frozen=True, eq=False)
 class Dimension:
     """A column of labels, as the distinct labels and each record's code among them."""
@@ -222,7 +227,7 @@ class Dimension:
 
     def _find_as_spelt(self, other: Dimension) -> Integers:
         found = _positions(other.labels, among=self.labels)
-        for match_loosely in (_by_case, _by_whole_number, _by_typed_number, _by_date):
+        for match_loosely in (_by_case, _by_whole_number, _by_typed_number, _by_date, _by_time):
             if np.count_nonzero(found >= 0) == min(len(self.labels), len(other.labels)):
                 break
 
@@ -403,6 +408,10 @@ def _by_date(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     if lead:
         return day_first if lead > 0 else month_first
     return np.where(day_first == month_first, day_first, -1)
+
+
+def _by_time(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+    return _partners(ours, theirs, lambda side: equals.times_of_day(side.folded))
 
 
 def _partners(

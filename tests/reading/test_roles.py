@@ -42,6 +42,10 @@ TABLES = {
     ),
     "a line of descriptions": LONG.replace("value\n", "value\nArea name,Sex at birth,Persons\n"),
     "a line of units": "region\\sex,F,M\n,persons,persons\nNorth,10,30\nSouth,20,60\n",
+    "units as numbers": "region\\sex,F,M\nUnit,1000,1000\nNorth,10,30\nSouth,20,60\n",
+    "units at the foot": "region\\sex;F;M\nNorth;10;30\nSouth;20;60\nEinheit;1 000;1 000\n",
+    "units between records": "region\\sex,F,M\nNorth,10,30\nin thousands,,\nSouth,20,60\n",
+    "a footer with a year": "region\\sex,F,M\nNorth,10,30\nSouth,20,60\n\nLast updated:,2024\n",
     "a line that numbers the columns": "region\\sex,F,M\n,(1),(2)\nNorth,10,30\nSouth,20,60\n",
     "pandas' pivot of a list": ",n,n\nsex,F,M\nregion,,\nNorth,10,30\nSouth,20,60\n",
     "flags beside each column": (

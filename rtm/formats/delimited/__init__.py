@@ -24,6 +24,7 @@ from rtm.formats.delimited import dialect
 from rtm.formats.delimited.quotation import with_regular_quotes
 from rtm.formats.digits import as_text, joined
 from rtm.formats.target import Target
+from rtm.messages.message import Placeholder, by_means_of, file_setting
 from rtm.messages.prose import counted
 from rtm.reading.cutting import filled_rows
 from rtm.reading.facts import Facts
@@ -53,7 +54,8 @@ class _Parsed(NamedTuple):
 
 def read(data: bytes, name: str, reading: Reading) -> Sheet:
     """The sheet that a file of delimited text holds."""
-    text, assumed_encoding = decoded(data, name, reading.encoding)
+    naming = by_means_of("name its encoding", file_setting("encoding", Placeholder("NAME"), name))
+    text, assumed_encoding = decoded(data, name, reading.encoding, naming)
     text, declared = dialect.without_sep_line(text)
     delimiter = reading.delimiter or declared or dialect.find_delimiter(text)
 

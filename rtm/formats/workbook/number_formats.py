@@ -57,7 +57,7 @@ class CodeFormat(NamedTuple):
         decimals = 0 if digits_before_point is None else digits - digits_before_point
         found = CodeFormat(between, decimals)
         is_plain_decimal = decimals > 1 and "".join(between) == "."
-        return found if found.pads or is_plain_decimal else None
+        return found if found.is_for_codes or is_plain_decimal else None
 
     @property
     def pads(self) -> bool:
@@ -65,12 +65,21 @@ class CodeFormat(NamedTuple):
         return len(self.between) - 1 - self.decimals > 1
 
     @property
+    def has_prefix(self) -> bool:
+        """Whether it puts letters right before a whole number, as "Q"0 does and a currency not."""
+        return len(self.between) == 2 and not self.decimals and self.between[0].isalpha()
+
+    @property
+    def is_for_codes(self) -> bool:
+        return self.pads or self.has_prefix
+
+    @property
     def changes(self) -> str:
         """A pattern for the stored values that it may show otherwise than `general` does.
 
         It spares a look at every amount in a sheet that has two decimals throughout.
         """
-        if self.pads:
+        if self.is_for_codes:
             return ""
         # Excel stores 17 digits, so 2.3 is 2.2999999999999998.
         return rf"\d++\.\d{{1,{self.decimals - 1}}}(?:0*+<|0{{8}}|9{{8}})"
@@ -78,11 +87,11 @@ class CodeFormat(NamedTuple):
     def shown(self, number: float) -> str | None:
         """The text of a number, or None if it is better left as it is."""
         # A year stays 2020 in a sheet that has two decimals throughout.
-        is_plainly_whole = not self.pads and number % 1 == 0
+        is_plainly_whole = not self.is_for_codes and number % 1 == 0
         fixed = f"{number:.{self.decimals}f}"
         if number < 0 or is_plainly_whole or float(fixed) != number:
             return None
-        if not self.pads:
+        if not self.is_for_codes:
             return fixed
 
         places = len(self.between) - 1

@@ -16,7 +16,7 @@ from rtm.messages.message import Placeholder, file_setting
 from rtm.reading.cells import Kind
 from rtm.reading.cutting.cut import Cut, LeftOut
 from rtm.reading.cutting.footnotes import count_notes, has_values
-from rtm.reading.cutting.headings import Top, find_top, is_line_of_units
+from rtm.reading.cutting.headings import Top, find_top, is_labelled_as_units, is_line_of_units
 from rtm.reading.cutting.lines import Line, lines_at
 from rtm.reading.cutting.ranges import within_range
 from rtm.reading.cutting.titles import PIVOT_CORNER, Pattern
@@ -50,7 +50,8 @@ def cut_sheet(sheet: Sheet, known: Sequence[Dimension] = ()) -> Cut:
     last_lines = _last_lines(sheet, body[1:], filled, pattern)  # the first is always a record
     note_count = count_notes(head[len(top) :], last_lines, pattern, known)
     body, notes = np.split(body, [len(body) - note_count])
-    units = _lines_of_units(sheet, body, filled, pattern)
+    labelled = [line.row for line in [*head, *last_lines] if is_labelled_as_units(line, pattern)]
+    units = np.union1d(_lines_of_units(sheet, body, filled, pattern), body[np.isin(body, labelled)])
     repeats = _repeated_headings(sheet, body, top.headings)
     if len(units) or len(repeats):
         body = body[~np.isin(body, np.concatenate([units, repeats]))]
@@ -62,7 +63,7 @@ def cut_sheet(sheet: Sheet, known: Sequence[Dimension] = ()) -> Cut:
         left_out(filled[is_skipped], "skipped", "as skip= says"),
         left_out([line.row for line in top.titles], "title", "above the headings"),
         left_out([line.row for line in top.descriptions], "description", "words where values are"),
-        left_out(units, "units", "no label, and words where values are"),
+        left_out(units, "units", "units where values are"),
         left_out(repeats, "repeated headings", "the same as the headings"),
         left_out(notes, "note", "below the records, and set apart"),
     ]

@@ -14,22 +14,26 @@ from rtm.reading.cells import Kind
 from rtm.reading.cutting.lines import Line
 from rtm.reading.cutting.titles import Pattern
 from rtm.tables.labels import Dimension, shared, texts
+from rtm.tables.total_labels import suggests_total
 
+_NUMBERING = re.compile(r"\(?\w\)\s")  # 1) or (a)
 _OPENING = re.compile(
     r"[*#†‡©¹²³]"
-    r"|\(?\w\)\s"  # 1) or (a)
+    rf"|{_NUMBERING.pattern}"
     r"|\[\w+( \d+)?\]\s"  # [1] or [note 1]
     r"|(sources?|notes?|footnotes?|källa|quelle|kilde|bron|fuente|fonte|anm\.?)\s*:",
     re.IGNORECASE,
 )
 _PROSE = re.compile(
     r"\b(is|are|was|were|has|have|may|do not|does not|figures|provisional|preliminary|rounded"
-    r"|revised|updated|copyright|source|extracted|retrieved|see)\b"
+    r"|revised|updated|copyright|source(?! unknown| not )|extracted|retrieved|see)\b"
     r"|https?://|www\.|\w: |:$"
     r"|(\w+ ){2,}\w{2,}\.$"  # a sentence, but not 'Other goods n.e.c.'
     r"|^[\W_]{3,}$",  # a ruled line
     re.IGNORECASE,
 )
+_ASIDE = re.compile(r"(?<=\w) \([^()]*\)$")
+"""As in the label 'Other (see note 1)'."""
 _WORDS_IN_A_SENTENCE = 3
 
 
@@ -40,11 +44,17 @@ def count_notes(
     known: Sequence[Dimension],
 ) -> int:
     """How many of the last lines are notes. `known` has the labels of other files."""
-    records = [line for line in [*first_lines, *last_lines] if has_values(line, pattern)]
+    colons_are_usual = any(line.first.endswith(":") for line in first_lines[:1])
+
+    def is_record(line: Line) -> bool:
+        return has_values(line, pattern) and (colons_are_usual or not _is_footer(line))
+
+    records = list(filter(is_record, [*first_lines, *last_lines]))
     labels = {text for record in records for text in _words_among_labels(record, pattern)}
     blank_lines_are_usual = len(records) > 2 and all(line.blanks_above for line in records[1:])
+    are_numbered = bool(records) and all(_NUMBERING.match(line.first) for line in records)
 
-    doubtful = list(takewhile(lambda line: not has_values(line, pattern), reversed(last_lines)))
+    doubtful = list(takewhile(lambda line: not is_record(line), reversed(last_lines)))
     for remaining in range(len(doubtful), 0, -1):
         line = doubtful[remaining - 1]
         words = _words_among_labels(line, pattern)
@@ -55,9 +65,18 @@ def count_notes(
         may_be_cut_short = remaining == 1 and not is_set_off
         if may_be_cut_short and any(label.startswith(line.first) for label in labels):
             continue
+        if are_numbered and not is_set_off and _NUMBERING.match(line.first):
+            continue
         if _starts_notes(line, pattern, is_set_off):
             return remaining
     return 0
+
+
+def _is_footer(line: Line) -> bool:
+    """Whether a line is such as `Last updated:,2024`. A `Total:` is not."""
+    if len(line.filled) != 2 or not line.first.endswith(":"):
+        return False
+    return not suggests_total(Dimension.of("", texts([line.first.rstrip(": ")]))).any()
 
 
 def _has_any_of(dimensions: Sequence[Dimension], words: Sequence[str]) -> bool:
@@ -102,7 +121,7 @@ def _starts_notes(line: Line, pattern: Pattern, is_set_off: bool) -> bool:
     cells = [line.texts[column] for column in line.filled]
     if is_one_cell or (is_set_off and pattern.zone and not has_words_for_values):
         is_bare_phrase = not line.reaches(pattern.end) and " " in line.first and is_one_cell
-        return is_set_off or is_bare_phrase or bool(_PROSE.search(line.first))
+        return is_set_off or is_bare_phrase or bool(_PROSE.search(_ASIDE.sub("", line.first)))
 
     # A sentence that holds the delimiter, or a footnote beside its number.
     is_sentence = len(" ".join(cells).split()) > _WORDS_IN_A_SENTENCE

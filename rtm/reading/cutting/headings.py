@@ -30,6 +30,13 @@ _EXCUSE = re.compile(
     re.IGNORECASE,
 )
 _THOUSAND = re.compile(r"1[ ,.]?000|['’]?000")
+_NAME_OF_UNITS = re.compile(r"(units?|enhet|einheit|unité|eenheid)\s*:?", re.IGNORECASE)
+_SCALE = re.compile(r"\W*in (thousands?|millions?|billions?|per ?cent)\b.*", re.IGNORECASE)
+_OF_A_SERIES = (
+    *("Unit", "Series Type", "Data Type", "Frequency", "Collection Month", "Series Start"),
+    *("Series End", "No. Obs", "Series ID"),
+)
+"""The lines that describe each series in the Australian Bureau of Statistics' workbooks."""
 
 
 class Top(NamedTuple):
@@ -48,6 +55,8 @@ class Top(NamedTuple):
 
 def find_top(lines: Sequence[Line], pattern: Pattern, stated_rows: int | None) -> Top:
     """Divide the lines above the records. `stated_rows` is the user's count of heading rows."""
+    if stated_rows in (None, 1) and (top := _top_of_series(lines)):
+        return top
     first = first_line_of_table(lines, pattern)
     if stated_rows == 0:
         return Top(titles=lines[:first], headings=[])
@@ -75,6 +84,13 @@ def find_top(lines: Sequence[Line], pattern: Pattern, stated_rows: int | None) -
         descriptions.append(lines[end])
         end += 1
     return Top(lines[:start], headings, descriptions=descriptions)
+
+
+def _top_of_series(lines: Sequence[Line]) -> Top | None:
+    descriptions = lines[1 : 1 + len(_OF_A_SERIES)]
+    if tuple(line.first for line in descriptions) != _OF_A_SERIES:
+        return None
+    return Top(titles=[], headings=lines[:1], descriptions=descriptions)
 
 
 def _start_as_stated(
@@ -266,3 +282,19 @@ def is_line_of_units(line: Line, pattern: Pattern) -> bool:
         _THOUSAND.fullmatch(line.texts[c]) for c in line.filled
     )
     return are_thousands or line.has_only_words(pattern.zone)
+
+
+def is_labelled_as_units(line: Line, pattern: Pattern) -> bool:
+    """Whether a line is such as `Unit,1000,1000`, or says no more than `in thousands`."""
+    if len(line.filled) == 1:
+        return bool(pattern.zone and _SCALE.fullmatch(line.first))
+    label, *others = line.filled
+    if not _NAME_OF_UNITS.fullmatch(line.first) or label in pattern.zone:
+        return False
+    units = [line.texts[column] for column in others]
+    if not set(others) <= set(pattern.zone):
+        return False
+    # A lone 1000 may be a count, as of the units beside houses. And '5 €' is an amount.
+    with_digits = [unit for unit in units if any(map(str.isdigit, unit))]
+    are_scales = len(with_digits) != 1 and all(map(_THOUSAND.match, with_digits))
+    return are_scales and all(map(_UNIT.fullmatch, units))

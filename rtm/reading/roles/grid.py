@@ -10,6 +10,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.reading.cells import Kind, is_named_as_remark
 from rtm.reading.cutting import Cut
+from rtm.reading.ditto import may_be_ditto
 from rtm.reading.roles import signs
 from rtm.reading.roles.draft import Draft, as_label
 from rtm.reading.roles.evidence import has_periods
@@ -112,9 +113,24 @@ def _spare_column(draft: Draft, reason: str) -> Column | None:
         counts = np.bincount(dimension.codes)[~dimension.totals([""])]
         if counts.max(initial=0) != 1 or 2 * len(counts) < len(cut.lines):
             return None
+    if _is_written_once_for_several(cut, *draft.labels):
+        return None
 
     def use(column: Column) -> int:
         return sum(shared(column.dimension, labels) for labels in draft.elsewhere())
 
     first, second = draft.labels
     return first if use(second) > use(first) else second
+
+
+def _is_written_once_for_several(cut: Cut, outer: Column, inner: Column) -> bool:
+    """Whether a column has states, say, with blanks beside the second county of each.
+
+    A column of codes may have blanks too, where a name has none.
+    """
+    is_total = inner.dimension.totals(cut.reading.total_labels)[inner.dimension.codes]
+    if not may_be_ditto(outer.dimension) or not (outer.dimension.blanks() & ~is_total).any():
+        return False
+    is_merged = any(merge.first_column == outer.position for merge in cut.facts.merges)
+    has_codes = signs.as_identifier(outer) or any(map(str.isdigit, outer.dimension.at(0)))
+    return cut.reading.blanks == "ditto" or is_merged or not has_codes

@@ -9,18 +9,20 @@ import numpy as np
 
 from rtm.reading.cells import Kind, has_unit, is_named_as_remark
 from rtm.reading.sheet import Column, Content, is_blank
-from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.labels import Dimension, fold, for_folded, texts
 from rtm.tables.period_labels import is_year
 
 _IDENTIFIER = re.compile(r"(.*[\s_.])?(id|code)")
-_CLASSIFIER = re.compile(
+_CLASSIFIER = for_folded(
     r"years?|yr|år|jahr|année|año|anno|vuosi|jaar|(time|ref)?[ _]?(period|date)|time|tid"
     r"|month|quarter|week|age|ålder|alder|âge|sex|gender|zip|postcode|fips|geoid|serial|key"
-    r"|hhid|pid|no\.|nr\.?|region|ward|zone|tract|district|kommun|county|municipality|kod|kode"
+    r"|hhid|pid|no\.|nr\.?|region|ward|zone|tract|district|kommun|county|municipality"
+    r"|\S*(kod|kode|koodi|code|nr\.?|nummer|schlüssel|kennziffer|leitzahl)|plz|ags|insee"
 )
-_NOT_A_PART = re.compile(
+_NOT_A_PART = for_folded(
     r".*(%|\bper ?cent\b|\bpercentage\b|\bpct\b|\bprocent\b|\bprozent\b|\bper (1|capita|head)).*"
-    r"|shares?( of .*)?|.* share|andel|anteil|mean|average|median|rank|index|change|growth( rate)?"
+    r"|shares?( of .*)?|.* share|mean|average|median|rank|index|change|growth( rate)?"
+    r"|\S*(anteil|quote|osuus|(?<![hmw])andel)|(anteil|andel) .*"  # but not Handel
 )
 _SHORT_FLAG = re.compile(r"[(\[]?[A-Za-z*†:]{1,2}[)\]]?")
 _FEW_CELLS = 20

@@ -20,12 +20,12 @@ from rtm.reading.measures import warn_of_units
 from rtm.reading.roles import signs
 from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column, Content
-from rtm.tables.labels import fold, keys, mostly_same, shared
+from rtm.tables.labels import fold, for_folded, keys, mostly_same, shared
 from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
 from rtm.tables.time.periods import as_written
 
-_NAMES_OF_VALUES = ("obs_value", "obsvalue", "values", "värde", "verdi", "værdi", "wert", "valeur")
+_NAMES_OF_VALUES = for_folded("obs_?value|values|värde|verdi|værdi|wert|valeur")
 _COLUMNS_COMPARED = 20
 
 
@@ -227,7 +227,7 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
         (has_no_known_labels, "the other numbers are the labels of a dimension"),
         (is_named_as_in_the_table, "it has the heading of the table's values"),
         (lambda c: not signs.has_leading_zeros(c), "the other numbers have leading zeros"),
-        (lambda c: fold(c.name) in _NAMES_OF_VALUES, "its heading says so"),
+        (lambda c: bool(_NAMES_OF_VALUES.fullmatch(fold(c.name))), "its heading says so"),
         (is_flagged_or_no_code, "its numbers have flags, and the others are codes"),
         (is_no_time, "the other numbers are years"),
     ]

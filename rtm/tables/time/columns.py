@@ -11,17 +11,17 @@ import pyarrow as pa
 
 from rtm.core.arrays import Integers
 from rtm.core.codes import first_of_each
-from rtm.tables.labels import Dimension, fold, keys
+from rtm.tables.labels import Dimension, fold, for_folded, keys
 from rtm.tables.period_labels import fields_of, is_year, month_number
 from rtm.tables.table import Table
 from rtm.tables.time.periods import YEAR, Period, as_written
 
 HEADINGS = {
-    "Q": re.compile("quarter|qtr|q|kvartal|quartal|trimestre"),
-    "M": re.compile("month|mon|m|månad|måned|monat|mois|mes|mese"),
+    "Q": for_folded("quarter|qtr|q|kvartal|quartal|trimestre"),
+    "M": for_folded("month|mon|m|månad|måned|monat|mois|mes|mese"),
 }
 """What a column of quarters, or of months, is called."""
-_NUMBERED_EITHER = re.compile("period|per|periode|période")
+_NUMBERED_EITHER = for_folded("period|per|periode|période")
 _QUARTERS = 4
 _ROMAN_QUARTERS = {"i": "Q1", "ii": "Q2", "iii": "Q3", "iv": "Q4"}
 

@@ -14,7 +14,7 @@ from rtm.errors import InputError
 from rtm.messages.message import COLUMN, FILE, by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.tables.labels import Dimension, describe, fold, keys
+from rtm.tables.labels import Dimension, describe, fold, for_folded, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
@@ -37,7 +37,7 @@ _ENDS = (
 _FISCAL = re.compile(r"fiscal|financial|tax|crop|school|\bfy|^(start|end)[\W_]?(year|yr)")
 """In the heading of a column whose years need not be the calendar's."""
 _GIVE_ENDS = "give each its first and last period in the columns start and end"
-_YEARLY = re.compile("year|yr|annual|år|jahr|année|año|anno")
+_YEARLY = for_folded("year|yr|annual|år|jahr|année|año|anno")
 
 
 @dataclass(frozen=True)
