@@ -335,3 +335,27 @@ def test_advice_names_the_file_and_not_its_column_of_totals(rtm):
     ran = weighted(rtm, "--cluster home", persons=persons, homes="tenure,value\nown,10\nrent,20\n")
     assert ran.fails(1, "persons.csv::of=COLUMN")
     assert "(total)::" not in ran.err
+
+
+class TestInCombination:
+    HOMES = "home,sex,tenure\n1,F,own\n1,M,own\n2,F,rent\n3,M,rent\n4,M,own\n5,F,own\n"
+
+    def test_shares_of_people_beside_counts_of_homes(self, rtm):
+        """The sample has 6 people in 5 homes, and the targets are those of 100 such samples."""
+        write("tenure.csv", "tenure,value\nown,300\nrent,200\n")
+        write("sex.csv", "sex,value\nF,0.5\nM,0.5\n")
+        targets = "-m tenure.csv::per=home -m sex.csv"
+        ran = rtm(f"weight {write('h.csv', self.HOMES)} --cluster home {targets}")
+        assert weights(ran) == pytest.approx([100] * 6)
+        assert "scaled to tenure.csv" in ran.err
+
+    def test_a_weight_of_0_is_held_to_no_plain_bound(self, rtm):
+        write("r.csv", "sex,w\nF,0\nF,10\nF,30\n")
+        write("sex.csv", "sex,value\nF,40\n")
+        ran = rtm("weight r.csv --weight w -m sex.csv --lower 12")
+        assert weights(ran) == pytest.approx([0, 12, 28])
+
+    def test_a_target_may_be_by_a_column_called_se(self, rtm):
+        write("r.csv", "id,se\n1,a\n2,a\n3,b\n")
+        write("se.csv", "se,value\na,10\nb,20\n")
+        assert weights(rtm("weight r.csv -m se.csv")) == pytest.approx([5, 5, 20])

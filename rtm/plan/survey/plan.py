@@ -92,7 +92,10 @@ class SurveyChunk(Chunk):
         # The distance is summed over records, so a cluster moves less for its size.
         sizes = self.plan.units.sizes
         variances = (weights / sizes[units])[:, None] if self.plan.units.cluster else None
-        cells = Cells(weights[:, None], variances)
+        # A record that is left out of a replicate is not held to a bound such as 10.
+        has_plain_bound = any(b and not b.is_multiple for b in (options.lower, options.upper))
+        listed = (weights != 0)[:, None] if has_plain_bound and not weights.all() else None
+        cells = Cells(weights[:, None], variances, listed=listed)
         problem = pose(
             (len(units), 1), cells, [block.constraint], options, has_negative_cells=False
         )

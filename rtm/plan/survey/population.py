@@ -34,9 +34,6 @@ def as_counts(
     """The targets, with those that are shares multiplied out. Any grand total is the first."""
     wholes = [_within_which_shares(target, area_names) for target in targets]
     counts = [t for t, names in zip(targets, wholes) if names is None and t.is_count and t.is_whole]
-    people = next((target for target in counts if not target.counts_clusters), None)
-    at_start = zones.sums(start * units.sizes).sum()
-    growth = people.table.values.sum() / at_start if people else 1.0
 
     scaled = []
     by_source: dict[str, list[str]] = {}
@@ -45,26 +42,24 @@ def as_counts(
             scaled.append(target)
             continue
         alike = [each for each in counts if each.counts_clusters == target.counts_clusters]
-        donor = next((each for each in alike if set(names) <= each.facets.keys()), None)
+        donor = _finest_enough(alike, names)
+        unlike = _finest_enough(counts, names)
+        giver = next(filter(None, [donor, *alike, unlike, *counts]), None)
         if donor:
-            wanted = {name: target.facets[name] for name in names}
-            totals = totals_by(donor.facets, donor.table.values, wanted, len(target.table))
+            totals = _totals_from(donor, donor.table.values, target, names)
         else:
-            reached = target.reached(start, zones)
-            reached *= alike[0].table.values.sum() / reached.sum() if alike else growth
-            totals = _group_sums(target, names, reached)
+            growth = _growth(giver, target, names, start, zones)
+            totals = growth * _at_start(target, names, start, units, zones)
         values = target.table.values
         if target.is_whole:
             shares = ratio(values, _group_sums(target, names, values))
         else:
-            if not donor:  # its own entries do not take in everyone
-                everyone = zones.sums(start if target.counts_clusters else start * units.sizes)
-                totals = sum_by(target.group_of_zone, everyone * growth)[target.group_of_entry]
             shares = values / max(WHOLES) if np.nanmax(values) > 1 else values
         scaled.append(target.with_values(totals * shares))
 
-        giver = donor or next(iter(alike), people)
-        source = f"the total of {giver.name}" if giver else "the sum of the starting weights"
+        source = "the sum of the starting weights"
+        if giver:
+            source = f"the total of {giver.name}" if alike else f"{source}, scaled to {giver.name}"
         by_source.setdefault(source, []).append(target.name)
     for source, names in by_source.items():
         notices.note(
@@ -72,6 +67,38 @@ def as_counts(
             by_means_of("if they are counts, say so", file_setting("shares", "no")),
         )
     return scaled
+
+
+def _finest_enough(counts: Sequence[Target], names: Collection[str]) -> Target | None:
+    """The first that gives a total for each combination of some dimensions."""
+    return next((each for each in counts if set(names) <= each.facets.keys()), None)
+
+
+def _totals_from(donor: Target, of_donor: Floats, target: Target, names: Sequence[str]) -> Floats:
+    """For each entry of a target, the sum of some figures of another over its group."""
+    wanted = {name: target.facets[name] for name in names}
+    return totals_by(donor.facets, of_donor, wanted, len(target.table))
+
+
+def _growth(
+    count: Target | None, target: Target, names: Sequence[str], start: Floats, zones: Zones
+) -> Floats | float:
+    """By what factor a count raises the starting weights, in the group of each entry."""
+    if count is None:
+        return 1.0
+    shared = [name for name in names if name in count.facets]
+    wanted = _totals_from(count, count.table.values, target, shared)
+    return ratio(wanted, _totals_from(count, count.reached(start, zones), target, shared))
+
+
+def _at_start(
+    target: Target, names: Sequence[str], start: Floats, units: Units, zones: Zones
+) -> Floats:
+    """How many there are in the group of each entry, by the starting weights."""
+    if target.is_whole:
+        return _group_sums(target, names, target.reached(start, zones))
+    everyone = zones.sums(start if target.counts_clusters else start * units.sizes)
+    return sum_by(target.group_of_zone, everyone)[target.group_of_entry]
 
 
 def _within_which_shares(target: Target, area_names: Collection[str]) -> list[str] | None:

@@ -180,7 +180,7 @@ def _emptied(finding: found.Emptied, chunk: SurveyChunk) -> Message:
 @_word.register(found.CellOutOfReach)
 def _out_of_bounds(finding: found.CellOutOfReach, chunk: SurveyChunk) -> Message:
     return Message(
-        f"a weight of 0 stays 0, which is outside the bounds: {_records(finding, chunk)}",
+        f"the bounds allow no weight: {_records(finding, chunk)}",
         "give bounds that are multiples, as in " + setting("lower", "0.3x"),
     )
 

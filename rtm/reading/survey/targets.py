@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,7 @@ def read_targets(
     notices: Notices,
 ) -> tuple[Table, list[Stated]]:
     """The columns of the records that the targets may be by; and the targets, named like those."""
+    sheets = [_without_false_extras(sheet, records) for sheet in sheets]
     cuts = [cut_records(sheet) for sheet in sheets]
     table = records.as_table(_classifying(cuts, records, lookups, add))
     is_stacked = [_is_stacked(cut, records) for cut in cuts]
@@ -73,6 +74,17 @@ def read_targets(
 
     _, margins = name_dimensions(table, [each.table for each in stated], lookups, add, notices)
     return table, [each._replace(table=margin) for each, margin in zip(stated, margins)]
+
+
+def _without_false_extras(sheet: Sheet, records: SurveyRecords) -> Sheet:
+    """A target's first column holds categories if the records have it, even if it is called se."""
+    if not any(map(records.cut.get, EXTRAS)):
+        return sheet
+    name = fold(cut_records(sheet).columns[0].name)
+    if name not in EXTRAS or not records.cut.get(name) or getattr(sheet.reading, name):
+        return sheet
+    no_such_column: dict[str, Any] = {name: "none"}
+    return replace(sheet, reading=replace(sheet.reading, **no_such_column))
 
 
 def _are_shares(cut: Cut) -> bool | None:
