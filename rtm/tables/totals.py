@@ -16,7 +16,7 @@ import numpy as np
 from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.core.codes import combine, first_of_each, sum_by
 from rtm.errors import InputError
-from rtm.messages.message import setting
+from rtm.messages.message import by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.tables.aggregates.marks import Marks, marked_by_labels, total_labels
@@ -189,7 +189,19 @@ def warn_if_totals_differ(bordered: Bordered, notices: Notices) -> None:
     sums = np.where(bordered.marks.is_subtotal, given, bordered.sums)
 
     differs = np.abs(sums - given) > RELATIVE_ERROR * np.abs(sums)
-    wrong = first_index(differs & ~bordered.marks.by_figures)
+    differs &= ~bordered.marks.by_figures
+    has_no_entries = bordered.cell_counts == 0
+    alone = first_index(differs & has_no_entries)
+    if alone is not None:
+        notices.warn(
+            f"{margin.place(alone)}: the total {figure(given[alone])} has no entries, so is unused",
+            by_means_of(
+                "to meet it, say that the file lists only some sums",
+                file_setting("partial", True, margin.source),
+            ),
+        )
+
+    wrong = first_index(differs & ~has_no_entries)
     if wrong is not None:
         notices.warn(
             f"{margin.place(wrong)}: the total {figure(given[wrong])} is not the sum of its "

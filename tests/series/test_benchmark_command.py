@@ -400,3 +400,25 @@ class TestPython:
         assert found.controlled_round()["value"][4:8].sum() == 444
         with pytest.raises(library.InputError, match="rho is 1.5; give a number from 0 to 1"):
             library.benchmark(table, [years], rho=1.5)
+
+
+class TestSilentCases:
+    FIVE_QUARTERS = "q,value\n2020Q1,10\n2020Q2,12\n2020Q3,14\n2020Q4,11\n2021Q1,12\n"
+
+    def test_a_rule_for_a_year_that_has_only_begun(self, rtm):
+        command = f"benchmark {write('t.csv', self.FIVE_QUARTERS)} --rule "
+        assert "applies to 2021" in rtm(command + "'[]=50 for each year'").err
+        assert rtm(command + "[year=2020]=50 --strict").status == 0
+
+    def test_bias_warns_of_a_period_that_is_not_alterable(self, rtm):
+        write("t.csv", self.FIVE_QUARTERS)
+        write("y.csv", "year,value\n2020,55\n")
+        write("v.csv", "q,alterability\n2020Q2,0\n")
+        assert "moves the fixed" in rtm("benchmark t.csv -m y.csv --variance v.csv --bias").err
+
+    def test_a_total_without_its_parts_can_be_met(self, rtm):
+        write("t.csv", "s,year,value\na,2020,1\nb,2020,3\na,2021,1\nb,2021,3\n")
+        write("y.csv", "s,year,value\na,2020,2\nb,2020,6\nTotal,2021,8\n")
+        assert "y.csv::partial" in rtm("benchmark t.csv -m y.csv").err
+        met = rtm("benchmark t.csv -m y.csv::partial --strict").cells.values()
+        assert list(met) == pytest.approx([2, 6, 2, 6])

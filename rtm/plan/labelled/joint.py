@@ -22,7 +22,7 @@ from rtm.messages.prose import listing
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
 from rtm.plan.options import Options
-from rtm.plan.series.rows import rows_of, timeline_of, with_years
+from rtm.plan.series.rows import rows_of, timeline_of, warn_of_short_years, with_years
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
 from rtm.rules.expansion import expand
@@ -78,6 +78,8 @@ def posed_jointly(
         if wishes.timing:
             timelines[name] = timeline = timeline_of(scope.table, inputs, wishes, notices)
             scopes[name] = with_years(scope, timeline)
+            if scopes[name] is not scope:
+                warn_of_short_years(rules, timeline, notices)
             conversion = wishes.timing.conversion
             own = [rows_of(m, timeline, scope, conversion, notices) for m in inputs.timed_margins]
         own += [_margin_rows(margin, scope) for margin in inputs.mixed_margins]

@@ -102,7 +102,8 @@ class SeriesPlan(LabelledPlan):
             return values
         start = self.bias.corrected(self._on_scale(values), self.adds_its_bias)
         start = start / self._on_scale(np.ones(len(values)))  # posing will scale it again
-        is_fixed = self.table.extras.get("variance", np.ones(1)) == 0
+        extras = self.table.extras
+        is_fixed = (extras.get("variance", 1) == 0) | (extras.get("alterability", 1) == 0)
         self.bias.tell(self.adds_its_bias, is_fixed & (start != values), notices)
         return start
 

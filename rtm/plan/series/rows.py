@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
+from rtm.rules.syntax import Rule
 from rtm.tables.labels import Dimension, describe, fold, texts
 from rtm.tables.rows import Rows
 from rtm.tables.scope import Scope, refuse_too_many_terms
@@ -62,6 +64,28 @@ def with_years(scope: Scope, timeline: Timeline) -> Scope:
     columns = (periods, Dimension.of("year", texts(years)))
     lookup = Table(scope.table.source, columns, nothing, nothing.astype(np.intp))
     return replace(scope, lookups=scope.lookups.beside(lookup))
+
+
+def warn_of_short_years(rules: Sequence[Rule], timeline: Timeline, notices: Notices) -> None:
+    """Warn of a rule that gives a figure for a year of which the table has only a part."""
+    clock = timeline.clock
+
+    def year_of(number: int) -> str:
+        return str(clock.frequency.period(number).year)
+
+    ends = ((int(clock.numbers.min()), -1), (int(clock.numbers.max()), 1))
+    short = [year_of(end) for end, step in ends if year_of(end) == year_of(end + step)]
+    for rule in rules:
+        selectors = [each for term in rule.terms for each in term.selectors]
+        of_years = [each for each in selectors if fold(each.dimension.text) == "year"]
+        is_for_all = any(fold(word.text) == "year" for word in rule.for_each)
+        named = {label.text for each in of_years if not each.is_negated for label in each.labels}
+        years = [year for year in short if is_for_all or year in named]
+        if years and rule.constant:
+            notices.warn(
+                f"{rule.title.text}: applies to {years[0]}, of which the table has only a part",
+                "give the figures of whole years as a margin",
+            )
 
 
 def rows_of(

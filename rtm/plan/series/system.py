@@ -101,7 +101,7 @@ class System:
                 notices.warn(
                     f"{rows.name(row)} counts as 0 a series that has no figure there",
                     "give it one",
-                    "keep the rule from that period with !=",
+                    "keep the rule from that period, with [DIM=$t, DIM!=LABEL] and no 'for each'",
                 )
 
     def _lacks_a_side(self, matrix: sparse.csr_array, families: Integers, count: int) -> Flags:
