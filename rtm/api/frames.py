@@ -33,7 +33,7 @@ from rtm.tables.table import Table
 
 def reconcile_frame(
     frame: Any,
-    margins: Sequence[Any] = (),
+    margins: Sequence[Any] | Mapping[str, Sequence[Any]] = (),
     *,
     method: str = "ls",
     variance: Any = "proportional",
@@ -63,7 +63,8 @@ def reconcile_frame(
         frame: One record for each cell. Here and below a path will do for a frame, and is read
             as the command reads it. The result is then a long frame, as from `rtm.read`.
             A dict of several frames, by their names in the rules, gives a dict of results.
-        margins: Matched to it by column names and labels, never by position.
+        margins: Matched to it by column names and labels, never by position. Beside several
+            tables, a dict of lists says which table each is of.
         method: "ls", "raking", "ml" or "chi2".
         variance: "proportional", "equal", "squared", a number, or a frame laid out like `frame`.
         lower: A bound on every cell: a number, or a multiple of its start such as "0.3x".
@@ -105,7 +106,7 @@ def with_defaults(frame: Any, margins: Sequence[Any], options: Mapping[str, Any]
 def spelling_for(given: Mapping[str, Any]) -> Keywords:
     """Remedies may name the keys of a file only if some file was given."""
     sources = [*_by_name(given["frame"]).values(), *(given["trees"] or {}).values()]
-    for frames in (given["margins"], given["lookups"]):
+    for frames in (*_by_table(given["margins"]).values(), given["lookups"]):
         if not isinstance(frames, list | tuple):
             raise InputError("margins and lookups are lists of frames", "write [frame] for one")
         sources += frames
@@ -120,6 +121,19 @@ def planned(notices: Notices, timing: Timing | None, given: Mapping[str, Any]) -
 
 def _by_name(frame: Any) -> dict[str, Any]:
     return dict(frame) if isinstance(frame, Mapping) else {"frame": frame}
+
+
+def _by_table(margins: Any) -> dict[str | None, Any]:
+    """The lists of margins, by the name of their table if the caller gave that."""
+    return dict(margins) if isinstance(margins, Mapping) else {None: margins}
+
+
+def _margin_sheets(margins: Any, reading: Reading) -> list[Sheet]:
+    sheets = []
+    for table, frames in _by_table(margins).items():
+        name = "margins" if table is None else f"margins[{table!r}]"
+        sheets += _sheets(frames, name, replace(reading, table=table))
+    return sheets
 
 
 def _planned(
@@ -154,7 +168,7 @@ def _planned(
     variance_is_rule = _is_rule(variance)
     shared = Sources(
         table=next(iter(tables.values())),
-        margins=_sheets(margins, "margins", reading),
+        margins=_margin_sheets(margins, reading),
         lookups=_sheets(lookups, "lookups", reading),
         variances=None if variance_is_rule else sheet_of(variance, "variance", reading),
         trees=[(k, sheet_of(tree, f"trees[{k!r}]", reading)) for k, tree in (trees or {}).items()],

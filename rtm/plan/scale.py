@@ -119,6 +119,20 @@ def without_margins(options: Options) -> Scale:
     return Scale(is_common=True)
 
 
+def refuse_one_scale_for_several(options: Options) -> None:
+    """A margin of one table says nothing of the scale of another."""
+    if options.scale_table or options.scale_margins == "table":
+        asked = (
+            setting("scale_table", True)
+            if options.scale_table
+            else setting("scale_margins", "table")
+        )
+        raise InputError(
+            asked + " is not for several tables, nor for subtotals that are estimates",
+            "leave it out",
+        )
+
+
 def is_far(growth: Floats) -> Flags:
     """Whether each ratio of two totals shows that they are on different scales."""
     return (growth > FAR) | (growth < 1 / FAR)

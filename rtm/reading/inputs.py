@@ -25,7 +25,7 @@ from rtm.reading.series import name_margins_of_series
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, read_lookups, read_table
 from rtm.reading.suspects import Suspects
-from rtm.reading.variances import read_spreads, with_variances
+from rtm.reading.variances import is_by_block, read_spreads, with_variances
 from rtm.reading.wishes import Wishes
 from rtm.tables.aggregates.precision import FLOAT_ERROR, precision_of
 from rtm.tables.labels import TOTAL_LABELS, Dimension, keys, texts
@@ -158,7 +158,7 @@ def _with_blanks_marked(table: Table, extra: str) -> Table:
 def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
     """The inputs with a sheet's variances, for the cells and for any subtotals or own totals."""
     spreads = read_spreads(sheet, inputs.table, inputs.lookups, notices)
-    if inputs.levels is None:
+    if inputs.levels is None or _are_only_of_cells(spreads.table, inputs):
         table, margins = with_variances(
             spreads, inputs.table, inputs.margins, inputs.lookups, inputs.trees
         )
@@ -172,6 +172,14 @@ def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inpu
     padding = (0, len(inputs.table) - len(levels.body))  # for the cells of `complete`
     extras = {k: np.pad(v, padding, constant_values=np.nan) for k, v in levels.body.extras.items()}
     return replace(inputs, table=replace(inputs.table, extras=extras), levels=levels)
+
+
+def _are_only_of_cells(spreads: Table, inputs: Inputs) -> bool:
+    """Whether a node in a sheet of variances stands for the cells under it, and not for itself."""
+    if inputs.subtotals == "estimate":
+        return False
+    has_only_some = inputs.subtotals == "recompute" and len(spreads) < len(inputs.table)
+    return is_by_block(spreads, inputs.table) or (has_only_some and bool(inputs.trees))
 
 
 def _with_levels(

@@ -14,6 +14,7 @@ import numpy as np
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
+from rtm.messages.prose import figure
 from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extras import as_variances, refuse_negative
@@ -59,7 +60,7 @@ def with_variances(
     those of the margins. Otherwise each of its records is of a block of cells.
     """
     given, kind, total_labels = spreads
-    if trees or _is_by_block(given, table):
+    if trees or is_by_block(given, table):
         from rtm.reading.reliabilities import by_block
         from rtm.tables.scope import Scope
 
@@ -87,7 +88,7 @@ def _of_margin(margin: Table) -> Table:
     return _with_spreads(margin, variances, "variance")
 
 
-def _is_by_block(spreads: Table, table: Table) -> bool:
+def is_by_block(spreads: Table, table: Table) -> bool:
     """Whether a sheet lacks some of the table's dimensions, or has * where the table has none."""
     if not all(spreads.get(d.name) for d in table.dimensions if not d.is_attribute):
         return True
@@ -109,9 +110,21 @@ def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices)
 
     [spreads] = read_cut(Progress(cut), Surroundings(known=known), notices)
     refuse_negative(spreads.values, kind, spreads)
+    if kind == "cv":
+        _warn_of_bare_per_cents(spreads, notices)
     if spreads.unnamed and len(table.dimensions) == len(spreads.dimensions):
         spreads = _named_like(spreads, table)
     return Spreads(spreads, kind, sheet.reading.total_labels)
+
+
+def _warn_of_bare_per_cents(cvs: Table, notices: Notices) -> None:
+    positive = cvs.values[cvs.values > 0]
+    if len(positive) and positive.min() >= 1 and positive.max() > 1:
+        largest = float(positive.max())
+        notices.warn(
+            f"{cvs.source}: a cv of {figure(largest)} means {figure(100 * largest)}%",
+            f"if it is in per cent, write {figure(largest)}%",
+        )
 
 
 def _spread_in(cut: Cut, table: Table, known: Sequence[Dimension]) -> tuple[str, Column | None]:

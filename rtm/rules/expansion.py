@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import CODE_LIMIT, renumber
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted, suggestion
@@ -53,6 +53,7 @@ class _Variable(NamedTuple):
 def expand(rule: Rule, scopes: Mapping[str, Scope], cell_count: int, notices: Notices) -> Rows:
     """The rows of a rule, over the cells of all the tables."""
     sums = [_resolved(term, rule.for_each, scopes) for term in rule.terms]
+    sums = [_at_common_levels(each, sums) for each in sums]
     variables = _variables(rule, sums, notices)
     sizes = [len(variable.labels.labels) for variable in variables]
     _refuse_too_large(rule, sums, variables)
@@ -73,7 +74,7 @@ def expand(rule: Rule, scopes: Mapping[str, Scope], cell_count: int, notices: No
         (coefficients, (all_rows, np.concatenate(cells))), (count, cell_count)
     )
     codes = np.unravel_index(used, sizes) if variables else ()
-    return Rows(
+    expanded = Rows(
         title=rule.title.text,
         matrix=matrix,
         targets=np.full(count, rule.constant),
@@ -81,6 +82,18 @@ def expand(rule: Rule, scopes: Mapping[str, Scope], cell_count: int, notices: No
         sense=rule.sense,
         dimensions=[replace(v.labels, name=v.name, codes=c) for v, c in zip(variables, codes)],
     )
+    _tell_of_empty_sums(expanded, np.split(all_rows, np.cumsum([*map(len, rows)])[:-1]), notices)
+    return expanded
+
+
+def _tell_of_empty_sums(rows: Rows, rows_of_sums: Sequence[Integers], notices: Notices) -> None:
+    """A table may leave out its zeros; but it may also lack a record by a slip."""
+    lacks_a_sum = np.zeros(len(rows), dtype=bool)
+    for rows_of_one in rows_of_sums:
+        lacks_a_sum |= np.bincount(rows_of_one, minlength=len(rows)) == 0
+    first = first_index(lacks_a_sum)
+    if first is not None:
+        notices.note(f"{rows.name(first)}: one of its sums has no cells, and counts as 0")
 
 
 # Names
@@ -150,13 +163,31 @@ def _chosen(selector: Selector, dimension: Dimension, scope: Scope) -> Flags:
 # Variables
 
 
+def _at_common_levels(one: _Sum, sums: Sequence[_Sum]) -> _Sum:
+    """A sum whose variables go by the nodes of a tree, where another sum has no finer labels."""
+    if not one.scope.trees:
+        return one
+    varying = []
+    for selector, dimension in one.varying:
+        for other_selector, other in (pair for each in sums for pair in each.varying):
+            if _name_of_variable(other_selector) == _name_of_variable(selector):
+                dimension = one.scope.lifted(dimension, to=other)
+        varying.append((selector, dimension))
+    return one._replace(varying=varying)
+
+
+def _name_of_variable(selector: Selector) -> str:
+    assert selector.variable
+    return fold(selector.variable.text)
+
+
 def _variables(rule: Rule, sums: Sequence[_Sum], notices: Notices) -> list[_Variable]:
     words: dict[str, Word] = {}
     uses: dict[str, dict[tuple[str, str], Dimension]] = {}
     for each in sums:
         for selector, dimension in each.varying:
             assert selector.variable
-            key = fold(selector.variable.text)
+            key = _name_of_variable(selector)
             words.setdefault(key, selector.variable)
             uses.setdefault(key, {})[each.scope.table.source, dimension.name] = dimension
     return [
@@ -214,7 +245,7 @@ def _look_alike(first: str, second: str) -> bool:
 def _fixing(each: _Sum, variable: _Variable) -> list[tuple[Selector, Dimension]]:
     """The sum's selectors with a variable, those with = first."""
     key = fold(variable.name)
-    found = [(s, d) for s, d in each.varying if s.variable and fold(s.variable.text) == key]
+    found = [(s, d) for s, d in each.varying if _name_of_variable(s) == key]
     return sorted(found, key=lambda pair: pair[0].is_negated)
 
 

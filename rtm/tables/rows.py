@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -88,6 +89,8 @@ class Stack:
 
     @staticmethod
     def of(parts: Sequence[Rows], shape: tuple[int, ...]) -> Stack:
+        if not any(map(len, parts)):
+            return Stack._idle(parts, shape)
         matrix = sparse.csr_array(sparse.vstack([part.matrix for part in parts], "csr"))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
@@ -99,6 +102,12 @@ class Stack:
             senses=senses[:, None],
         )
         return Stack(parts, constraint, np.arange(len(senses)))
+
+    @staticmethod
+    def _idle(parts: Sequence[Rows], shape: tuple[int, ...]) -> Stack:
+        """No rows. The engine needs a constraint, so it gets one that says nothing."""
+        sums = LinearSums(sparse.csr_array((1, math.prod(shape))), shape)
+        return Stack(parts, Constraint(sums, np.full((1, 1), np.nan)), np.zeros(0, dtype=np.intp))
 
     @property
     def _matrix(self) -> sparse.csr_array:
@@ -130,9 +139,8 @@ class Stack:
         """Some rows, whose cells are among some rising records, with a column for each slot."""
         whole = self.constraint
         shape = (len(records),)
-        if not len(entries):  # the engine needs a constraint, so it gets one that says nothing
-            idle = LinearSums(sparse.csr_array((1, *shape)), shape)
-            return Stack(self.parts, Constraint(idle, np.full((1, 1), np.nan)), entries)
+        if not len(entries):
+            return Stack._idle(self.parts, shape)
         rows = self._matrix[entries]
         columns = slots[np.searchsorted(records, rows.indices)]
         sums = LinearSums(
@@ -198,4 +206,4 @@ class Stack:
 
     def split(self, of_rows: Floats) -> list[Floats]:
         """A figure for every row of the parts, as a view for each part."""
-        return np.split(of_rows.ravel(), self._firsts[1:-1])
+        return np.split(of_rows.ravel(), self._firsts[1:])[:-1]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 from rtm.core.arrays import Flags, Integers, first_index
@@ -70,6 +71,20 @@ class Scope:
         every_label = np.tile(np.arange(shape[1]), len(totals))
         matrix = matrix + _ones(np.repeat(totals, shape[1]), every_label, shape)
         return Members(sparse.csr_array(matrix), is_known, is_category)
+
+    def lifted(self, dimension: Dimension, to: Dimension) -> Dimension:
+        """A dimension with each label replaced by the node above it that another has, if any."""
+        if dimension is to or fold(dimension.name) not in self.trees:
+            return dimension
+        members = replace(self, total_labels=()).members(dimension, to)
+        nodes = np.flatnonzero(~members.is_category)
+        under = members.matrix[nodes].tocoo()
+        if not under.nnz:
+            return dimension
+        choices = np.arange(len(dimension.labels))
+        choices[under.col] = len(dimension.labels) + nodes[under.row]
+        labels = pa.concat_arrays([dimension.labels, to.labels]).take(choices)
+        return Dimension.of(dimension.name, labels).take(dimension.codes)
 
     def nearest(self, dimension: Dimension, label: str) -> str:
         """A clause that suggests a label of a dimension or of its tree, or nothing."""

@@ -25,7 +25,7 @@ from rtm.plan.labelled.margin import NO_RECORD, LabelledMargin, MarginPart
 from rtm.plan.labelled.placing import Placing, with_areas
 from rtm.plan.options import Options
 from rtm.plan.posing import Cells
-from rtm.plan.scale import Scale, Totals, find_scale, without_margins
+from rtm.plan.scale import Scale, Totals, find_scale, refuse_one_scale_for_several, without_margins
 from rtm.tables.labels import Dimension, describe, described
 from rtm.tables.matching import Match
 from rtm.tables.table import Table, named
@@ -358,6 +358,8 @@ class LabelledPlan(TablePlan[LabelledChunk]):
     def _find_scale(self, notices: Notices) -> Scale:
         if not self.margins:
             return without_margins(self.options)
+        if self.table.is_joint:
+            refuse_one_scale_for_several(self.options)
         by_type = sum_by(self._record_types, self.table.values, self._type_count)
         totals = Totals(
             table=by_type[self._area_types],

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from rtm.errors import InputError
-from rtm.messages.message import Placeholder, file_setting
+from rtm.messages.message import Placeholder, either, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.plan.labelled.missing import warn_of_loose_cells
@@ -34,6 +34,7 @@ class Statement:
     def read(self, notices: Notices) -> dict[str, Inputs]:
         """Each table with its own margins."""
         wishes = self._all_wishes
+        _refuse_moving_published_cells(wishes, self.options)
         tables = _shared_out(self.tables, wishes) if len(self.tables) > 1 else self.tables
         inputs = {name: gather(sources, wishes, notices) for name, sources in tables.items()}
         _refuse_unused_trees(self.tables, inputs)
@@ -87,6 +88,19 @@ def plan_of(posed: Posed, options: Options, notices: Notices) -> LabelledPlan:
     return SeriesPlan(posed, options, notices)
 
 
+def _refuse_moving_published_cells(wishes: Wishes, options: Options) -> None:
+    moves_all = {"scale_table": options.scale_table, "bias": wishes.timing and wishes.timing.bias}
+    for name, is_asked_for in moves_all.items():
+        if wishes.only_missing and is_asked_for:
+            raise InputError(
+                setting(name, True)
+                + " moves every cell, and "
+                + setting("only_missing", True)
+                + " holds those that are published",
+                "leave one of them out",
+            )
+
+
 def _refuse_unused_trees(tables: Mapping[str, Sources], inputs: Mapping[str, Inputs]) -> None:
     first = next(iter(tables))
     for name, _ in tables[first].trees:
@@ -117,7 +131,10 @@ def _home(margin: Sheet, tables: Mapping[str, Sources], wishes: Wishes) -> str:
     if len(homes) > 1:
         raise InputError(
             f"{margin.name}: fits the tables {listing([quoted(name) for name in homes])}",
-            "say which with " + file_setting("table", Placeholder("NAME"), margin.name),
+            either(
+                "say which with " + file_setting("table", Placeholder("NAME"), margin.name),
+                otherwise="say which with margins={NAME: [frame]}",
+            ),
         )
     return homes[0]
 
