@@ -61,7 +61,8 @@ def test_a_subtotal_that_is_not_listed_is_not_zero_in_a_grid(rtm):
 
 def test_convert_makes_an_rtmdat_file(rtm):
     write("t.csv", BORDERED)
-    assert rtm("convert t.csv -o x.rtmdat --variance equal").status == 0
+    ran = rtm("convert t.csv -o x.rtmdat --variance equal")
+    assert ran.status == 0 and "grand total is left out" in ran.err
     records = [line.split() for line in Path("x.rtmdat").read_text().splitlines()]
     assert len(records) == 14
     assert [record[:3] for record in records[:3]] == [
