@@ -359,3 +359,38 @@ class TestInCombination:
         write("r.csv", "id,se\n1,a\n2,a\n3,b\n")
         write("se.csv", "se,value\na,10\nb,20\n")
         assert weights(rtm("weight r.csv -m se.csv")) == pytest.approx([5, 5, 20])
+
+
+class TestPartialShares:
+    """The starting weights are 10 and 30 for women, and 10 and 20 for men."""
+
+    WOMEN = "sex,value\nF,20%\n"
+
+    def test_their_total_is_held(self, rtm):
+        write("p.csv", PEOPLE)
+        ran = rtm(f"weight p.csv --weight w -m {write('f.csv', self.WOMEN)}::partial")
+        assert weights(ran) == pytest.approx([14 / 4, 56 / 3, 14 * 3 / 4, 56 * 2 / 3])
+
+    @pytest.mark.parametrize("other", ["own,30%\nrent,70%\n", "own,30%\n"])
+    def test_beside_other_shares(self, rtm, other):
+        write("p.csv", PEOPLE)
+        write("f.csv", self.WOMEN)
+        write("t.csv", f"tenure,value\n{other}")
+        partial = "" if "rent" in other else "::partial"
+        found = np.array(
+            weights(rtm(f"weight p.csv --weight w -m f.csv::partial -m t.csv{partial}"))
+        )
+        assert [found.sum(), found[::2].sum(), found[:2].sum()] == pytest.approx([70, 14, 21])
+
+    def test_of_people_beside_counts_of_homes_in_each_zone(self, rtm):
+        write("h.csv", TestInCombination.HOMES)
+        write("t.csv", "zone,own,rent\na,300,200\nb,30,20\n")
+        write("f.csv", "zone,sex,value\na,F,45%\nb,F,55%\n")
+        records = pd.read_csv("h.csv")
+        targets = [
+            library.Target("t.csv", per="home"),
+            "f.csv::partial",
+        ]
+        found = library.weight(records, targets, cluster="home").weights
+        assert list(found.sum()) == pytest.approx([600, 60])
+        assert list(found[records["sex"] == "F"].sum()) == pytest.approx([270, 33])

@@ -31,17 +31,24 @@ def as_counts(
     area_names: Collection[str],
     notices: Notices,
 ) -> list[Target]:
-    """The targets, with those that are shares multiplied out. Any grand total is the first."""
+    """The targets, with those that are shares multiplied out. Any grand total is the first.
+
+    After them come the totals that partial shares are of, where no other target holds those.
+    """
     wholes = [_within_which_shares(target, area_names) for target in targets]
     counts = [t for t, names in zip(targets, wholes) if names is None and t.is_count and t.is_whole]
 
-    scaled = []
+    scaled = list(targets)
+    multiplied: list[Target] = []
     by_source: dict[str, list[str]] = {}
-    for target, names in zip(targets, wholes):
+    # Shares of every category come first, as partial ones may be of their total.
+    for index in sorted(range(len(targets)), key=lambda index: not targets[index].is_whole):
+        target = targets[index]
+        names = wholes[index]
         if names is None:
-            scaled.append(target)
             continue
-        alike = [each for each in counts if each.counts_clusters == target.counts_clusters]
+        givers = counts if target.is_whole else [*counts, *multiplied]
+        alike = [each for each in givers if each.counts_clusters == target.counts_clusters]
         donor = _finest_enough(alike, names)
         unlike = _finest_enough(counts, names)
         giver = next(filter(None, [donor, *alike, unlike, *counts]), None)
@@ -55,7 +62,14 @@ def as_counts(
             shares = ratio(values, _group_sums(target, names, values))
         else:
             shares = values / max(WHOLES) if np.nanmax(values) > 1 else values
-        scaled.append(target.with_values(totals * shares))
+        scaled[index] = target.with_values(totals * shares)
+        if target.is_whole:
+            multiplied.append(scaled[index])
+        elif not donor:
+            base = target.base(totals, units)
+            scaled.append(base)
+            if base.is_whole:
+                multiplied.append(base)
 
         source = "the sum of the starting weights"
         if giver:

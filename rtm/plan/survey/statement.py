@@ -72,6 +72,7 @@ class SurveyStatement:
         )
         counts = dict(zip(counts, scaled))
         targets = [counts.get(i) or indexer.target(i, scaled) for i in range(len(stated))]
+        targets += scaled[len(counts) :]
 
         factors = np.ones(len(zones)) if self.weight else even_weights(targets, units, zones)
         starts[0] = starts[0]._replace(zone_factors=factors)
