@@ -45,6 +45,8 @@ class Totals(NamedTuple):
     """For each dimension that makes the areas, every area's label."""
     areas_share_a_start: bool
     """Whether the areas all start from one table, rather than being the parts of one."""
+    is_joint: bool = False
+    """Whether the problem is of several tables, which no one factor may scale."""
 
 
 class Scale(NamedTuple):
@@ -102,11 +104,12 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
     far_area = first_index(is_far(growth) & (margin_sums != 0))
     if far_area is not None and scale_matters:
         where = "" if grouping.is_whole_table else " in one area"
+        scaling = "multiply it up" if totals.is_joint else "give " + setting("scale_table", True)
         notices.warn(
             f"the table sums to {figure(table_sums[far_area])} and its margins to "
             f"{figure(margin_sums[far_area])}{where}, "
             "which with these variances changes the answer",
-            "if the table is a sample or in another unit, give " + setting("scale_table", True),
+            "if the table is a sample or in another unit, " + scaling,
         )
     return Scale(is_common=far_area is None)
 

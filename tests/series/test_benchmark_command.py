@@ -422,3 +422,43 @@ class TestSilentCases:
         assert "y.csv::partial" in rtm("benchmark t.csv -m y.csv").err
         met = rtm("benchmark t.csv -m y.csv::partial --strict").cells.values()
         assert list(met) == pytest.approx([2, 6, 2, 6])
+
+    @pytest.mark.parametrize("rule", ["[year=2021] = 1.03 * [year=2020]", "[year!=2019] = 70"])
+    def test_a_short_year_beside_a_whole_one(self, rtm, rule):
+        write("t.csv", self.FIVE_QUARTERS.replace("value\n", "value\n2019Q4,9\n"))
+        assert "applies to 2021" in rtm(f"benchmark t.csv --rho 0.9 --rule '{rule}'").err
+
+    def test_a_series_that_starts_within_a_year(self, rtm):
+        write("t.csv", "q,a,b\n2020Q1,1,\n2020Q2,1,\n2020Q3,1,2\n2020Q4,1,2\n")
+        command = "benchmark t.csv::across=s --rho 0.9 --rule "
+        assert "applies to 2020" in rtm(command + "[year=2020,s=b]=8").err
+        assert rtm(command + "[year=2020,s=a]=8 --strict").status == 0
+
+    def test_a_year_in_a_column_of_its_own(self, rtm):
+        write("t.csv", "year,quarter,value\n2020,Q3,1\n2020,Q4,1\n")
+        assert "applies to 2020" in rtm("benchmark t.csv --rule [year=2020]=8").err
+        assert rtm("benchmark t.csv --rule [year=2020,quarter=Q3]=8 --strict").status == 0
+
+
+class TestIdentitiesAlone:
+    """To make every series 0 meets them, and changes no movement."""
+
+    TABLE = "q,a,b,c\n2021Q1,10,20,31\n2021Q2,12,22,33\n2021Q3,11,25,37\n2021Q4,13,21,33\n"
+    COMMAND = "benchmark t.csv::across=s --rule '[s=c] = [s=a] + [s=b] for each q'"
+
+    @pytest.mark.parametrize("more", ["", "--rule '[s=a] >= 1'", "--margin-variance 1"])
+    def test_give_no_level(self, rtm, more):
+        write("t.csv", self.TABLE)
+        assert rtm(f"{self.COMMAND} {more}").fails(2, "nothing determines the level")
+
+    def test_the_remedy_keeps_the_series_near_their_start(self, rtm):
+        write("t.csv", self.TABLE)
+        assert column(rtm(f"{self.COMMAND} --rho 0.9"), 3) == pytest.approx([31, 33, 37, 33], abs=1)
+
+    def test_one_benchmark_gives_it(self, rtm):
+        write("t.csv", self.TABLE)
+        assert sum(column(rtm(f"{self.COMMAND} --rule [s=c]=134"), 3)) == pytest.approx(134)
+
+    def test_a_benchmark_of_0_is_a_level(self, rtm):
+        write("t.csv", "q,value\n2021Q1,1\n2021Q2,2\n2021Q3,1\n2021Q4,2\n")
+        assert column(rtm("benchmark t.csv --rule []=0")) == pytest.approx([0] * 4)

@@ -114,8 +114,12 @@ class Chain:
     @cached_property
     def blocks(self) -> Integers:
         """The block of each series. No row links one block to another."""
-        first, _ = column_ranges(self.matrix)
-        terms = sparse.coo_array(self.matrix)
+        return self.linked_by(self.matrix)
+
+    def linked_by(self, rows: sparse.csr_array) -> Integers:
+        """A code for each series, which it shares with those that some of the rows link it to."""
+        first, _ = column_ranges(rows)
+        terms = sparse.coo_array(rows)
         links = Edges(self.series[first[terms.row]], self.series[terms.col])
         return components(links.take(links.tails != links.heads), self.series_count)
 

@@ -1,7 +1,8 @@
 """Whether the equations determine the level of every series, as Denton's objective does not.
 
 To raise every u of one series by 1 changes the rows by one column of a matrix N. The levels are
-determined just when no combination of its columns is 0.
+determined just when no combination of its columns is 0. Nor does it count if identities alone
+determine them, as the optimum is then to make all the series 0, which fits any identity.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rtm.core import tolerances
-from rtm.core.arrays import Floats, ratio
+from rtm.core.arrays import Flags, Floats, ratio
 from rtm.core.codes import first_of_each
 from rtm.core.problem import Problem
 from rtm.core.selection import in_cells
@@ -26,21 +27,45 @@ NAMED_SHARE = 1e-3
 def loose_levels(problem: Problem) -> list[Finding]:
     """A finding with the first cell of each series whose level is not determined, if any is not."""
     chain = Chain.of(problem)
-    count = chain.series_count
+    is_loose = np.zeros(problem.size, dtype=bool)
+    first_cells = chain.cells[first_of_each(chain.series, chain.series_count)]
+    is_loose[first_cells] = _are_free(chain) | _have_only_identities(chain)
+    return in_cells(LooseLevel, is_loose[:, None], is_loose[:, None].astype(float))
+
+
+def _are_free(chain: Chain) -> Flags:
+    """Which series can be raised or lowered together, with no change in any equation."""
     effects = _effects_of_levels(chain)
 
     # Nearly always, each series has a row of its own.
     is_alone = np.diff(effects.indptr) == 1
-    is_open = np.ones(count, dtype=bool)
+    is_open = np.ones(chain.series_count, dtype=bool)
     is_open[effects.indices[effects.indptr[:-1][is_alone]]] = False
     if not is_open.any():
-        return []
+        return is_open
 
-    looseness = np.zeros(problem.size)
-    first_cells = chain.cells[first_of_each(chain.series, count)]
-    looseness[first_cells[is_open]] = _idle_combination(effects[:, np.flatnonzero(is_open)])
-    is_loose = looseness > NAMED_SHARE * looseness.max()
-    return in_cells(LooseLevel, is_loose[:, None], is_loose[:, None].astype(float))
+    looseness = np.zeros(chain.series_count)
+    looseness[is_open] = _idle_combination(effects[:, np.flatnonzero(is_open)])
+    return np.asarray(looseness > NAMED_SHARE * looseness.max())
+
+
+def _have_only_identities(chain: Chain) -> Flags:
+    """Which series are linked to no figure, but only by equations such as c = a + b."""
+    equations = np.flatnonzero((chain.senses == 0) & (np.diff(chain.matrix.indptr) > 0))
+    rows = chain.matrix[equations]
+    fixed_values = chain.problem.whole(chain.problem.start).ravel().copy()
+    fixed_values[chain.cells] = 0
+    of_fixed = (chain.problem.matrix @ fixed_values)[chain.entries] / chain.norms
+    has_figure = (chain.targets != of_fixed)[equations]
+
+    # A plain sum that is to be 0 does say what the level is.
+    has_two_sides = np.abs(rows.sign().sum(axis=1)) < np.diff(rows.indptr)
+    gives_level = has_figure | ~has_two_sides
+    if gives_level.all():
+        return np.zeros(chain.series_count, dtype=bool)
+    groups = chain.linked_by(rows)
+    first_variables = rows.indices[rows.indptr[:-1]]
+    return ~np.isin(groups, groups[chain.series[first_variables[gives_level]]])
 
 
 def _effects_of_levels(chain: Chain) -> sparse.csr_array:

@@ -22,7 +22,8 @@ from rtm.messages.prose import listing
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
 from rtm.plan.options import Options
-from rtm.plan.series.rows import rows_of, timeline_of, warn_of_short_years, with_years
+from rtm.plan.series.rows import rows_of, timeline_of, with_years
+from rtm.plan.series.short_years import ShortYears
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
 from rtm.rules.expansion import expand
@@ -72,14 +73,15 @@ def posed_jointly(
     first_estimate = firsts[-1]
     rows = []
     timelines = {}
+    has_calendar_years = bool(wishes.timing)
     for name, inputs in tables.items():
         scope = scopes[name]
         own = []
         if wishes.timing:
             timelines[name] = timeline = timeline_of(scope.table, inputs, wishes, notices)
             scopes[name] = with_years(scope, timeline)
-            if scopes[name] is not scope:
-                warn_of_short_years(rules, timeline, notices)
+            # Years that a column or a lookup of the user's gives may be fiscal ones.
+            has_calendar_years &= scopes[name] is not scope or timeline.clock.has_year_column
             conversion = wishes.timing.conversion
             own = [rows_of(m, timeline, scope, conversion, notices) for m in inputs.timed_margins]
         own += [_margin_rows(margin, scope) for margin in inputs.mixed_margins]
@@ -89,7 +91,12 @@ def posed_jointly(
             rows.append(_ties(inputs, scope, first_estimate, cell_count))
             pieces.append(_Piece(f"{name} (subtotals)", Match(estimated, [], [])))
             first_estimate += len(estimated)
-    rows += [expand(rule, scopes, cell_count, notices) for rule in rules]
+    of_rules = [expand(rule, scopes, cell_count, notices) for rule in rules]
+    if rules and has_calendar_years:
+        short_years = ShortYears(timelines.values())
+        for rule, expanded in zip(rules, of_rules):
+            short_years.check(rule, expanded, notices)
+    rows += of_rules
 
     match = pieces[0].match if len(pieces) == 1 else _joined(pieces, options, notices)
     rows = [each for each in rows if len(each)]
@@ -246,7 +253,7 @@ def _with_every_entry(match: Match, options: Options, notices: Notices) -> Itera
     if not match.margins:
         return
     plain = replace(options, scale_margins=None, scale_table=False)
-    plan = LabelledPlan(match, plain, notices, keep_whole=True)
+    plan = LabelledPlan(match, plain, notices, keep_whole=True, is_piece=True)
     [chunk] = plan.chunks()
     for margin, part in zip(plan.margins, chunk.margins):
         constraint = part.constraint

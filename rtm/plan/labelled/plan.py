@@ -137,9 +137,18 @@ class LabelledPlan(TablePlan[LabelledChunk]):
     chunk_class = LabelledChunk
 
     def __init__(
-        self, match: Match, options: Options, notices: Notices, keep_whole: bool = False
+        self,
+        match: Match,
+        options: Options,
+        notices: Notices,
+        keep_whole: bool = False,
+        is_piece: bool = False,
     ) -> None:
-        """`keep_whole` makes the table one problem, even if it falls into areas."""
+        """`keep_whole` makes the table one problem, even if it falls into areas.
+
+        `is_piece` says that it will be joined to other tables.
+        """
+        self._is_piece = is_piece
         self.table = match.table
         self.options = options
         self.has_negative_cells = bool((self.table.values < 0).any())
@@ -366,6 +375,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             margins=[margin.totals() for margin in self.margins],
             area_codes=[dimension.codes for dimension in self.areas],
             areas_share_a_start=self.areas_are_added,
+            is_joint=self.table.is_joint or self._is_piece,
         )
         tables = [self.table, *(margin.table for margin in self.margins)]
         given = [table.extras["variance"] for table in tables if "variance" in table.extras]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
-from rtm.rules.syntax import Rule
 from rtm.tables.labels import Dimension, describe, fold, texts
 from rtm.tables.rows import Rows
 from rtm.tables.scope import Scope, refuse_too_many_terms
@@ -56,7 +54,7 @@ def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) 
 def with_years(scope: Scope, timeline: Timeline) -> Scope:
     """The scope with a lookup from periods to their years, so that rules can name those."""
     clock = timeline.clock
-    if scope.dimension("year") or len(clock.dating.dimensions) > 1:
+    if scope.dimension("year") or clock.has_year_column:
         return scope
     periods = Dimension.of(clock.dating.dimensions[0].name, texts(clock.dating.labels))
     years = [str(clock.frequency.period(number).year) for number in clock.numbers.tolist()]
@@ -64,28 +62,6 @@ def with_years(scope: Scope, timeline: Timeline) -> Scope:
     columns = (periods, Dimension.of("year", texts(years)))
     lookup = Table(scope.table.source, columns, nothing, nothing.astype(np.intp))
     return replace(scope, lookups=scope.lookups.beside(lookup))
-
-
-def warn_of_short_years(rules: Sequence[Rule], timeline: Timeline, notices: Notices) -> None:
-    """Warn of a rule that gives a figure for a year of which the table has only a part."""
-    clock = timeline.clock
-
-    def year_of(number: int) -> str:
-        return str(clock.frequency.period(number).year)
-
-    ends = ((int(clock.numbers.min()), -1), (int(clock.numbers.max()), 1))
-    short = [year_of(end) for end, step in ends if year_of(end) == year_of(end + step)]
-    for rule in rules:
-        selectors = [each for term in rule.terms for each in term.selectors]
-        of_years = [each for each in selectors if fold(each.dimension.text) == "year"]
-        is_for_all = any(fold(word.text) == "year" for word in rule.for_each)
-        named = {label.text for each in of_years if not each.is_negated for label in each.labels}
-        years = [year for year in short if is_for_all or year in named]
-        if years and rule.constant:
-            notices.warn(
-                f"{rule.title.text}: applies to {years[0]}, of which the table has only a part",
-                "give the figures of whole years as a margin",
-            )
 
 
 def rows_of(

@@ -46,6 +46,11 @@ class Clock:
         dimensions = dict.fromkeys(d for each in [dating, *with_it] for d in each.dimensions)
         return Clock(dating, tuple(dimensions), frequency, numbers)
 
+    @property
+    def has_year_column(self) -> bool:
+        """Whether a period is written in two columns, as its year and its place within that."""
+        return len(self.dating.dimensions) > 1
+
     @cached_property
     def times(self) -> Integers:
         """The number of each record's period."""

@@ -102,7 +102,7 @@ def absent_cells(table: Table) -> Flags:
 def _warn_of_fiscal_order(table: Table, clock: Clock, notices: Notices) -> None:
     """Warn if January follows the December of its own year, as it does in a fiscal year."""
     per_year = YEAR // clock.frequency.length
-    if len(clock.dating.dimensions) < 2 or per_year <= 2:
+    if not clock.has_year_column or per_year <= 2:
         return
     as_listed = np.argsort(first_of_each(clock.dating.codes, len(clock.numbers)))
     steps = np.diff(clock.numbers[as_listed])
