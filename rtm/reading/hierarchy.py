@@ -60,4 +60,5 @@ def levels_of(
     if trees:
         levels.warn_of_strays(notices)
     levels.warn_of_early_totals(notices)
+    levels.warn_of_small_totals(notices)
     return levels

@@ -28,7 +28,7 @@ from rtm.reading.suspects import Suspects
 from rtm.reading.variances import is_by_block, read_spreads, with_variances
 from rtm.reading.wishes import Wishes
 from rtm.tables.aggregates.precision import FLOAT_ERROR, precision_of
-from rtm.tables.labels import TOTAL_LABELS, Dimension, keys, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, keys, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.rounded_totals import own_margins
 from rtm.tables.subtotals import with_margins_only, without_subtotals
@@ -233,10 +233,13 @@ def _warn_of_suspects(
     reading = sources.table_reading
     table = inputs.table
     are_cells = reading.duplicates != "keep"
-    innocent = wishes.named_categories()
-    for name, tree in inputs.trees.items():
-        innocent |= {(name, label) for label in tree.nodes.folded.to_pylist()}
-    suspects = Suspects(notices, innocent)
+    suspects = Suspects(notices)
+    for name, _ in sources.trees:  # not the trees that were found, which list every label
+        if tree := inputs.trees.get(fold(name)):
+            suspects.excuse((fold(name), label) for label in tree.nodes.folded.to_pylist())
+    if wishes.subtotals and allows_guessing(reading.total_labels):
+        suspects.check_missed_subtotals(table)
+    suspects.excuse(wishes.named_categories())
 
     if are_cells:
         suspects.check_figures(table, table.dimensions)

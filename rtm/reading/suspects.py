@@ -5,11 +5,12 @@ One that is counted with its own parts halves them, and still adds up.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.messages.message import Placeholder, Words, by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
@@ -45,16 +46,32 @@ _ODDS_AGAINST_TARGETS = 150
 """The odds against luck, for each category, at which one is blamed for totals that differ."""
 _ODDS_AGAINST_SUMS = 10
 """The same where other totals agree with the cells, so that these are hardly targets."""
+_OUT_OF_DATE = 0.05
+"""By what share a subtotal may be out, because its parts were revised and it was not."""
 _COUNTED = "is counted as a category"
 
 
 class Suspects:
     """Warns of the suspect categories of a table and its margins, each category once."""
 
-    def __init__(self, notices: Notices, innocent: Collection[tuple[str, str]] = ()) -> None:
-        """`innocent` are the folded dimensions and labels that a rule or a tree accounts for."""
+    def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._named = set(innocent)
+        self._named: set[tuple[str, str]] = set()
+
+    def excuse(self, categories: Iterable[tuple[str, str]]) -> None:
+        """Take the folded dimensions and labels that a rule or a tree accounts for as innocent."""
+        self._named.update(categories)
+
+    def check_missed_subtotals(self, table: Table) -> None:
+        """Warn of the cells that are labelled as subtotals, whose figures may be out of date."""
+        for dimension in telling(table):
+            codes = np.flatnonzero(label_hints(table, dimension) == Hint.PLAIN)
+            unexcused = (code for code in codes if self._is_new(dimension, code))
+            for code in islice(unexcused, _MOST_WARNINGS):
+                self._notices.warn(
+                    f"{table.source}: {dimension.name} {quoted(dimension.label(code))} {_COUNTED}",
+                    "if it is a subtotal, say what it is the sum of with " + setting("trees"),
+                )
 
     def check_figures(self, table: Table, dimensions: Sequence[Dimension]) -> None:
         """Warn of the categories, in some of the dimensions, that are sums of others."""
@@ -257,6 +274,9 @@ def _look_like_totals(table: Table, dimension: Dimension, are_cells: bool) -> Fl
     sizes = sum_by(dimension.codes, magnitudes, len(hints))
     rivals = sizes if is_hinted.all() else sizes[~is_hinted]
     is_suspect = is_hinted & (sizes >= rivals.max())
+    if are_cells and len(hints) <= _MOST_LABELS_READ:
+        for code in np.flatnonzero((hints == Hint.PLAIN) & ~is_suspect):
+            is_suspect[code] = _is_near_a_run(sizes, code)
 
     # 'North Total' sums only a part of the table, but shows what it is by the blank beside it.
     for other in telling(table):
@@ -264,3 +284,12 @@ def _look_like_totals(table: Table, dimension: Dimension, are_cells: bool) -> Fl
             is_always_blank = sum_by(dimension.codes, ~other.blanks(), len(hints)) == 0
             is_suspect |= (hints == Hint.PLAIN) & is_always_blank
     return np.asarray(is_suspect)
+
+
+def _is_near_a_run(sizes: Floats, code: np.integer) -> bool:
+    """Whether a category is nearly the sum of two or more just before it, or just after it."""
+    for neighbours in (sizes[:code][::-1], sizes[code + 1 :]):
+        runs = np.cumsum(neighbours)[1:]
+        if (np.abs(runs - sizes[code]) < _OUT_OF_DATE * sizes[code]).any():
+            return True
+    return False

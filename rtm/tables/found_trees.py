@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
@@ -36,12 +38,12 @@ def _parents(grouping: Grouping) -> Integers | None:
     """The parent of each label; or None, if two subtotals share only some of their parts."""
     dimension, sums, empty = grouping
     parents = np.full(len(dimension.labels), NO_PARENT)
-    parts_of = np.split(sums.parts, sums.starts[1:])
-    for index in np.argsort(-sums.sizes, kind="stable"):
-        subtotal = sums.totals[index]
-        parts = parts_of[index]
+    parts_of = dict(zip(sums.totals.tolist(), np.split(sums.parts, sums.starts[1:])))
+    leaves_of = {subtotal: _leaves(subtotal, parts_of) for subtotal in parts_of}
+    for subtotal in sorted(leaves_of, key=lambda each: -len(leaves_of[each])):
+        parts = leaves_of[subtotal]
         above = parents[parts[0]]
-        if (parents[parts] != above).any():
+        if (parents[parts] != above).any() or len(np.unique(parts)) < len(parts):
             return None
 
         # An empty category belongs with those among which it stands.
@@ -51,6 +53,19 @@ def _parents(grouping: Grouping) -> Integers | None:
         parents[parts] = subtotal
         parents[subtotal] = above
     return parents
+
+
+def _leaves(subtotal: int, parts_of: Mapping[int, Integers]) -> Integers:
+    """The categories under a subtotal, whose parts may be subtotals themselves."""
+    leaves = []
+    pending = [subtotal]
+    while pending:
+        label = pending.pop()
+        if label in parts_of:
+            pending.extend(parts_of[label].tolist())
+        else:
+            leaves.append(label)
+    return np.array(leaves, dtype=np.intp)
 
 
 def _tree(dimension: Dimension, parents: Integers, is_listed: Flags, source: str) -> Tree:

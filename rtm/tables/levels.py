@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from rtm.messages.message import by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted
 from rtm.tables.aggregates.marks import Marks, marked_by_labels
-from rtm.tables.labels import Dimension, describe, fold, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, describe, fold, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.scope import Scope
 from rtm.tables.table import Table
@@ -27,6 +27,8 @@ _EVERYTHING = "(all)"
 """The label that a total is given in a dimension that it sums over, however it was written."""
 _FAR_NEARER = 0.02
 """A total is of the labels before it if it misses their sum by less than this share of the rest."""
+_MOST_OF_A_PART = 0.9
+"""A total that is less than this share of the cells' sum may be of only some of them."""
 
 
 @dataclass(frozen=True)
@@ -119,17 +121,33 @@ class Levels:
         values[self.is_total] = self.matrix @ body
         return values
 
-    def warn_of_early_totals(self, notices: Notices) -> None:
-        """Warn of a total that sums only the labels before it, as that of products in a use table.
-
-        Those after it, such as value added and output, would be counted in it from now on.
-        """
+    def _totals_and_sums(self) -> Iterator[tuple[Dimension, Integers, Floats]]:
+        """Each dimension, with the codes of its totals, and the sum of each label's figures."""
         values = np.nan_to_num(self.whole.values)
         summed_over = self.marks.summed_over
         for dimension, is_summed in zip(self.whole.dimensions, summed_over):
             is_plain = ~self.is_total | (is_summed & (np.sum(summed_over, axis=0) == 1))
             sums = sum_by(dimension.codes, values * is_plain, len(dimension.labels))
-            totals = np.unique(dimension.codes[is_summed])
+            yield dimension, np.unique(dimension.codes[is_summed]), sums
+
+    def warn_of_small_totals(self, notices: Notices) -> None:
+        """Warn of a label that the user calls a total, if it seems to sum only some of the rest."""
+        for dimension, totals, sums in self._totals_and_sums():
+            of_cells = np.delete(sums, totals).sum()
+            for total in totals[~dimension.totals(TOTAL_LABELS)[totals]]:
+                if 0 < sums[total] < _MOST_OF_A_PART * of_cells:
+                    notices.warn(
+                        f"{self.whole.source}: {quoted(dimension.label(total))} is taken as the "
+                        f"sum over every {dimension.name}, but is far less than that",
+                        "if it is a subtotal, say what it is the sum of with " + setting("trees"),
+                    )
+
+    def warn_of_early_totals(self, notices: Notices) -> None:
+        """Warn of a total that sums only the labels before it, as that of products in a use table.
+
+        Those after it, such as value added and output, would be counted in it from now on.
+        """
+        for dimension, totals, sums in self._totals_and_sums():
             if len(totals) != 1 or totals[0] == 0:
                 continue
             [total] = totals

@@ -68,3 +68,60 @@ def test_a_conflict_among_several_tables_is_told_in_their_own_names(rtm):
     ran = rtm("reconcile supply.csv use.csv --rule supply[]=use[] --output-dir out")
     assert ran.fails(1, "with use.csv (total)")
     assert "table=" not in ran.err and "use.product" not in ran.err and "use.col" not in ran.err
+
+
+NESTED = """\
+product,Farms,Mills,Total intermediate,Homes,State,Total consumption,Plant,Stocks,Total capital,\
+Exports,Total final,Total
+Food,60,330,390,600,20,620,10,15,25,170,815,1205
+Goods,70,950,1020,560,45,605,300,25,325,630,1560,2580
+"""
+STALE = USE.replace("Grain,110", "Grain,130").replace("product", "product\\col")
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"), [("recompute --total 7570", 2), ("exact", 1), ("estimate", 1)]
+)
+def test_a_subtotal_of_subtotals_takes_in_their_cells(rtm, options, factor):
+    ran = rtm(f"reconcile {write('t.csv', NESTED)} --subtotals {options} --method ls --strict")
+    expected = factor * pd.read_csv("t.csv", index_col=0).to_numpy()
+    assert grid(ran).to_numpy() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--total 5000",
+        "--total 5000 --subtotals recompute",
+        """--rule '[col="Total intermediate"]=1400' --subtotals recompute""",
+    ],
+)
+def test_one_that_is_out_of_date_gets_a_warning(rtm, options):
+    ran = rtm(f"reconcile {write('t.csv', STALE)} {options} --method ls --strict")
+    assert ran.status == 1 and "'Total intermediate' is counted as a category" in ran.err
+
+
+def test_so_does_a_small_one_in_a_table_without_totals(rtm):
+    write("t.csv", "row\\col,Homes,Plant,Stocks,Total capital\nA,900,34,15,45\nB,800,60,25,85\n")
+    assert "'Total capital' is counted" in rtm("reconcile t.csv --total 2000").err
+
+
+def test_a_subtotal_that_the_user_calls_a_total_gets_a_warning(rtm):
+    write("t.csv", STALE)
+    command = "reconcile t.csv::labels=1 --total 5000 --subtotals recompute --method ls"
+    assert "far less" in rtm(f"{command} --total-label 'Total intermediate'").err
+
+
+def test_the_tree_that_the_warnings_ask_for_mends_it(rtm):
+    parts = "Farms,Total intermediate\nMills,Total intermediate\nShops,Total intermediate\n"
+    uses = "Total intermediate,Total use\nHouseholds,Total use\nExports,Total use\n"
+    write("tree.csv", f"col,parent\n{parts}{uses}")
+    options = "--total 6202 --tree col=tree.csv --subtotals recompute --method ls --strict"
+    grain = grid(rtm(f"reconcile {write('t.csv', STALE)} {options}")).loc["Grain"]
+    assert list(grain) == pytest.approx([260, 814, 106, 1180, 402, 518, 2100])
+
+
+def test_no_scaling_is_offered_where_subtotals_are_estimates(rtm):
+    options = "--subtotals estimate --variance 4 --total 90000 --method ls"
+    ran = rtm(f"reconcile {write('t.csv', USE)} {options}")
+    assert "multiply it up" in ran.err and "--scale-table" not in ran.err
