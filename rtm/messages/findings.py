@@ -87,6 +87,12 @@ class LooseLevel(CellFinding):
     effect = Effect.WRONG_INPUT
 
 
+class DriftedLevel(CellFinding):
+    """Only their movements set the levels of the series that begin with these cells."""
+
+    effect = Effect.WARNING
+
+
 class FixedOffGrid(CellFinding):
     """Rounding would have to move these fixed cells."""
 

@@ -117,6 +117,17 @@ def _changed_sign(finding: found.ChangedSign, context: Context) -> Message:
 
 
 @_word.register
+def _drifted_level(finding: found.DriftedLevel, context: Context) -> Message:
+    names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
+    return Message(
+        f"the levels of {listing(names, finding.cells.total)} have moved apart, "
+        "as Denton's method has only their movements to set them by",
+        "give them benchmarks of their own",
+        "hold them near their start with " + setting("rho", "0.9"),
+    )
+
+
+@_word.register
 def _loose_level(finding: found.LooseLevel, context: Context) -> Message:
     names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
     return Message(

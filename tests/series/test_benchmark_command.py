@@ -462,3 +462,29 @@ class TestIdentitiesAlone:
     def test_a_benchmark_of_0_is_a_level(self, rtm):
         write("t.csv", "q,value\n2021Q1,1\n2021Q2,2\n2021Q3,1\n2021Q4,2\n")
         assert column(rtm("benchmark t.csv --rule []=0")) == pytest.approx([0] * 4)
+
+
+class TestSeriesWithoutBenchmarks:
+    TABLE = "q,a,b\n2021Q1,101,50\n2021Q2,105,53\n2021Q3,104,51\n2021Q4,110,55\n"
+
+    def in_total(self, rtm, totals, options=""):
+        write("t.csv", self.TABLE)
+        write("m.csv", "q,value\n" + "".join(f"2021Q{n},{x}\n" for n, x in enumerate(totals, 1)))
+        return rtm(f"benchmark t.csv::across=s -m m.csv {options}")
+
+    def test_noise_in_their_total_sets_their_levels(self, rtm):
+        totals = [154, 162, 157, 169]
+        assert "have moved apart" in self.in_total(rtm, totals).err
+        assert self.in_total(rtm, totals, "--rho 0.9 --strict").status == 0
+
+    def test_a_total_without_noise_is_no_cause_for_a_warning(self, rtm):
+        ran = self.in_total(rtm, [302, 316, 310, 330], "--strict")
+        assert column(ran, 1) == pytest.approx([202, 210, 208, 220])
+
+    @pytest.mark.parametrize(("benchmark", "lags"), [(840, True), (430, False)])
+    def test_bias_leaves_them_behind(self, rtm, benchmark, lags):
+        write("t.csv", self.TABLE)
+        write("y.csv", f"year,s,value\n2021,a,{benchmark}\n")
+        rule = "--rule '[s=a] = 2 * [s=b] for each q'"
+        ran = rtm(f"benchmark t.csv::across=s -m y.csv::partial {rule} --rho 0.9 --bias")
+        assert ran.status == 0 and ("does not correct s=b" in ran.err) == lags

@@ -58,6 +58,7 @@ def solve(
         answer.solution.status[[finding.area for finding in negatives]] = Status.UNSOLVED
         answer.blank_unsolved_areas()
     answer.findings += remarks.changed_signs(answer)
+    answer.findings += remarks.drifted_levels(answer)
     answer.findings += remarks.strained_estimates(answer)
     return answer
 

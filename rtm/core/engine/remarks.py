@@ -35,6 +35,16 @@ def changed_signs(answer: Answer) -> list[Finding]:
     return in_cells(ChangedSign, has_crossed, cells)
 
 
+def drifted_levels(answer: Answer) -> list[Finding]:
+    """A finding for the series whose levels rest on little, under Denton's method."""
+    problem = answer.problem
+    if not (problem.movement and problem.movement.leaves_levels_free and answer.solved.all()):
+        return []
+    from rtm.core.series import levels  # which imports scipy
+
+    return levels.drifted_levels(problem, answer.solution.cells)
+
+
 def strained_estimates(answer: Answer) -> list[Finding]:
     """Estimated entries that end far from their targets: a conflict absorbed, not resolved."""
     findings = []

@@ -13,29 +13,54 @@ from scipy.sparse.linalg import splu
 
 from rtm.core import tolerances
 from rtm.core.arrays import Flags, Floats, ratio
-from rtm.core.codes import first_of_each
+from rtm.core.codes import first_of_each, sum_by
 from rtm.core.problem import Problem
 from rtm.core.selection import in_cells
 from rtm.core.series.chain import Chain, with_rows_scaled
-from rtm.messages.findings import Finding, LooseLevel
+from rtm.messages.findings import CellFinding, DriftedLevel, Finding, LooseLevel
 
 INVERSE_ITERATIONS = 3
 NAMED_SHARE = 1e-3
 """A series is named if it has this share of the largest part in a combination that is 0."""
+LEVELS_APART = 1.05
+"""Levels have come apart if one has grown by this factor against another."""
 
 
 def loose_levels(problem: Problem) -> list[Finding]:
     """A finding with the first cell of each series whose level is not determined, if any is not."""
     chain = Chain.of(problem)
-    is_loose = np.zeros(problem.size, dtype=bool)
-    first_cells = chain.cells[first_of_each(chain.series, chain.series_count)]
-    is_loose[first_cells] = _are_free(chain) | _have_only_identities(chain)
-    return in_cells(LooseLevel, is_loose[:, None], is_loose[:, None].astype(float))
+    is_loose = _are_free(chain, chain.matrix) | _have_only_identities(chain)
+    return _about_series(LooseLevel, chain, is_loose)
 
 
-def _are_free(chain: Chain) -> Flags:
-    """Which series can be raised or lowered together, with no change in any equation."""
-    effects = _effects_of_levels(chain)
+def drifted_levels(problem: Problem, cells: Floats) -> list[Finding]:
+    """A finding for the series whose levels came apart, as only their movements could set them.
+
+    A total of two series determines both levels, if the series differ in shape at all. But then
+    any noise in the total trades one level against the other.
+    """
+    chain = Chain.of(problem)
+    as_if_flat = sparse.csr_array(chain.matrix @ sparse.diags_array(1 / chain.deviations))
+    is_weak = _are_free(chain, as_if_flat)
+    if not is_weak.any():
+        return []
+    before = sum_by(chain.series, np.abs(chain.of_variables(problem.start)))
+    after = sum_by(chain.series, np.abs(chain.of_variables(cells)))
+    factors = ratio(after, before, otherwise=1)[is_weak]
+    if factors.max() <= LEVELS_APART * factors.min():
+        return []
+    return _about_series(DriftedLevel, chain, is_weak)
+
+
+def _about_series(kind: type[CellFinding], chain: Chain, is_named: Flags) -> list[Finding]:
+    flags = np.zeros((chain.problem.size, 1), dtype=bool)
+    flags[chain.cells[first_of_each(chain.series, chain.series_count)], 0] = is_named
+    return in_cells(kind, flags, flags.astype(float))
+
+
+def _are_free(chain: Chain, matrix: sparse.csr_array) -> Flags:
+    """Which series can be raised or lowered together, with no change in a matrix's equations."""
+    effects = _effects_of_levels(chain, matrix)
 
     # Nearly always, each series has a row of its own.
     is_alone = np.diff(effects.indptr) == 1
@@ -68,9 +93,9 @@ def _have_only_identities(chain: Chain) -> Flags:
     return ~np.isin(groups, groups[chain.series[first_variables[gives_level]]])
 
 
-def _effects_of_levels(chain: Chain) -> sparse.csr_array:
+def _effects_of_levels(chain: Chain, matrix: sparse.csr_array) -> sparse.csr_array:
     """N, for the equations alone. An inequality leaves a range."""
-    rows = chain.matrix[np.flatnonzero(chain.senses == 0)]
+    rows = matrix[np.flatnonzero(chain.senses == 0)]
     count = len(chain)
     parts = (np.ones(count), chain.series, np.arange(count + 1))
     membership = sparse.csr_array(parts, (count, chain.series_count))

@@ -16,6 +16,9 @@ from rtm.plan.scale import is_far
 from rtm.plan.series.system import System
 from rtm.tables.rows import Rows
 
+_LARGE_BIAS = 0.1
+"""A correction by more than this share shows that the indicators are on another scale."""
+
 
 @dataclass(frozen=True)
 class Bias:
@@ -67,6 +70,17 @@ class Bias:
             notices.warn(
                 setting("bias") + f" moves the fixed periods of {name} too",
                 "to keep their figures, give those as benchmarks of one period",
+            )
+
+    def warn_if_some_lag(self, is_linked: Flags, notices: Notices) -> None:
+        """A series without benchmarks keeps its level, and pulls at those that it is linked to."""
+        series = first_index(is_linked & ~self.has_benchmarks)
+        shifts = np.abs(self.factors[is_linked & self.has_benchmarks] - 1)
+        if series is not None and len(shifts) and np.median(shifts) > _LARGE_BIAS:
+            notices.warn(
+                setting("bias") + f" does not correct {self.system.name(series)}, which has no "
+                "benchmarks of its own, and may hold the other series back",
+                "give it benchmarks",
             )
 
     def warn_if_far(self, notices: Notices) -> None:

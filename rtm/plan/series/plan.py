@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtm.core.arrays import Floats
+from rtm.core.arrays import Flags, Floats
+from rtm.core.codes import sum_by
 from rtm.core.margins.agreement import members_of
 from rtm.core.problem import Problem
 from rtm.core.series.movement import Movement
@@ -78,6 +79,8 @@ class SeriesPlan(LabelledPlan):
         self.system.warn_of_lapsing_terms([r for r in match.rows if not r.is_margin], notices)
         self.bias = Bias.of(self.system, self.benchmarks, self._on_scale(self.table.values))
         self.start = self._corrected_start(notices)
+        if self.timing.bias and self.timing.rho < 1:
+            self.bias.warn_if_some_lag(self._are_linked(match), notices)
         self.has_negative_cells = bool((self.start < 0).any())
 
     @property
@@ -89,6 +92,23 @@ class SeriesPlan(LabelledPlan):
     def steady_dimensions(self) -> list[Dimension]:
         """Those that tell series apart."""
         return self._may_divide(self.table.dimensions)
+
+    def _are_linked(self, match: Match) -> Flags:
+        """Which series can move, and share a constraint with another."""
+        is_linked = np.full(self.system.count, bool(match.margins))
+        for rows in match.rows:
+            is_shared = (self.system.own_series(rows) < 0) & ~np.isnan(rows.targets)
+            cells = rows.matrix[np.flatnonzero(is_shared)].indices
+            is_linked[self.system.series[cells]] = True
+        is_linked &= sum_by(self.system.series, ~self._is_fixed) > 0
+        return is_linked
+
+    @property
+    def _is_fixed(self) -> Flags:
+        is_fixed = np.zeros(len(self.table), dtype=bool)
+        for name in ("variance", "alterability"):
+            is_fixed |= self.table.extras.get(name, 1) == 0
+        return is_fixed
 
     def _on_scale(self, values: Floats) -> Floats:
         factors = self.scale.table_factors
@@ -102,9 +122,7 @@ class SeriesPlan(LabelledPlan):
             return values
         start = self.bias.corrected(self._on_scale(values), self.adds_its_bias)
         start = start / self._on_scale(np.ones(len(values)))  # posing will scale it again
-        extras = self.table.extras
-        is_fixed = (extras.get("variance", 1) == 0) | (extras.get("alterability", 1) == 0)
-        self.bias.tell(self.adds_its_bias, is_fixed & (start != values), notices)
+        self.bias.tell(self.adds_its_bias, self._is_fixed & (start != values), notices)
         return start
 
     def _find_scale(self, notices: Notices) -> Scale:
