@@ -394,3 +394,20 @@ class TestPartialShares:
         found = library.weight(records, targets, cluster="home").weights
         assert list(found.sum()) == pytest.approx([600, 60])
         assert list(found[records["sex"] == "F"].sum()) == pytest.approx([270, 33])
+
+    def test_a_grid_may_leave_its_last_column_free(self, rtm):
+        ran = weighted(rtm, "--weight w --total 100", f="zone\\sex,F,M\na,20%,\n")
+        assert weights(ran) == pytest.approx([5, 80 / 3, 15, 160 / 3])
+
+    def test_bare_fractions_get_a_warning(self, rtm):
+        assert "all below 1" in weighted(rtm, "--weight w", f="sex,value\nF,0.2\nM,\n").err
+
+    def test_crossed_ones_may_be_meant_within_groups(self, rtm):
+        shares = "tenure,sex,value\nown,F,30%\nrent,F,40%\nown,M,\nrent,M,\n"
+        assert "not of each tenure" in weighted(rtm, "--weight w", f=shares).err
+
+
+def test_shares_within_groups_follow_the_shares_of_the_groups(rtm):
+    within = "tenure,sex,value\nown,F,25%\nown,M,75%\nrent,F,50%\nrent,M,50%\n"
+    ran = weighted(rtm, "--weight w --total 100", a=within, b="tenure,value\nown,40%\nrent,60%\n")
+    assert weights(ran) == pytest.approx([10, 30, 30, 30])

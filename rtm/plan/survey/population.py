@@ -41,13 +41,16 @@ def as_counts(
     scaled = list(targets)
     multiplied: list[Target] = []
     by_source: dict[str, list[str]] = {}
-    # Shares of every category come first, as partial ones may be of their total.
-    for index in sorted(range(len(targets)), key=lambda index: not targets[index].is_whole):
+    # Shares of everyone come first, as the others may be shares of what those come to.
+    for index in sorted(range(len(targets)), key=lambda i: _depth(targets[i], wholes[i])):
         target = targets[index]
         names = wholes[index]
         if names is None:
+            _warn_of_fractions(target, notices)
             continue
-        givers = counts if target.is_whole else [*counts, *multiplied]
+        _warn_of_groups(target, notices)
+        is_of_everyone = target.is_whole and set(names) <= set(target.zone_names)
+        givers = counts if is_of_everyone else [*counts, *multiplied]
         alike = [each for each in givers if each.counts_clusters == target.counts_clusters]
         donor = _finest_enough(alike, names)
         unlike = _finest_enough(counts, names)
@@ -81,6 +84,36 @@ def as_counts(
             by_means_of("if they are counts, say so", file_setting("shares", "no")),
         )
     return scaled
+
+
+def _depth(target: Target, within: Sequence[str] | None) -> tuple[bool, int]:
+    return not target.is_whole, len(set(within or ()) - set(target.zone_names))
+
+
+def _warn_of_fractions(target: Target, notices: Notices) -> None:
+    """Shares of only some categories have no sum to be known by."""
+    largest = np.nanmax(target.table.values, initial=0)
+    if (
+        target.are_shares is None
+        and target.table.dimensions
+        and not target.is_whole
+        and 0 < largest < 1
+    ):
+        notices.warn(
+            f"{target.name}: is taken as counts, though they are all below 1",
+            by_means_of("if they are shares, say so", file_setting("shares", "yes")),
+        )
+
+
+def _warn_of_groups(target: Target, notices: Notices) -> None:
+    """Partial shares by region and sex may be meant within each region."""
+    crossed = [d.name for d in target.table.dimensions if d.name not in target.zone_names]
+    if not target.is_whole and len(crossed) > 1:
+        notices.warn(
+            f"{target.name}: its shares are taken as those of everyone, not of each {crossed[0]}",
+            "give counts",
+            "give every category a share",
+        )
 
 
 def _finest_enough(counts: Sequence[Target], names: Collection[str]) -> Target | None:

@@ -92,6 +92,8 @@ def _are_shares(cut: Cut) -> bool | None:
     if cut.reading.shares:
         return cut.reading.shares == "yes"
     values = _last_figures(cut)
+    if values is None or not values.sample:  # the last columns of a grid may be left free
+        values = next((column for column in reversed(cut.columns) if column.sample), None)
     return True if values and any(text.endswith("%") for text in values.sample) else None
 
 
