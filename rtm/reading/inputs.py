@@ -24,16 +24,15 @@ from rtm.reading.naming import name_dimensions, refuse_two_for_one_axis
 from rtm.reading.series import name_margins_of_series
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, read_lookups, read_table
-from rtm.reading.suspects import Suspects
 from rtm.reading.variances import is_by_block, read_spreads, with_variances
+from rtm.reading.vetting import warn_of_suspects
 from rtm.reading.wishes import Wishes
-from rtm.tables.aggregates.precision import FLOAT_ERROR, precision_of
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, keys, texts
+from rtm.tables.aggregates.precision import FLOAT_ERROR
+from rtm.tables.labels import TOTAL_LABELS, Dimension, keys, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.rounded_totals import own_margins
 from rtm.tables.subtotals import with_margins_only, without_subtotals
 from rtm.tables.table import Table
-from rtm.tables.total_labels import allows_guessing
 from rtm.tables.totals import Bordered, is_crossed, without_totals
 
 if TYPE_CHECKING:
@@ -136,13 +135,13 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
             notices.note(f"{table.source}: its totals are held, beside the rules", afresh)
 
     table = cleaned(inputs.table, reading)
-    _warn_of_suspects(inputs, totals, sources, wishes, notices)
+    warn_of_suspects(inputs, totals, sources, wishes, notices)
 
     if wishes.timing and not sources.margins and inputs.margins:
         _, timeless, timed = name_margins_of_series(table, inputs.margins, lookups, wishes, notices)
         inputs = replace(inputs, margins=timeless, timed_margins=timed, leeways=())
     if wishes.complete:
-        table = completed(table, _used_by(inputs.margins, table, lookups), notices)
+        table = completed(table, lookups.summed_by(inputs.margins, table), notices)
     inputs = replace(inputs, table=table)
     if sources.variances:
         inputs = _with_variance_sheet(
@@ -196,7 +195,7 @@ def _with_levels(
     if not levels.is_total.any():
         return inputs
 
-    levels = levels.renamed(_named_like(levels.whole, inputs.table))
+    levels = levels.renamed(levels.whole.named_like(inputs.table))
     # A subtotal that is published is held, as any cell is, if only the missing are to move.
     has_other_targets = (sources.margins or wishes.has_rules) and not wishes.only_missing
     return replace(
@@ -224,42 +223,6 @@ def _find_totals(table: Table, reading: Reading, wishes: Wishes) -> Bordered | N
             if (is_named & ~is_cell & ~dimension.totals(reading.total_labels)).any():
                 return Bordered.find(table, reading.total_labels)
     return totals
-
-
-def _warn_of_suspects(
-    inputs: Inputs, totals: Bordered | None, sources: Sources, wishes: Wishes, notices: Notices
-) -> None:
-    """Warn of the categories that may be totals, with the best evidence for each."""
-    reading = sources.table_reading
-    table = inputs.table
-    are_cells = reading.duplicates != "keep"
-    suspects = Suspects(notices)
-    for name, _ in sources.trees:  # not the trees that were found, which list every label
-        if tree := inputs.trees.get(fold(name)):
-            suspects.excuse((fold(name), label) for label in tree.nodes.folded.to_pylist())
-    if wishes.subtotals and allows_guessing(reading.total_labels):
-        suspects.check_missed_subtotals(table)
-    suspects.excuse(wishes.named_categories())
-
-    if are_cells:
-        suspects.check_figures(table, table.dimensions)
-        # A margin that lists such a label shows that it is a category. Own totals show nothing.
-        listed = _used_by(inputs.margins, table, inputs.lookups) if sources.margins else []
-        listed += _used_by([each.table for each in inputs.timed_margins], table, inputs.lookups)
-        suspects.check_measures(table, [d for d in table.dimensions if d not in listed])
-    if totals and are_cells:
-        # Only the table has been given the margins' names for its dimensions.
-        suspects.check_totals(replace(totals, whole=_named_like(totals.whole, table)))
-    if totals and not sources.margins and not wishes.timing:
-        suspects.check_lone_border(inputs.margins)
-    if allows_guessing(reading.total_labels):
-        suspects.check_labels(table, table.dimensions, are_cells)
-
-    # An area that sums other areas is solved on its own, and does no harm.
-    for margin in inputs.margins if sources.margins else ():
-        shared = [dimension for dimension in margin.dimensions if table.get(dimension.name)]
-        if shared:
-            suspects.check_figures(margin, shared)
 
 
 def _with_own_totals(
@@ -349,8 +312,8 @@ def _with_margin_sheets(
     if totals is None:
         return replace(inputs, table=body, margins=margins)
 
-    table = _named_like(inputs.table, body)
-    used = _used_by([*margins, *inputs.as_rows], table, lookups)
+    table = inputs.table.named_like(body)
+    used = lookups.summed_by([*margins, *inputs.as_rows], table)
     is_total = _totals_among_records(table, totals, used, sources.table_reading)
     return replace(inputs, table=without_totals(table, is_total, notices), margins=margins)
 
@@ -363,43 +326,12 @@ def _totals_among_records(
     if reading.duplicates != "keep":
         for axis, dimension in enumerate(table.dimensions):
             is_laid_out = table.is_grid or is_crossed(table, dimension, reading.total_labels)
-            if is_laid_out or _add_up(totals, totals.marks.summed_over[axis]):
+            if is_laid_out or totals.add_up(totals.marks.summed_over[axis]):
                 with_totals.append(dimension)
 
     is_total = totals.marks.by_figures | totals.marks.is_subtotal
     by_labels = Bordered.find(table, reading.total_labels, among=with_totals)
     return is_total | by_labels.is_total if by_labels else is_total
-
-
-def _add_up(totals: Bordered, records: Flags) -> bool:
-    """Whether some totals are each the sum of several cells, to within rounding."""
-    records = records & ~np.isnan(totals.sums)  # a cell that is not available shows nothing
-    if not records.any():
-        return False
-    given = totals.whole.values[records]
-    counts = totals.cell_counts[records]
-    allowed = precision_of(totals.whole.values).allowance(given, counts)
-    gaps = np.abs(totals.sums[records] - given)
-    return bool(((counts > 1) & (gaps <= allowed)).all())
-
-
-def _named_like(table: Table, body: Table) -> Table:
-    """The table with the names that the dimensions of its body have been given."""
-    dimensions = tuple(
-        replace(dimension, name=renamed.name)
-        for dimension, renamed in zip(table.dimensions, body.dimensions)
-    )
-    return replace(table, dimensions=dimensions, unnamed=body.unnamed)
-
-
-def _used_by(margins: Sequence[Table], table: Table, lookups: Lookups) -> list[Dimension]:
-    """The table's dimensions that some margin sums by, directly or through a lookup."""
-    names = {dimension.name for margin in margins for dimension in margin.dimensions}
-    return [
-        dimension
-        for dimension in table.dimensions
-        if any(lookups.reaches([dimension.name], name) for name in names)
-    ]
 
 
 def _is_at_several_levels(margin: Table, inputs: Inputs) -> bool:

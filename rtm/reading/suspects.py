@@ -46,6 +46,8 @@ _ODDS_AGAINST_TARGETS = 150
 """The odds against luck, for each category, at which one is blamed for totals that differ."""
 _ODDS_AGAINST_SUMS = 10
 """The same where other totals agree with the cells, so that these are hardly targets."""
+_MOST_TRIED = 100
+"""How many labels of one dimension are compared with their neighbours."""
 _OUT_OF_DATE = 0.05
 """By what share a subtotal may be out, because its parts were revised and it was not."""
 _COUNTED = "is counted as a category"
@@ -62,10 +64,18 @@ class Suspects:
         """Take the folded dimensions and labels that a rule or a tree accounts for as innocent."""
         self._named.update(categories)
 
-    def check_missed_subtotals(self, table: Table) -> None:
-        """Warn of the cells that are labelled as subtotals, whose figures may be out of date."""
-        for dimension in telling(table):
+    def check_missed_subtotals(
+        self, table: Table, dimensions: Sequence[Dimension], are_expected: bool
+    ) -> None:
+        """Warn of the cells that are labelled as subtotals, whose figures may be out of date.
+
+        Unless subtotals `are_expected`, one must also be nearly the sum of its neighbours.
+        """
+        for dimension in dimensions:
             codes = np.flatnonzero(label_hints(table, dimension) == Hint.PLAIN)
+            if len(codes) and not are_expected:
+                sizes = _sizes(table, dimension)
+                codes = np.array([c for c in codes[:_MOST_TRIED] if _is_near_a_run(sizes, c)])
             unexcused = (code for code in codes if self._is_new(dimension, code))
             for code in islice(unexcused, _MOST_WARNINGS):
                 self._notices.warn(
@@ -269,14 +279,9 @@ def _look_like_totals(table: Table, dimension: Dimension, are_cells: bool) -> Fl
     if not is_hinted.any():
         return is_hinted
 
-    magnitudes = np.abs(table.values)
-    magnitudes[np.isnan(magnitudes)] = 0
-    sizes = sum_by(dimension.codes, magnitudes, len(hints))
+    sizes = _sizes(table, dimension)
     rivals = sizes if is_hinted.all() else sizes[~is_hinted]
     is_suspect = is_hinted & (sizes >= rivals.max())
-    if are_cells and len(hints) <= _MOST_LABELS_READ:
-        for code in np.flatnonzero((hints == Hint.PLAIN) & ~is_suspect):
-            is_suspect[code] = _is_near_a_run(sizes, code)
 
     # 'North Total' sums only a part of the table, but shows what it is by the blank beside it.
     for other in telling(table):
@@ -284,6 +289,12 @@ def _look_like_totals(table: Table, dimension: Dimension, are_cells: bool) -> Fl
             is_always_blank = sum_by(dimension.codes, ~other.blanks(), len(hints)) == 0
             is_suspect |= (hints == Hint.PLAIN) & is_always_blank
     return np.asarray(is_suspect)
+
+
+def _sizes(table: Table, dimension: Dimension) -> Floats:
+    magnitudes = np.abs(table.values)
+    magnitudes[np.isnan(magnitudes)] = 0
+    return sum_by(dimension.codes, magnitudes, len(dimension.labels))
 
 
 def _is_near_a_run(sizes: Floats, code: np.integer) -> bool:

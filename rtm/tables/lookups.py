@@ -68,6 +68,15 @@ class Lookups:
         """Whether the goal is one of the starts, or follows from one."""
         return self.route(starts, goal) is not None
 
+    def summed_by(self, margins: Sequence[Table], table: Table) -> list[Dimension]:
+        """The table's dimensions that some margin sums by, directly or through a lookup."""
+        names = {dimension.name for margin in margins for dimension in margin.dimensions}
+        return [
+            dimension
+            for dimension in table.dimensions
+            if any(self.reaches([dimension.name], name) for name in names)
+        ]
+
     def is_coarser(self, name: str, than: Sequence[str]) -> bool:
         """Whether a classification follows from one of some others, and is not itself one."""
         return bool(self.route(than, name))

@@ -136,6 +136,14 @@ class Table:
         unnamed = tuple(name for name in self.unnamed if name != old)
         return replace(self, dimensions=dimensions, unnamed=unnamed)
 
+    def named_like(self, body: Table) -> Table:
+        """The table with the names that the dimensions of its body have been given."""
+        dimensions = tuple(
+            replace(dimension, name=renamed.name)
+            for dimension, renamed in zip(self.dimensions, body.dimensions)
+        )
+        return replace(self, dimensions=dimensions, unnamed=body.unnamed)
+
     def place(self, record: int | np.integer) -> str:
         """Where a message says that a record is: 'table.csv:12'."""
         line = self.lines[record]

@@ -20,7 +20,7 @@ from rtm.messages.message import by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.tables.aggregates.marks import Marks, marked_by_labels, total_labels
-from rtm.tables.aggregates.precision import RELATIVE_ERROR
+from rtm.tables.aggregates.precision import RELATIVE_ERROR, precision_of
 from rtm.tables.aggregates.recognition import recognise
 from rtm.tables.labels import Dimension, describe, keys, texts
 from rtm.tables.table import FREE, Table
@@ -130,6 +130,17 @@ class Bordered:
     def cell_counts(self) -> Floats:
         """How many cells each record stands for."""
         return self.filled(np.ones(np.count_nonzero(~self.is_total)))
+
+    def add_up(self, records: Flags) -> bool:
+        """Whether some totals are each the sum of several cells, to within rounding."""
+        records = records & ~np.isnan(self.sums)  # a cell that is not available shows nothing
+        if not records.any():
+            return False
+        given = self.whole.values[records]
+        counts = self.cell_counts[records]
+        allowed = precision_of(self.whole.values).allowance(given, counts)
+        gaps = np.abs(self.sums[records] - given)
+        return bool(((counts > 1) & (gaps <= allowed)).all())
 
     def refuse_ditto(self) -> None:
         """Refuse a total with a blank first label, if a blank may mean "as above" in this table.

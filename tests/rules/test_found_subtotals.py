@@ -125,3 +125,15 @@ def test_no_scaling_is_offered_where_subtotals_are_estimates(rtm):
     options = "--subtotals estimate --variance 4 --total 90000 --method ls"
     ran = rtm(f"reconcile {write('t.csv', USE)} {options}")
     assert "multiply it up" in ran.err and "--scale-table" not in ran.err
+
+
+def test_beside_a_true_subtotal_a_far_one_gets_a_warning_too(rtm):
+    write("t.csv", ACCOUNTS.replace("services,88,104,232", "services,120,150,300"))
+    ran = rtm("reconcile t.csv::layout=grid --total 2000")
+    assert "'Total services' is counted" in ran.err
+
+
+@pytest.mark.parametrize("options", ["", "--subtotals recompute --total 500"])
+def test_a_total_that_adds_up_shows_that_such_a_label_is_a_category(rtm, options):
+    write("t.csv", "kind,value\nWage,31\nRent,20\nLump sum,49\nOther,150\nTotal,250\n")
+    assert rtm(f"reconcile t.csv {options} --method ls --strict").status == 0
