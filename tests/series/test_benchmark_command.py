@@ -488,3 +488,10 @@ class TestSeriesWithoutBenchmarks:
         rule = "--rule '[s=a] = 2 * [s=b] for each q'"
         ran = rtm(f"benchmark t.csv::across=s -m y.csv::partial {rule} --rho 0.9 --bias")
         assert ran.status == 0 and ("does not correct s=b" in ran.err) == lags
+
+    def test_bias_beside_a_rule_that_has_no_cells(self, rtm):
+        of_a = "".join(f"a,{quarter},5\n" for quarter in QUARTERS[:4])
+        write("t.csv", f"s,q,value\n{of_a}b,2021Q3,2\nb,2021Q4,2\n")
+        write("y.csv", "s,year,value\na,2021,40\n")
+        ran = rtm("benchmark t.csv -m y.csv::partial --rule [s=b,q=2021Q1]=0 --rho 0.9 --bias")
+        assert column(ran) == pytest.approx([10, 10, 10, 10, 2, 2])

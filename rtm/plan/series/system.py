@@ -11,6 +11,7 @@ from scipy import sparse
 
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import first_of_each
+from rtm.core.series.chain import column_ranges
 from rtm.messages.notices import Notices
 from rtm.tables.labels import keys
 from rtm.tables.rows import Rows
@@ -81,10 +82,11 @@ class System:
 
     def own_series(self, rows: Rows) -> Integers:
         """For each of some rows, the series that has all its cells; or −1."""
-        starts = rows.matrix.indptr[:-1]
-        series = self.series[rows.matrix.indices]
-        least = np.minimum.reduceat(series, starts)
-        return np.where(least == np.maximum.reduceat(series, starts), least, -1)
+        matrix = rows.matrix
+        parts = (matrix.data, self.series[matrix.indices], matrix.indptr)
+        first, last = column_ranges(sparse.csr_array(parts, (len(rows), self.count)))
+        has_cells = np.diff(matrix.indptr) > 0
+        return np.where(has_cells & (first == last), first, -1)
 
     def warn_of_lapsing_terms(self, rules: Sequence[Rows], notices: Notices) -> None:
         """Warn of a rule that goes on after one of its series ends, and so counts that as 0."""
