@@ -30,15 +30,16 @@ def warn_of_suspects(
     reading = sources.table_reading
     table = inputs.table
     are_cells = reading.duplicates != "keep"
-    may_hide_subtotals = are_cells and allows_guessing(reading.total_labels)
+    may_guess = allows_guessing(reading.total_labels)
     unlisted = _unlisted(inputs, sources)
+    unproved = _unproved(inputs, totals) if are_cells and may_guess else []
 
     suspects = Suspects(notices)
     for name, _ in sources.trees:  # not the trees that were found, which list every label
         if tree := inputs.trees.get(fold(name)):
             suspects.excuse((fold(name), label) for label in tree.nodes.folded.to_pylist())
-    if wishes.subtotals and may_hide_subtotals:  # a rule that names one does not excuse it
-        suspects.check_missed_subtotals(table, _unproved(inputs, totals), are_expected=True)
+    if wishes.subtotals:  # a rule that names one does not excuse it
+        suspects.check_missed_subtotals(table, unproved, are_expected=True)
     suspects.excuse(wishes.named_categories())
 
     if are_cells:
@@ -49,11 +50,11 @@ def warn_of_suspects(
         suspects.check_totals(replace(totals, whole=totals.whole.named_like(table)))
     if totals and not sources.margins and not wishes.timing:
         suspects.check_lone_border(inputs.margins)
-    if allows_guessing(reading.total_labels):
+    if may_guess:
         suspects.check_labels(table, table.dimensions, are_cells)
-    if may_hide_subtotals and not are_survey_records(table):
+    if unproved and not are_survey_records(table):
         has_subtotals = bool(totals and totals.marks.is_subtotal.any())
-        doubtful = [dimension for dimension in _unproved(inputs, totals) if dimension in unlisted]
+        doubtful = [dimension for dimension in unproved if dimension in unlisted]
         suspects.check_missed_subtotals(table, doubtful, has_subtotals)
 
     # An area that sums other areas is solved on its own, and does no harm.
@@ -72,14 +73,13 @@ def _unlisted(inputs: Inputs, sources: Sources) -> list[Dimension]:
 
 
 def _unproved(inputs: Inputs, totals: Bordered | None) -> list[Dimension]:
-    """The dimensions in which no total proves, by adding up, that every label is a category."""
+    """The dimensions with a label like a subtotal's, unless a total adds up with that in it."""
     table = inputs.table
+    hinted = [each for each in telling(table) if Hint.PLAIN in label_hints(table, each)]
     if inputs.levels:
         totals = Bordered(inputs.levels.whole, inputs.levels.marks)
     if totals is None:
-        return telling(table)
-    if not any((label_hints(table, d) == Hint.PLAIN).any() for d in telling(table)):
-        return []  # which spares a large table the sums
-    pairs = zip(table.dimensions, totals.marks.summed_over & ~totals.marks.is_subtotal)
-    proved = [dimension for dimension, is_summed in pairs if totals.add_up(is_summed)]
-    return [dimension for dimension in telling(table) if dimension not in proved]
+        return hinted
+    of_whole_dimensions = totals.marks.summed_over & ~totals.marks.is_subtotal
+    totals_over = dict(zip(table.dimensions, of_whole_dimensions))
+    return [dimension for dimension in hinted if not totals.add_up(totals_over[dimension])]

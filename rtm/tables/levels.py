@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -121,18 +121,21 @@ class Levels:
         values[self.is_total] = self.matrix @ body
         return values
 
-    def _totals_and_sums(self) -> Iterator[tuple[Dimension, Integers, Floats]]:
+    @cached_property
+    def _totals_and_sums(self) -> list[tuple[Dimension, Integers, Floats]]:
         """Each dimension, with the codes of its totals, and the sum of each label's figures."""
         values = np.nan_to_num(self.whole.values)
-        summed_over = self.marks.summed_over
-        for dimension, is_summed in zip(self.whole.dimensions, summed_over):
-            is_plain = ~self.is_total | (is_summed & (np.sum(summed_over, axis=0) == 1))
+        is_over_one = np.sum(self.marks.summed_over, axis=0) == 1
+        found = []
+        for dimension, is_summed in zip(self.whole.dimensions, self.marks.summed_over):
+            is_plain = ~self.is_total | (is_summed & is_over_one)
             sums = sum_by(dimension.codes, values * is_plain, len(dimension.labels))
-            yield dimension, np.unique(dimension.codes[is_summed]), sums
+            found.append((dimension, np.unique(dimension.codes[is_summed]), sums))
+        return found
 
     def warn_of_small_totals(self, notices: Notices) -> None:
         """Warn of a label that the user calls a total, if it seems to sum only some of the rest."""
-        for dimension, totals, sums in self._totals_and_sums():
+        for dimension, totals, sums in self._totals_and_sums:
             of_cells = np.delete(sums, totals).sum()
             for total in totals[~dimension.totals(TOTAL_LABELS)[totals]]:
                 if 0 < sums[total] < _MOST_OF_A_PART * of_cells:
@@ -147,7 +150,7 @@ class Levels:
 
         Those after it, such as value added and output, would be counted in it from now on.
         """
-        for dimension, totals, sums in self._totals_and_sums():
+        for dimension, totals, sums in self._totals_and_sums:
             if len(totals) != 1 or totals[0] == 0:
                 continue
             [total] = totals

@@ -57,7 +57,7 @@ def with_years(scope: Scope, timeline: Timeline) -> Scope:
     if scope.dimension("year") or clock.has_year_column:
         return scope
     periods = Dimension.of(clock.dating.dimensions[0].name, texts(clock.dating.labels))
-    years = [str(clock.frequency.period(number).year) for number in clock.numbers.tolist()]
+    years = [str(year) for year in clock.years_of(clock.numbers)]
     nothing = np.zeros(len(years))
     columns = (periods, Dimension.of("year", texts(years)))
     lookup = Table(scope.table.source, columns, nothing, nothing.astype(np.intp))

@@ -20,8 +20,9 @@ class ShortYears:
     """The years of the cells of one table or several, which lie end to end."""
 
     def __init__(self, timelines: Collection[Timeline]) -> None:
-        self._years = np.concatenate([_years_of(each, each.clock.times) for each in timelines])
-        is_short = np.concatenate([_in_short_years(each) for each in timelines])
+        years = [each.clock.years_of(each.clock.times) for each in timelines]
+        self._years = np.concatenate(years)
+        is_short = np.concatenate(list(map(_in_short_years, timelines, years)))
         is_present = ~np.concatenate([absent_cells(each.table) for each in timelines])
         self._in_short = is_present & is_short
         self._in_whole = is_present & ~is_short
@@ -49,15 +50,8 @@ class ShortYears:
             )
 
 
-def _years_of(timeline: Timeline, times: Integers) -> Integers:
-    numbers, codes = np.unique(times, return_inverse=True)
-    years = [timeline.clock.frequency.period(number).year for number in numbers.tolist()]
-    return np.array(years, dtype=np.intp)[codes]
-
-
-def _in_short_years(timeline: Timeline) -> Flags:
+def _in_short_years(timeline: Timeline, years: Integers) -> Flags:
     """Which cells share their year with the period just before their series, or just after it."""
-    years = _years_of(timeline, timeline.clock.times)
-    before = _years_of(timeline, timeline.first_times - 1)
-    after = _years_of(timeline, timeline.first_times + timeline.lengths)
+    before = timeline.clock.years_of(timeline.first_times - 1)
+    after = timeline.clock.years_of(timeline.first_times + timeline.lengths)
     return np.asarray((years == before[timeline.series]) | (years == after[timeline.series]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,15 @@ Facets = dict[str, Integers]
 
 NEARLY_WHOLE = 0.01 + 1e-12
 """Shares sum to within so much of their whole. The little more is for the rounding of the sum."""
+
+
+class _Base(NamedTuple):
+    """What the entries of a target are shares of."""
+
+    totals: Floats
+    source: str
+    is_held: bool
+    """Whether another target keeps the weights to those totals."""
 
 
 def as_counts(
@@ -49,41 +59,54 @@ def as_counts(
             _warn_of_fractions(target, notices)
             continue
         _warn_of_groups(target, notices)
-        is_of_everyone = target.is_whole and set(names) <= set(target.zone_names)
-        givers = counts if is_of_everyone else [*counts, *multiplied]
-        alike = [each for each in givers if each.counts_clusters == target.counts_clusters]
-        donor = _finest_enough(alike, names)
-        unlike = _finest_enough(counts, names)
-        giver = next(filter(None, [donor, *alike, unlike, *counts]), None)
-        if donor:
-            totals = _totals_from(donor, donor.table.values, target, names)
-        else:
-            growth = _growth(giver, target, names, start, zones)
-            totals = growth * _at_start(target, names, start, units, zones)
-        values = target.table.values
-        if target.is_whole:
-            shares = ratio(values, _group_sums(target, names, values))
-        else:
-            shares = values / max(WHOLES) if np.nanmax(values) > 1 else values
-        scaled[index] = target.with_values(totals * shares)
+        base = _base_of(target, names, counts, multiplied, start, units, zones)
+        scaled[index] = target.with_values(base.totals * _as_fractions(target, names))
         if target.is_whole:
             multiplied.append(scaled[index])
-        elif not donor:
-            base = target.base(totals, units)
-            scaled.append(base)
-            if base.is_whole:
-                multiplied.append(base)
-
-        source = "the sum of the starting weights"
-        if giver:
-            source = f"the total of {giver.name}" if alike else f"{source}, scaled to {giver.name}"
-        by_source.setdefault(source, []).append(target.name)
+        elif not base.is_held:
+            holding = target.base(base.totals, units)
+            scaled.append(holding)
+            if holding.is_whole:
+                multiplied.append(holding)
+        by_source.setdefault(base.source, []).append(target.name)
     for source, names in by_source.items():
         notices.note(
             f"{listing(names)}: taken as shares of {source}",
             by_means_of("if they are counts, say so", file_setting("shares", "no")),
         )
     return scaled
+
+
+def _base_of(
+    target: Target,
+    names: Sequence[str],
+    counts: Sequence[Target],
+    multiplied: Sequence[Target],
+    start: Floats,
+    units: Units,
+    zones: Zones,
+) -> _Base:
+    """From a target that counts the same things finely enough; or else from the start, raised."""
+    is_of_everyone = target.is_whole and set(names) <= set(target.zone_names)
+    givers = counts if is_of_everyone else [*counts, *multiplied]
+    alike = [each for each in givers if each.counts_clusters == target.counts_clusters]
+    if donor := _finest_enough(alike, names):
+        totals = _totals_from(donor, donor.table.values, target, names)
+        return _Base(totals, f"the total of {donor.name}", is_held=True)
+
+    giver = next(filter(None, [*alike, _finest_enough(counts, names), *counts]), None)
+    growth = _growth(giver, target, names, start, zones)
+    source = "the sum of the starting weights"
+    if giver:
+        source = f"the total of {giver.name}" if alike else f"{source}, scaled to {giver.name}"
+    return _Base(growth * _at_start(target, names, start, units, zones), source, is_held=False)
+
+
+def _as_fractions(target: Target, names: Sequence[str]) -> Floats:
+    values = target.table.values
+    if target.is_whole:
+        return ratio(values, _group_sums(target, names, values))
+    return values / max(WHOLES) if np.nanmax(values) > 1 else values
 
 
 def _depth(target: Target, within: Sequence[str] | None) -> tuple[bool, int]:
@@ -93,12 +116,8 @@ def _depth(target: Target, within: Sequence[str] | None) -> tuple[bool, int]:
 def _warn_of_fractions(target: Target, notices: Notices) -> None:
     """Shares of only some categories have no sum to be known by."""
     largest = np.nanmax(target.table.values, initial=0)
-    if (
-        target.are_shares is None
-        and target.table.dimensions
-        and not target.is_whole
-        and 0 < largest < 1
-    ):
+    is_partial = bool(target.table.dimensions) and not target.is_whole
+    if is_partial and target.are_shares is None and 0 < largest < 1:
         notices.warn(
             f"{target.name}: is taken as counts, though they are all below 1",
             by_means_of("if they are shares, say so", file_setting("shares", "yes")),
@@ -144,7 +163,7 @@ def _at_start(
     """How many there are in the group of each entry, by the starting weights."""
     if target.is_whole:
         return _group_sums(target, names, target.reached(start, zones))
-    everyone = zones.sums(start if target.counts_clusters else start * units.sizes)
+    everyone = zones.sums(start * target.members(units))
     return sum_by(target.group_of_zone, everyone)[target.group_of_entry]
 
 
@@ -165,9 +184,7 @@ def _within_which_shares(target: Target, area_names: Collection[str]) -> list[st
     for within in choices:
         if len(within) == len(names) or not set(within) <= target.facets.keys():
             continue
-        sums = _group_sums(target, within, target.table.values)
-        sums = sums[sums > 0]
-        if len(sums) and any(np.abs(sums / whole - 1).max() <= NEARLY_WHOLE for whole in WHOLES):
+        if _are_wholes(_group_sums(target, within, target.table.values)):
             return within
     if target.are_shares:
         total = _group_sums(target, of_zones, target.table.values)[0]
@@ -178,6 +195,15 @@ def _within_which_shares(target: Target, area_names: Collection[str]) -> list[st
             + file_setting("partial", True, target.table.source),
         )
     return None
+
+
+def _are_wholes(sums: Floats) -> bool:
+    """Whether the sums that are not 0 are all nearly 1, or all nearly 100."""
+    sums = sums[sums > 0]
+    if not len(sums):
+        return False
+    misses = (np.abs(sums / whole - 1).max() for whole in WHOLES)
+    return bool(min(misses) <= NEARLY_WHOLE)
 
 
 def _group_sums(target: Target, names: Sequence[str], of_entries: Floats) -> Floats:
@@ -201,7 +227,7 @@ def even_weights(targets: Sequence[Target], units: Units, zones: Zones) -> Float
         return np.ones(len(zones))
     # The finest areas tell most, and a count of records tells more than one of clusters.
     best = max(counts, key=lambda t: (t.group_of_zone.max(), not t.counts_clusters))
-    members = zones.sums(np.ones(len(units)) if best.counts_clusters else units.sizes)
+    members = zones.sums(best.members(units))
     groups = best.group_of_zone
     populations = sum_by(best.group_of_entry, best.table.values, int(groups.max()) + 1)
     return ratio(populations[groups], sum_by(groups, members)[groups])

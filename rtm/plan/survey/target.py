@@ -71,18 +71,21 @@ class Target:
         table = replace(self.table, values=values, extras=extras)
         return replace(self, table=table, as_given=self.table.values)
 
+    def members(self, units: Units) -> Floats:
+        """What each unit counts for: one cluster, or all its records."""
+        return np.ones(len(units)) if self.counts_clusters else units.sizes.astype(float)
+
     def base(self, totals: Floats, units: Units) -> Target:
         """A count of everyone in each group, from the `totals` that the entries are shares of."""
         _, firsts = np.unique(self.group_of_entry, return_index=True)
         of_zones = tuple(self.table.require(name).take(firsts) for name in self.zone_names)
-        members = np.ones(len(units)) if self.counts_clusters else units.sizes.astype(float)
         return Target(
             name=f"{self.name} (total)",
             table=Table(self.table.source, of_zones, totals[firsts], self.table.lines[firsts]),
             of=None,
             counts_clusters=self.counts_clusters,
             is_whole=bool(np.isin(self.group_of_zone, self.group_of_entry).all()),
-            matrix=sparse.csc_array(members[None, :]),
+            matrix=sparse.csc_array(self.members(units)[None, :]),
             key_of_entry=np.zeros(len(firsts), dtype=np.intp),
             unanswered_key_of_entry=None,
             group_of_entry=self.group_of_entry[firsts],

@@ -56,6 +56,12 @@ class Clock:
         """The number of each record's period."""
         return self.numbers[self.dating.codes]
 
+    def years_of(self, numbers: Integers) -> Integers:
+        """The calendar year of each of some periods."""
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        years = [self.frequency.period(number).year for number in distinct.tolist()]
+        return np.array(years, dtype=np.intp)[codes]
+
     @cached_property
     def _labels(self) -> dict[int, str]:
         return dict(zip(self.numbers.tolist(), self.dating.labels))
