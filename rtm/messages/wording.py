@@ -6,23 +6,23 @@ from collections.abc import Sequence
 from functools import singledispatch
 
 from rtm.messages import findings as found
-from rtm.messages.context import Compared, Context, Traits
-from rtm.messages.message import Message, OnTrial, Trial, Words, X, also, either, setting
+from rtm.messages.context import Compared, Context
+from rtm.messages.message import Message, OnTrial, Trial, Words, either, setting
 from rtm.messages.prose import NAMED, counted, figure, listing
+from rtm.messages.remedies import (
+    FREE_FIXED_CELLS,
+    TAKE_AS_ESTIMATES,
+    ZEROS,
+    moving_zeros,
+    ways_past_a_conflict,
+    ways_past_rules,
+    ways_to_free_zeros,
+)
 
-_ZEROS = setting("zeros", X)
 _MOST_TIMES_COUNTED = 9.5
 """A ratio of ten or more is likelier to come of units, or of a sample beside its population."""
 _NEARLY_WHOLE = 0.02
 _GAP_WORTH_ALLOWING = 1e-3
-_TAKE_AS_ESTIMATES = OnTrial(
-    Trial.MARGIN_VARIANCE, "take the margins as estimates with " + setting("margin_variance", X)
-)
-_TOTAL_AS_ESTIMATE = OnTrial(
-    Trial.TOTAL_VARIANCE, "take the total as an estimate with " + setting("total_variance", X)
-)
-_WIDEN = OnTrial(Trial.NO_BOUNDS, "widen the bounds")
-_FREE_FIXED_CELLS = OnTrial(Trial.NO_FIXED_CELLS, "give fixed cells a variance")
 _AVOID_NEGATIVES = "give " + setting("nonnegative", True) + " or " + setting("method", "raking")
 _ROUND_OTHERWISE = (
     "leave one out",
@@ -86,9 +86,9 @@ def _cell_out_of_reach(finding: found.CellOutOfReach, context: Context) -> Messa
     traits = context.traits
     remedies: list[Words] = ["give bounds that allow for them"]
     if traits.has_zero_cells:
-        remedies.append(_moving_zeros(traits))
+        remedies.append(moving_zeros(traits))
     if traits.has_fixed_cells:
-        remedies.append(_FREE_FIXED_CELLS)
+        remedies.append(FREE_FIXED_CELLS)
     cells = _cell_names(finding, context)
     return Message(f"the bounds leave no room for {cells}, as {reason}", *remedies)
 
@@ -116,11 +116,15 @@ def _changed_sign(finding: found.ChangedSign, context: Context) -> Message:
     )
 
 
+def _series_names(finding: found.CellFinding, context: Context) -> str:
+    names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
+    return listing(names, finding.cells.total)
+
+
 @_word.register
 def _drifted_level(finding: found.DriftedLevel, context: Context) -> Message:
-    names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
     return Message(
-        f"the levels of {listing(names, finding.cells.total)} have moved apart, "
+        f"the levels of {_series_names(finding, context)} have moved apart, "
         "as Denton's method has only their movements to set them by",
         "give them benchmarks of their own",
         "hold them near their start with " + setting("rho", "0.9"),
@@ -129,9 +133,8 @@ def _drifted_level(finding: found.DriftedLevel, context: Context) -> Message:
 
 @_word.register
 def _loose_level(finding: found.LooseLevel, context: Context) -> Message:
-    names = [context.series_name(cell, finding.area) for cell in finding.cells.indices]
     return Message(
-        f"nothing determines the level of {listing(names, finding.cells.total)}, "
+        f"nothing determines the level of {_series_names(finding, context)}, "
         "and Denton's method keeps only its movement",
         "add a benchmark",
         "hold it near its start with " + setting("rho", "0.9"),
@@ -159,7 +162,7 @@ def _forced_to_zero(finding: found.ForcedToZero, context: Context) -> Message:
     count = counted(finding.cells.total, "cell")
     return Message(
         f"the margins can be met only by setting {count} to 0: {_cell_names(finding, context)}",
-        "if zeros elsewhere may grow, give " + _ZEROS,
+        "if zeros elsewhere may grow, give " + ZEROS,
     )
 
 
@@ -226,7 +229,7 @@ def _shared_category(finding: found.Disagreement, context: Context) -> str:
 def _margins_disagree(finding: found.MarginsDisagree, context: Context) -> Message:
     remedies: list[Words] = ["correct one of them"]
     if finding.in_block:
-        remedies += _ways_to_free_zeros(context.traits)
+        remedies += ways_to_free_zeros(context.traits)
     times = _times_counted(finding.earlier_sum, finding.later_sum)
     if times and not finding.in_block:
         # To scale or to estimate would hide the slip, and give a wrong table.
@@ -237,7 +240,7 @@ def _margins_disagree(finding: found.MarginsDisagree, context: Context) -> Messa
     # No factor makes anything else of 0.
     if finding.later_sum and not _sides(finding, context).are_subtotals:
         remedies.append(OnTrial(Trial.SCALING, "give " + setting("scale_margins", "first")))
-    return Message(_disagreement(finding, context), *remedies, _TAKE_AS_ESTIMATES)
+    return Message(_disagreement(finding, context), *remedies, TAKE_AS_ESTIMATES)
 
 
 def _times_counted(first: float, second: float) -> int | None:
@@ -272,45 +275,6 @@ def _not_scaled(finding: found.NotScaled, context: Context) -> Message:
 # Margin entries
 
 
-def _ways_to_free_zeros(traits: Traits) -> list[Words]:
-    if traits.has_unlisted_cells and not traits.is_over_time:
-        completing = "let zero cells grow with " + setting("complete", True) + also("zeros", X)
-        return [either(completing, otherwise="store the zero cells and give " + _ZEROS)]
-    return [_moving_zeros(traits)] if traits.has_zero_cells else []
-
-
-def _moving_zeros(traits: Traits) -> Words:
-    if traits.is_over_time:  # a small start would give the periods beside it an enormous ratio
-        return OnTrial(Trial.EQUAL_VARIANCES, "let zeros move with " + setting("variance", "equal"))
-    return OnTrial(Trial.ZEROS, "let zero cells grow with " + _ZEROS)
-
-
-def _as_estimates(finding: found.Finding, traits: Traits) -> list[Words]:
-    """The option for margins leaves a total that an option gives as exact as it was."""
-    is_total = [traits.has_total and side.margin == 0 for side in finding.entries]
-    remedies: list[Words] = [_TOTAL_AS_ESTIMATE] if any(is_total) else []
-    return remedies if all(is_total) else [*remedies, _TAKE_AS_ESTIMATES]
-
-
-def _ways_past_a_conflict(
-    finding: found.Finding,
-    traits: Traits,
-    negative_cells_may_help: bool,
-    more_cells_may_help: bool = True,
-) -> list[Words]:
-    remedies: list[Words] = ["correct the margins"]
-    if more_cells_may_help:
-        remedies += _ways_to_free_zeros(traits)
-    if traits.is_bounded:
-        remedies.append(_WIDEN)
-    elif traits.keeps_signs and negative_cells_may_help:
-        allowing = "allow negative cells with " + setting("method", "ls")
-        remedies.append(OnTrial(Trial.LEAST_SQUARES, allowing))
-    if traits.has_fixed_cells:
-        remedies.append(_FREE_FIXED_CELLS)
-    return [*remedies, *_as_estimates(finding, traits)]
-
-
 @_word.register
 def _entry_out_of_reach(finding: found.EntryOutOfReach, context: Context) -> Message:
     traits = context.traits
@@ -321,7 +285,7 @@ def _entry_out_of_reach(finding: found.EntryOutOfReach, context: Context) -> Mes
         miss = figure(abs(target - nearest))
         return Message(
             f"{rule} cannot hold, as its cells leave it out by at least {miss}",
-            *_ways_past_rules(traits),
+            *ways_past_rules(traits),
         )
 
     only_zeros_hold_it = not (traits.is_bounded or traits.has_negative_cells)
@@ -337,7 +301,7 @@ def _entry_out_of_reach(finding: found.EntryOutOfReach, context: Context) -> Mes
     entry = _entry_names(finding.entries, finding.area, context)
     return Message(
         f"{entry} needs {figure(target)}, but {reach}",
-        *_ways_past_a_conflict(finding, traits, lies_across_zero, more_cells_may_help),
+        *ways_past_a_conflict(finding, traits, lies_across_zero, more_cells_may_help),
     )
 
 
@@ -348,11 +312,11 @@ def _contradiction(finding: found.Contradiction, context: Context) -> Message:
         miss = "" if finding.is_weighted else f" (they are {figure(finding.size)} apart)"
         return Message(
             f"no such table exists: these cannot all hold: {names}{miss}",
-            *_ways_past_rules(context.traits),
+            *ways_past_rules(context.traits),
         )
     return Message(
         f"no such table exists: {_what_contradicts(finding, context)}",
-        *_ways_past_a_conflict(finding, context.traits, negative_cells_may_help=True),
+        *ways_past_a_conflict(finding, context.traits, negative_cells_may_help=True),
     )
 
 
@@ -362,17 +326,9 @@ def _by_margin(sides: Sequence[found.Entries]) -> list[found.Entries]:
     for margin in sorted({side.margin for side in sides}, reverse=True):
         alike = [side for side in sides if side.margin == margin]
         indices = sorted(index for side in alike for index in side.indices)
-        merged.append(found.Entries(margin, tuple(indices[:NAMED]), sum(s.total for s in alike)))
+        total = sum(side.total for side in alike)
+        merged.append(found.Entries(margin, tuple(indices[:NAMED]), total))
     return merged
-
-
-def _ways_past_rules(traits: Traits) -> list[Words]:
-    remedies: list[Words] = ["correct one", *_ways_to_free_zeros(traits)]
-    if traits.is_bounded:
-        remedies.append(_WIDEN)
-    if traits.has_fixed_cells:
-        remedies.append(_FREE_FIXED_CELLS)
-    return [*remedies, _TAKE_AS_ESTIMATES if traits.has_margins else "make an equation an estimate"]
 
 
 def _what_contradicts(finding: found.Contradiction, context: Context) -> str:
