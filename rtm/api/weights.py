@@ -258,9 +258,9 @@ def _sheet_of_entry(columns: Any, values: Any, name: str, reading: Reading) -> S
         if not hasattr(values, "items"):
             table = pa.table({"variable": names, "category": [""], "target": [float(values)]})
             return Sheet.of_arrow(name, table, reading)
-        pairs = [(key if len(names) > 1 else [key], float(value)) for key, value in values.items()]
-        labels = [_as_labels(each) for each in zip(*(key for key, _ in pairs), strict=True)]
-        figures = pa.array([value for _, value in pairs])
+        records = [key if len(names) > 1 else [key] for key, _ in values.items()]
+        labels = [_as_labels(column) for column in zip(*records, strict=True)]
+        figures = pa.array([float(value) for _, value in values.items()])
         heading = "_".join(["target", *names])  # which none of them can be
         table = pa.table([*labels, figures], [*names, heading])
     except (TypeError, ValueError) as error:

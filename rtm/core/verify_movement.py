@@ -31,12 +31,17 @@ def keeps_movement(problem: Problem, cells: Floats, multipliers: list[Floats]) -
     a = in_order(problem.start)
     deviations = np.sqrt(in_order(problem.variances))
     u = (x - a) / deviations
-    pairs = list(zip((constraint.sums for constraint in problem.constraints), multipliers))
-    pulls = deviations * sum(in_order(sums.spread(each)) for sums, each in pairs)
-    all_pulls = deviations * sum(in_order(s.absolute.spread(np.abs(each))) for s, each in pairs)
+    pulls = np.zeros(len(x))
+    all_pulls = np.zeros(len(x))  # as if none cancelled another
+    for constraint, of_entries in zip(problem.constraints, multipliers):
+        pulls += in_order(constraint.sums.spread(of_entries))
+        all_pulls += in_order(constraint.sums.absolute.spread(np.abs(of_entries)))
+    pulls *= deviations
+    all_pulls *= deviations
 
     # The rounding of x is what limits u, however small that is.
-    sizes = (np.abs(x) + np.abs(a)) / deviations + tolerances.GAP_FLOOR * np.abs(u).max(initial=0)
+    least_size = tolerances.GAP_FLOOR * np.abs(u).max(initial=0)
+    sizes = (np.abs(x) + np.abs(a)) / deviations + least_size
     scales = _gradient(movement, movable, sizes, sign=1) + tolerances.GAP_FLOOR * sizes
     doubts = tolerances.ROUNDING_OF_PULLS * all_pulls
     slack = tolerances.MOVEMENT_ROUNDING * scales + doubts

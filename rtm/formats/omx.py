@@ -162,7 +162,8 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
     source = target.kept_details if isinstance(target.kept_details, _Source) else None
     title = target.part_name or (source.matrix if source else None)
     labels = [variable.coding.codes.to_pylist() for variable in cube.variables[-2:]]
-    matrices = dict(zip(_titles(cube, title), cube.values.reshape(-1, *cube.values.shape[-2:])))
+    matrix_shape = cube.values.shape[-2:]
+    matrices = dict(zip(_titles(cube, title), cube.values.reshape(-1, *matrix_shape)))
 
     packed = io.BytesIO()
     with h5py.File(packed, "w") as file:

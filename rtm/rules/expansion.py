@@ -59,7 +59,8 @@ def expand(rule: Rule, scopes: Mapping[str, Scope], cell_count: int, notices: No
     _refuse_too_large(rule, sums, variables)
 
     rows, cells = zip(*(_pairs(each, variables) for each in sums))
-    coefficients = np.repeat([each.coefficient for each in sums], [len(some) for some in rows])
+    term_counts = [len(some) for some in rows]
+    coefficients = np.repeat([each.coefficient for each in sums], term_counts)
     all_rows = np.concatenate(rows)
     # A combination of labels that no cell has gives the rule 0 = constant, which may say nothing.
     if variables and (rule.constant == 0 or rule.sense * rule.constant < 0):
@@ -82,7 +83,8 @@ def expand(rule: Rule, scopes: Mapping[str, Scope], cell_count: int, notices: No
         sense=rule.sense,
         dimensions=[replace(v.labels, name=v.name, codes=c) for v, c in zip(variables, codes)],
     )
-    _tell_of_empty_sums(expanded, np.split(all_rows, np.cumsum([*map(len, rows)])[:-1]), notices)
+    rows_of_sums = np.split(all_rows, np.cumsum(term_counts)[:-1])
+    _tell_of_empty_sums(expanded, rows_of_sums, notices)
     return expanded
 
 

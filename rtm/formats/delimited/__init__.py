@@ -80,9 +80,10 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
 def filled_records(sheet: Sheet) -> Sheet:
     """The lines that are not blank, under the first as their headings."""
     rows = filled_rows(sheet)
-    columns = [
-        replace(c.take(rows[1:]), name=c.text[rows[0]].as_py().strip()) for c in sheet.columns
-    ]
+    columns = []
+    for column in sheet.columns:
+        heading = column.text[rows[0]].as_py().strip()
+        columns.append(replace(column.take(rows[1:]), name=heading))
     columns = [column for column in columns if column.name or not is_blank(column.text).all()]
     return replace(sheet, columns=columns, lines=sheet.lines[rows[1:]], has_headings=True)
 

@@ -128,8 +128,9 @@ def _part(name: str, inputs: Inputs, scope: Scope, notices: Notices) -> Part:
     return Part(name, inputs, replace(scope.table, values=as_given, extras={}), cells)
 
 
-def _variances(table: Table) -> Floats:
-    return table.extras.get("variance", np.full(len(table), np.nan))
+def _extra(table: Table, kind: str) -> Floats:
+    """Its variances or bounds, which are NaN if it has none."""
+    return table.extras.get(kind, np.full(len(table), np.nan))
 
 
 def _telling(table: Table) -> list[Dimension]:
@@ -149,7 +150,9 @@ def _margin_rows(margin: Table, scope: Scope) -> Rows:
             "if it lists only the sums that are known, give "
             + file_setting("partial", True, margin.source),
         )
-    rows = Rows(margin.source, matrix, margin.values, _variances(margin), 0, margin.dimensions)
+    rows = Rows(
+        margin.source, matrix, margin.values, _extra(margin, "variance"), 0, margin.dimensions
+    )
     return replace(rows, layers=scope.layers_of(margin))
 
 
@@ -164,7 +167,7 @@ def _subtotal_rows(inputs: Inputs, scope: Scope, is_rounded: bool) -> list[Rows]
     totals = levels.totals
     targets = totals.values if is_exact else np.full(len(totals), FREE)
     matrix = levels.sums_of(scope.table)
-    rows = Rows(totals.source, matrix, targets, _variances(totals), 0, _telling(totals))
+    rows = Rows(totals.source, matrix, targets, _extra(totals, "variance"), 0, _telling(totals))
     return [replace(rows, layers=levels.layers() if is_exact else None)]
 
 
@@ -228,10 +231,7 @@ def _joined(pieces: Sequence[_Piece], options: Options, notices: Notices) -> Mat
         dimensions=(which, *dimensions),
         values=np.concatenate([table.values for table in tables]),
         lines=np.zeros(firsts[-1], dtype=np.intp),
-        extras={
-            kind: np.concatenate([t.extras.get(kind, np.full(len(t), np.nan)) for t in tables])
-            for kind in kinds
-        },
+        extras={kind: np.concatenate([_extra(table, kind) for table in tables]) for kind in kinds},
         is_joint=True,
     )
     return Match(table, margins, classifications)

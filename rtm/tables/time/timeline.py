@@ -127,7 +127,10 @@ def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices)
             continue
         rest = [other for other in kept if other is not dimension]
         fewer = keys(rest, len(table))[1]
-        if fewer == count or keys([*rest, *clock.dimensions], len(table))[1] < len(table):
+        if fewer == count:  # it cuts no series
+            continue
+        _, distinct_cells = keys([*rest, *clock.dimensions], len(table))
+        if distinct_cells < len(table):  # some period has two of it
             continue
         if fold(dimension.name).startswith("alter"):
             notices.warn(
