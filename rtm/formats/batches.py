@@ -24,6 +24,17 @@ def encode(_format_name: str, columns: Columns) -> bytes:
     return bytes(sink.getvalue())
 
 
+def arrow_file(data: bytes) -> pa.BufferReader:
+    """A copy of a file in Arrow's own memory, for its threads to read.
+
+    A thread may let go of its input after the read has returned. If that input is Python's, and
+    Python is by then shutting down, the process aborts.
+    """
+    copy = pa.allocate_buffer(len(data))
+    pa.FixedSizeBufferWriter(copy).write(data)
+    return pa.BufferReader(copy)
+
+
 def decode(encoded: bytes) -> pa.Table:
     """The records that `encode` was given, as an Arrow table."""
     return pa.ipc.open_stream(encoded).read_all()

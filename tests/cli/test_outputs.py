@@ -13,6 +13,9 @@ import click
 import pytest
 
 from rtm.cli import exit_status
+from rtm.formats import module_of
+from rtm.formats.batches import arrow_file
+from rtm.reading.sheet import Reading
 from tests.support import PAPER_INPUT, environment, shell, write
 
 JOB = "reconcile t.csv --total 50"
@@ -93,6 +96,19 @@ cli.main()
         process.send_signal(number)
     assert process.returncode == 128 + number
     assert sorted(path.name for path in Path().iterdir()) == ["old.json", "stuck", "t.csv"]
+
+
+@pytest.mark.parametrize("format_name", ["csv", "parquet"])
+def test_arrow_never_holds_a_file_in_the_memory_of_python(rtm, format_name):
+    """A thread that lets go of it while Python shuts down aborts the process."""
+    rtm(f"convert t.csv -o copy.{format_name}")
+    data = Path(f"copy.{format_name}").read_bytes()
+    holders = sys.getrefcount(data)
+    for _ in range(400):  # a thread is late in one read of fifty
+        module_of(format_name).read(data, "copy", Reading())
+        assert sys.getrefcount(data) == holders
+    file = arrow_file(data)
+    assert (file.read(), sys.getrefcount(data)) == (data, holders)
 
 
 # Windows, by mocks

@@ -19,6 +19,7 @@ import pyarrow.csv
 
 from rtm.core.arrays import Integers
 from rtm.errors import InputError
+from rtm.formats.batches import arrow_file
 from rtm.formats.columns import Columns, Numbers, heading_rows
 from rtm.formats.delimited import dialect
 from rtm.formats.delimited.quotation import with_regular_quotes
@@ -137,7 +138,7 @@ def _parse_with_arrow(
     has_late_quote = data.find(b'"', block_size // 2) >= 0
     names = [str(index) for index in range(width)]
     return pyarrow.csv.read_csv(
-        pa.BufferReader(pa.py_buffer(data)),
+        arrow_file(data),
         pyarrow.csv.ReadOptions(column_names=names, use_threads=use_threads, block_size=block_size),
         pyarrow.csv.ParseOptions(
             delimiter=delimiter,

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rtm.errors import InputError
-from rtm.formats.batches import as_arrow, decode, encode, stored_field
+from rtm.formats.batches import arrow_file, as_arrow, decode, encode, stored_field
 from rtm.formats.columns import Columns
 from rtm.formats.parquet.pandas_index import metadata_for, with_index_first
 from rtm.formats.target import Target
@@ -33,8 +33,9 @@ MAX_UNPACKED_BYTES = 8 * 10**9
 def read(data: bytes, name: str, reading: Reading) -> Sheet:
     """The sheet that a Parquet file holds."""
     with refusing_damage(name):
-        refuse_huge([pq.read_metadata(pa.BufferReader(data))], name)
-        return sheet_of(stored_table(pa.BufferReader(data), name), name, reading)
+        file = arrow_file(data)
+        refuse_huge([pq.read_metadata(file)], name)
+        return sheet_of(stored_table(file, name), name, reading)
 
 
 @contextmanager
