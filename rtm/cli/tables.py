@@ -41,9 +41,9 @@ def target_of(output: str | None, format_name: str | None) -> Target:
     path, setting = split_output(output)
     format_name = choose_format(format_name, path, formats.WRITTEN)
     target = Target(path, format_name, part_name_in(setting, path, format_name))
-    module = formats.module_of(format_name, target.name)
-    if target.part_name and format_name == "xlsx":
-        module.check_title(target.part_name, target.name)
+    formats.module_of(format_name, target.name)  # which refuses if an extra is missing
+    if path and "xlsx" in (format_name, formats.extension_of(path)):
+        formats.module_of("xlsx").check_target(path, target.part_name)
     return target
 
 

@@ -8,11 +8,18 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
+from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers
 from rtm.formats.digits import rounded
 from rtm.formats.target import Target
+from rtm.messages.prose import quoted
 from rtm.tables.labels import Dimension
+
+# A workbook holds 16 digits, and a SAS transport file no number below 1e-78.
+_STORED_ERROR = 1e-14
+_UNDERFLOW = 1e-77
 
 
 def encode(_format_name: str, columns: Columns) -> bytes:
@@ -75,3 +82,14 @@ def writing_whole(
     parts: list[pa.Table] = []
     yield lambda encoded: parts.append(decode(encoded))
     stream.write(as_bytes(pa.concat_tables(parts), columns, target))
+
+
+def check_read_back(found: ArrayLike, given: ArrayLike, name: str, heading: str) -> None:
+    """Refuse a file, made by another library, that does not give its figures back."""
+    found, given = np.asarray(found, float), np.asarray(given, float)
+    is_whole = found.shape == given.shape
+    if not (is_whole and np.allclose(found, given, _STORED_ERROR, _UNDERFLOW, equal_nan=True)):
+        raise InputError(
+            f"{name}: does not read back as it was written, under {quoted(heading)}",
+            "write another format",
+        )

@@ -20,7 +20,7 @@ import pyarrow as pa
 
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
-from rtm.formats.batches import encode, writing_whole
+from rtm.formats.batches import check_read_back, encode, writing_whole
 from rtm.formats.columns import Columns
 from rtm.formats.cubes import MEASURE, Cube, Variable, cell_count, cube_of, sheet_of, unused
 from rtm.formats.target import Target
@@ -183,6 +183,9 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
             _copy_attributes(source, file, matrices)
         file.attrs["OMX_VERSION"] = np.bytes_(VERSION)
         file.attrs["SHAPE"] = np.array(next(iter(matrices.values())).shape, dtype=np.int32)
+    with h5py.File(packed, "r") as file:
+        for name, matrix in matrices.items():
+            check_read_back(file["data"][name][()], matrix, target.name, name)
     return packed.getvalue()
 
 

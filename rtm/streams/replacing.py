@@ -6,7 +6,7 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import filterfalse
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -17,6 +17,10 @@ _KEPT_OF_NAME = 50  # characters, so that a temporary file's name is not too lon
 _SYNCING_THREADS = 16
 _ANYONE_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP)  # as some network drives answer
+_REMEDIES = {
+    errno.ENOSPC: "make room on the disk",
+    errno.EACCES: "close it in any program that has it open, and check the folder's permissions",
+}
 
 
 class _Staged(NamedTuple):
@@ -45,13 +49,16 @@ class Batch:
                 _remove(staged.temporary)
 
     def commit(self) -> None:
-        """Put in place all that has been written so far."""
+        """Put in place all that has been written so far; or, if one cannot be, none."""
         _sync_all(self._finished)
-        while self._finished:
-            staged = self._finished[-1]
-            with naming_failures(staged.name):
-                _put_in_place(staged)
-            self._finished.pop()
+        with ExitStack() as undoing:
+            for staged in self._finished:
+                with naming_failures(staged.name):
+                    # One rename is atomic, so the last file needs no way back.
+                    if staged is not self._finished[-1] or Path(staged.target).is_dir():
+                        undoing.enter_context(_restored_on_failure(staged.target))
+                    os.replace(staged.temporary, staged.target)  # noqa: PTH105
+        self._finished.clear()
 
     @contextmanager
     def file(self, path: str) -> Iterator[IO[bytes]]:
@@ -144,20 +151,26 @@ def _sync(staged: _Staged) -> None:
                 os.close(descriptor)
 
 
-def _put_in_place(staged: _Staged) -> None:
-    if not os.path.isdir(staged.target):  # noqa: PTH112
-        os.replace(staged.temporary, staged.target)  # noqa: PTH105
-        return
-    # No system replaces a folder in one step, so the old one is first moved aside.
-    target = Path(staged.target)
-    old = Path(_beside(staged.target))
+@contextmanager
+def _restored_on_failure(target: str) -> Iterator[None]:
+    """Keep what is at a target under a second name, and put it back if the block fails."""
+    old = Path(_beside(target))
+    existed = Path(target).exists()
+    if existed:
+        try:
+            old.hardlink_to(target)
+        except OSError:  # a folder, or a drive without links, has to be moved aside
+            Path(target).rename(old)
     try:
-        target.rename(old)
-        Path(staged.temporary).rename(target)
-    finally:
-        if not target.exists():
-            old.rename(target)
+        yield
+    except BaseException:
+        if not existed or old.is_dir():
+            _remove(target)
+        if existed and not (Path(target).exists() and old.samefile(target)):
+            old.replace(target)  # should this fail too, the old file keeps its second name
         _remove(str(old))
+        raise
+    _remove(str(old))
 
 
 def _remove(path: str) -> None:
@@ -178,9 +191,8 @@ def naming_failures(name: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(
-            f"{name}: cannot be written ({error.strerror})", "check the folder and the disk"
-        ) from None
+        remedy = _REMEDIES.get(error.errno or 0, "check the folder and the disk")
+        raise InputError(f"{name}: cannot be written ({error.strerror})", remedy) from None
 
 
 def make_folder(folder: str) -> None:

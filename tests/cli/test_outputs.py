@@ -10,10 +10,14 @@ import time
 from pathlib import Path
 
 import click
+import h5py
+import pyreadstat
 import pytest
+import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from rtm.cli import exit_status
-from rtm.formats import module_of
+from rtm.formats import WRITTEN, module_of
 from rtm.formats.batches import arrow_file
 from rtm.reading.sheet import Reading
 from tests.support import PAPER_INPUT, environment, shell, write
@@ -57,6 +61,86 @@ def test_a_report_is_replaced_on_exit_1_but_not_on_exit_2(rtm):
     assert rtm(f"{JOB} --report old.json --upper 1 -o new.csv").status == 1
     assert '"converged": false' in Path("old.json").read_text()
     assert not Path("new.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["csv.gz", *WRITTEN])
+def test_a_full_disk_keeps_the_old_file(rtm, name):
+    """A limit on the size of files cuts a write short, as a full disk does."""
+    resource = pytest.importorskip("resource")
+    cells = [f"a{i},b{j},{(i + 1) / (j + 7)}\n" for i in range(20) for j in range(20)]
+    write("t.csv", "".join(["a,b,value\n", *cells]))
+    assert rtm(f"{JOB} -o whole.{name}").status == 0
+    size = Path(f"whole.{name}").stat().st_size
+    write(f"kept.{name}", "old")
+    before = sorted(Path().iterdir())
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for room in (size // 2 // 80 * 80, size - 1):  # the cards of an xpt file have 80 bytes
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            ran = rtm(f"{JOB} -o kept.{name}")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert ran.fails(2, f"kept.{name}", "cannot be written", os.strerror(errno.EFBIG))
+        assert Path(f"kept.{name}").read_text() == "old"
+        assert sorted(Path().iterdir()) == before
+
+
+@pytest.mark.parametrize("name", ["dta", "sav", "xpt", "xlsx", "omx"])
+def test_what_another_library_wrote_is_read_back(rtm, monkeypatch, name):
+    def doubling(owner, method, spoil):
+        real = getattr(owner, method)
+        monkeypatch.setattr(owner, method, lambda *given, **named: spoil(real, *given, **named))
+
+    def frame(real, data, *rest, **named):
+        return real(data.assign(value=2 * data["value"]), *rest, **named)
+
+    for method in ("write_dta", "write_sav", "write_xport"):
+        doubling(pyreadstat, method, frame)
+    doubling(Worksheet, "write_number", lambda real, *given: real(*given[:-1], 2 * given[-1]))
+    doubling(h5py.Group, "create_dataset", lambda real, *at, data, **_: real(*at, data=2 * data))
+    write("t.csv", "from,to,value\n1,1,1\n1,2,2\n2,1,3\n2,2,4\n")
+    assert rtm(f"{JOB} -o new.{name}").fails(2, "does not read back", "value")
+    assert not Path(f"new.{name}").exists()
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("held", ["old.json", "changes.csv", "result.csv"])
+def test_if_one_target_cannot_be_replaced_none_is(rtm, monkeypatch, held, has_links):
+    def refusing(real):
+        def call(source, target, **named):
+            if held in (Path(source).name, Path(target).name):
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return real(source, target, **named)
+
+        return call
+
+    def no_link(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    write("changes.csv", "old")
+    write("result.csv", "old")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    monkeypatch.setattr(os, "replace", refusing(os.replace))
+    monkeypatch.setattr(os, "rename", refusing(os.rename))
+    if not has_links:
+        monkeypatch.setattr(os, "link", no_link)
+    ran = rtm(f"{JOB} --report new.json --report old.json --changes changes.csv -o result.csv")
+    assert ran.fails(2, held, "close it")
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_workbook_of_several_sheets_is_not_replaced(rtm):
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        for title in ("result", "Notes"):
+            book.add_worksheet(title).write(0, 0, "mine")
+    before = Path("book.xlsx").read_bytes()
+    for output in ("-o book.xlsx", "-o book.xlsx --format csv", "--changes book.xlsx"):
+        assert rtm(f"{JOB} {output}").fails(2, "book.xlsx", "'Notes'", "lost")
+    assert Path("book.xlsx").read_bytes() == before
+
+    assert rtm(f"{JOB} -o one.xlsx::sheet=Mine").status == 0
+    assert rtm(f"{JOB} -o one.xlsx").status == 0
 
 
 def test_the_old_column_keeps_its_digits(rtm):

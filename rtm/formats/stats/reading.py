@@ -29,9 +29,9 @@ _FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, O
 
 def read_data_set(package: Package, data: bytes, name: str, reading: Reading) -> Sheet:
     """The sheet of a data set. It shows codes, unless `reading` asks for their value labels."""
-    _, described = _load(package, data, name, reading, metadataonly=True)
+    _, described = load(package, data, name, reading, metadataonly=True)
     refuse_too_many_fields(described.number_rows or 0, described.number_columns, name)
-    cells, metadata = _load(package, data, name, reading)
+    cells, metadata = load(package, data, name, reading)
     if (described.number_rows or 0) > (metadata.number_rows or 0):
         raise cut_short(
             name, f"after {metadata.number_rows:,} of {described.number_rows:,} records"
@@ -62,7 +62,7 @@ def cut_short(name: str, place: str) -> InputError:
     return InputError(f"{name}: is damaged or cut short ({place})", "save or fetch it again")
 
 
-def _load(
+def load(
     package: Package, data: bytes, name: str, reading: Reading, **more: Any
 ) -> tuple[Any, Any]:
     # Older files do not name their encoding, which is then nearly always that of Windows.

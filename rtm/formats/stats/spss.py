@@ -48,6 +48,7 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
         for name, ranges in data_set.of_this_package("missing_ranges").items()
     }
     return written(
+        _PACKAGE,
         pyreadstat.write_sav,
         data_set,
         target,

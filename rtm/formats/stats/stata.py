@@ -54,6 +54,7 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
         if labelled := [key for key in labels if isinstance(key, str)]:
             letters[name] = sorted({*letters.get(name, []), *labelled})
     return written(
+        _PACKAGE,
         pyreadstat.write_dta,
         data_set,
         target,

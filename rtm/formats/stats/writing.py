@@ -16,12 +16,15 @@ import pyarrow as pa
 import pyreadstat
 
 from rtm.errors import InputError
-from rtm.formats.batches import stored_field
+from rtm.formats.batches import check_read_back, stored_field
 from rtm.formats.columns import Columns
-from rtm.formats.stats.package import Dictionary, letters_of
+from rtm.formats.stats.package import Dictionary, Package, letters_of
+from rtm.formats.stats.reading import load
 from rtm.formats.target import Target
 from rtm.messages.prose import listing, quoted
+from rtm.reading.sheet import Reading
 from rtm.reading.typed import as_text
+from rtm.streams.replacing import naming_failures
 
 _HEADER_BYTES = 800
 """How far into a file the time of its writing may stand."""
@@ -141,30 +144,40 @@ def _as_series(cells: pa.Array, has_letters: bool) -> pd.Series:
 
 
 def written(
+    package: Package,
     write: Callable[..., None],
     data_set: DataSet,
     target: Target,
     stamp: tuple[bytes, bytes],
     **more: Any,
 ) -> bytes:
-    """The file that one of pyreadstat's writers makes.
+    """The file that one of pyreadstat's writers makes, which it can do only on a disk.
 
     `stamp` is a regular expression for the time in its header, and what is to stand there instead,
     since the same result must give the same bytes.
     """
-    with tempfile.TemporaryDirectory() as folder:
+    draft = f"{target.name} (its draft in the folder for temporary files)"
+    with naming_failures(draft), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "result")
+        label = data_set.of_file("file_label") or ""
         try:
-            write(
-                data_set.frame,
-                path,
-                file_label=data_set.of_file("file_label") or "",
-                column_labels=data_set.labels,
-                **more,
-            )
+            write(data_set.frame, path, file_label=label, column_labels=data_set.labels, **more)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise InputError(
                 f"{target.name}: cannot hold the result ({error})", "write another format"
             ) from None
-        data = path.read_bytes()
+        finally:
+            # pyreadstat may stop at a full disk without a word. One more byte finds that out.
+            with path.open("ab") as file:
+                file.write(b" ")
+        data = path.read_bytes()[:-1]
+    _read_back(package, data, data_set.frame, target.name)
     return re.sub(*stamp, data[:_HEADER_BYTES]) + data[_HEADER_BYTES:]
+
+
+def _read_back(package: Package, data: bytes, frame: pd.DataFrame, name: str) -> None:
+    figures = list(frame.select_dtypes(float))
+    cells, _ = load(package, data, name, Reading(), usecols=figures or None)
+    for heading in figures:
+        found = pd.to_numeric(pd.Series(cells[heading]), errors="coerce")
+        check_read_back(found, frame[heading], name, heading)

@@ -54,6 +54,7 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
     data_set = data_set_of(records, columns, target, _NAMING)
     member = data_set.of_file("table_name") or "RESULT"
     return written(
+        _PACKAGE,
         pyreadstat.write_xport,
         data_set,
         target,

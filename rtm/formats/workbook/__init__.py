@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 
 from rtm.errors import InputError
-from rtm.formats.batches import decode, encode
+from rtm.formats.batches import check_read_back, decode, encode
 from rtm.formats.columns import Columns, heading_rows
 from rtm.formats.target import Target
 from rtm.formats.workbook.cells import Source, read_cells, refusing_damage
@@ -41,6 +41,7 @@ NARROWEST = 14
 WIDEST = 50
 PADDING = 2
 
+RESULT_TITLE = "result"
 _TITLE = re.compile(r"(?!')[^\[\]:*?/\\\x00-\x1f]{1,31}(?<!')")
 _CREATED = datetime.datetime(1985, 1, 1)  # fixed, since the same result must give the same bytes
 
@@ -83,12 +84,14 @@ def writing(
             )
 
     yield append
-    stream.write(_as_workbook(headings, parts, target.part_name or "result"))
+    data = _as_workbook(headings, parts, target.part_name or RESULT_TITLE)
+    _read_back(data, pa.concat_tables(parts), len(headings), target.name)
+    stream.write(data)
 
 
-def check_title(title: str, path: str) -> None:
+def check_target(path: str, title: str | None) -> None:
     """Refuse a title that Excel would, and a workbook whose other sheets would be lost."""
-    if not _TITLE.fullmatch(title):
+    if title and not _TITLE.fullmatch(title):
         raise InputError(
             f"{path}: a sheet cannot be called {quoted(title)}",
             "use at most 31 characters, and none of [ ] : * ? / \\",
@@ -96,10 +99,12 @@ def check_title(title: str, path: str) -> None:
     if not Path(path).is_file() or not zipfile.is_zipfile(path):
         return
     with refusing_damage(path), zipfile.ZipFile(path) as archive:
-        others = [each for each in Parts(archive).sheet_paths if fold(each) != fold(title)]
-    if others:
+        titles = list(Parts(archive).sheet_paths)
+    if title is None and len(titles) <= 1:
+        return
+    if lost := [each for each in titles if fold(each) != fold(title or RESULT_TITLE)]:
         raise InputError(
-            f"{path}: has the sheet {quoted(others[0])}, which would be lost", "choose another name"
+            f"{path}: has the sheet {quoted(lost[0])}, which would be lost", "choose another name"
         )
 
 
@@ -116,6 +121,18 @@ def _as_workbook(rows_above: list[list[str]], parts: list[pa.Table], title: str)
             cells = [cell for part in parts for cell in part.column(column).to_pylist()]
             _write_column(sheet, column, headings, cells)
     return packed.getvalue()
+
+
+def _read_back(data: bytes, records: pa.Table, heading_count: int, name: str) -> None:
+    from python_calamine import CalamineWorkbook
+
+    sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0)
+    rows = sheet.to_python(skip_empty_area=False)[heading_count:]
+    for index, field in enumerate(records.schema):
+        if pa.types.is_floating(field.type):
+            cells: list[Any] = [np.nan if row[index] == "" else row[index] for row in rows]
+            cells += [np.nan] * (len(records) - len(rows))  # a blank line at the end is not kept
+            check_read_back(cells, records.column(index).to_numpy(), name, field.name)
 
 
 def _write_column(sheet: Any, column: int, headings: Sequence[str], body: list[Any]) -> None:
