@@ -74,7 +74,7 @@ def as_sheet(frame: Any, name: str, reading: Reading) -> Sheet:
         refuse_long_labels(cells, f"{name}: under {quoted(heading)}")
 
     if reading.value is not None:
-        reading = replace(reading, value=heading_of(reading.value))
+        reading = reading.having(value=heading_of(reading.value))
     facts = Facts(index_columns=_index_columns(frame, eager))
     return replace(Sheet.of_arrow(name, table, reading), facts=facts)
 

@@ -15,11 +15,12 @@ from rtm.api.files import is_path, spec_of
 from rtm.api.frame_io import FrameForm, as_eager, as_sheet
 from rtm.api.results import Result, result_of
 from rtm.api.spelling import Keywords, call_of, speaking
+from rtm.checklist import settle
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.notices import Notices
 from rtm.plan.labelled.statement import Statement, plan_of
-from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_OF_SERIES, VARIANCE_POWERS, Bound, Options
+from rtm.plan.options import VARIANCE_POWERS, Bound, Options, only_variance_rule
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources
 from rtm.reading.wishes import Timing, Wishes
@@ -67,6 +68,7 @@ def reconcile_frame(
             tables, a dict of lists says which table each is of.
         method: "ls", "raking", "ml" or "chi2".
         variance: "proportional", "equal", "squared", a number, or a frame laid out like `frame`.
+            A list may hold one rule or number, and frames, of which the last match counts.
         lower: A bound on every cell: a number, or a multiple of its start such as "0.3x".
         upper: Likewise.
         rules: Texts such as "[to=$k] = [from=$k]", or a `pathlib.Path` for a file of them.
@@ -132,7 +134,7 @@ def _margin_sheets(margins: Any, reading: Reading) -> list[Sheet]:
     sheets = []
     for table, frames in _by_table(margins).items():
         name = "margins" if table is None else f"margins[{table!r}]"
-        sheets += _sheets(frames, name, replace(reading, table=table))
+        sheets += _sheets(frames, name, reading.having(table=table))
     return sheets
 
 
@@ -161,23 +163,22 @@ def _planned(
         name: None if is_path(each) else as_eager(each, name) for name, each in frames.items()
     }
     tables = {
-        name: _table(frames[name], eager, name, replace(reading, **of_table), notices)
+        name: _table(frames[name], eager, name, reading.with_options(**of_table), notices)
         for name, eager in eagers.items()
     }
 
-    variance_is_rule = _is_rule(variance)
+    variances = list(variance) if isinstance(variance, list | tuple) else [variance]
     shared = Sources(
         table=next(iter(tables.values())),
         margins=_margin_sheets(margins, reading),
         lookups=_sheets(lookups, "lookups", reading),
-        variances=None if variance_is_rule else sheet_of(variance, "variance", reading),
+        variances=[sheet_of(each, "variance", reading) for each in variances if not _is_rule(each)],
         trees=[(k, sheet_of(tree, f"trees[{k!r}]", reading)) for k, tree in (trees or {}).items()],
     )
     wished = {key: options.pop(key) for key in ("complete", "only_missing", "subtotals")}
     wishes = Wishes(add=several(options.pop("add")), timing=timing, **wished)
     options["method"] = options["method"] or "ls"
-    default_variance = VARIANCE_OF_SERIES if timing else DEFAULT_VARIANCE
-    options["variance"] = variance if variance_is_rule else default_variance
+    options["variance"] = only_variance_rule(list(filter(_is_rule, variances)), bool(timing))
     options |= {side: Bound.of(options[side], side) for side in ("lower", "upper")}
 
     statement = Statement(
@@ -189,6 +190,7 @@ def _planned(
     # Whether the result will be rounded is not yet known, so its subtotals are watched in any case.
     posed = statement.posed(statement.read(notices), notices, is_rounded=True)
     plan = plan_of(posed, statement.options, notices)
+    settle(notices)
     return FrameForm(plan, posed.parts, eagers, into, isinstance(frame, Mapping))
 
 
@@ -197,7 +199,7 @@ def _table(
 ) -> Sheet | tuple[Table, list[Table]]:
     if eager is None:
         return read_table(spec_of(source, reading), notices)
-    return as_sheet(eager, name, replace(reading, layout="long"))
+    return as_sheet(eager, name, reading.having(layout="long"))
 
 
 def _rules(given: Sequence[Any] | str) -> list[Rule]:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from rtm.checklist import keeping_a_checklist
 from rtm.errors import Error, ReconcileWarning
 from rtm.messages.message import Placeholder, Setting, Spelling
 from rtm.messages.notices import Notices
@@ -82,7 +83,8 @@ def speaking(spelling: Spelling) -> Iterator[Notices]:
     """
     notices = Notices(spelling)
     try:
-        yield notices
+        with keeping_a_checklist():
+            yield notices
     except Error as error:
         error.respell(spelling)
         for text in notices.warnings:

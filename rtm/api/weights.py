@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -184,7 +184,7 @@ def weight(
         options |= {"lower": Bound.of(lower, "lower"), "upper": Bound.of(upper, "upper")}
         labels = unanswered if isinstance(unanswered, list | tuple | set) else [unanswered]
         plan = SurveyStatement(
-            records=sheet_of(records, "records", Reading(missing_as=missing_as)),
+            records=sheet_of(records, "records", Reading().with_options(missing_as=missing_as)),
             targets=list(_sheets(targets, "targets", Reading())),
             lookups=[sheet_of(each, f"lookups[{i}]", Reading()) for i, each in enumerate(lookups)],
             options=Options(method=method or DEFAULT_METHOD, **options),
@@ -241,8 +241,8 @@ def _sheets(given: Any, name: str, reading: Reading) -> Iterator[Sheet]:
         for index, each in enumerate(given):
             yield from _sheets(each, f"{name}[{index}]", reading)
     elif isinstance(given, Target):
-        reading = replace(reading, of=_heading(given.of), per=_heading(given.per))
-        reading = replace(reading, shares={True: "yes", False: "no", None: None}[given.shares])
+        reading = reading.having(of=_heading(given.of), per=_heading(given.per))
+        reading = reading.having(shares={True: "yes", False: "no", None: None}[given.shares])
         yield from _sheets(given.values, name, reading)
     elif isinstance(given, Mapping):
         for columns, values in given.items():
@@ -267,7 +267,7 @@ def _sheet_of_entry(columns: Any, values: Any, name: str, reading: Reading) -> S
         raise InputError(
             f"{name} is neither a number nor a dict of numbers by label", "correct it"
         ) from error
-    return Sheet.of_arrow(name, table, replace(reading, layout="long", value=heading))
+    return Sheet.of_arrow(name, table, reading.having(layout="long", value=heading))
 
 
 def _as_labels(labels: Sequence[Any]) -> pa.Array:

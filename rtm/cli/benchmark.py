@@ -20,7 +20,6 @@ from rtm.cli.shared_options import (
     reading_options,
 )
 from rtm.cli.writing import Writing
-from rtm.plan.options import VARIANCE_OF_SERIES
 from rtm.reading.wishes import CONVERSIONS, Timing
 
 
@@ -55,8 +54,7 @@ from rtm.reading.wishes import CONVERSIONS, Timing
     option(
         "--variance",
         "squared (the default) keeps rates of growth, and equal keeps differences. "
-        "Or proportional, a number, or a file by cell or by block.",
-        default=[VARIANCE_OF_SERIES],
+        "Or proportional, a number, or a file by cell or by block. Repeatable, for more files.",
         multiple=True,
         metavar="RULE|X|FILE",
     ),

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from rtm.checklist import settle
 from rtm.cli.console import DONE, NO, TROUBLE, fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, options, output_options
 from rtm.cli.request import Request
@@ -51,7 +52,9 @@ def check(
     with telling(quiet) as notices:
         statement = request.statement(notices)
         match = statement.posed(statement.read(notices), notices).match
-        found = verdict.check(LabelledPlan(match, request.options, notices), notices)
+        plan = LabelledPlan(match, request.options, notices)
+        settle(notices)
+        found = verdict.check(plan, notices)
         with open_output(output) as stream:
             stream.write(f"{_as_text(found, format_name)}\n".encode(errors="replace"))
         fail_on_warnings(notices, strict and found.feasible)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from rtm import formats
+from rtm.checklist import settle, tick
 from rtm.cli import tables
 from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
@@ -50,9 +51,8 @@ def convert(
     With -o NAME.rtmdat, a grid with its totals becomes the input of the 1985 programmes.
     """
     is_rtmdat = format_name == RTMDAT or (not format_name and rtmdat.is_named_so(output or ""))
-    has_variances = (
-        given["variance"][-1] != DEFAULT_VARIANCE or given["margin_variance"] is not None
-    )
+    other_variances = set(given["variance"]) - {DEFAULT_VARIANCE}
+    has_variances = other_variances or given["margin_variance"] is not None
     if has_variances and not is_rtmdat:
         raise click.UsageError("--variance and --margin-variance are for an rtmdat file")
 
@@ -69,6 +69,7 @@ def convert(
             table, origin = as_read(request.files.table, notices)
             target = replace(target, origin=origin, notices=notices)
             columns = _columns(table, layout, target)
+            settle(notices)
             fail_on_warnings(notices, strict)
             tables.write(columns, target, bool(format_name))
 
@@ -80,6 +81,8 @@ def _as_rtmdat(request: Request, notices: Notices) -> str:
         notices.note(f"{table.source}: its grand total is left out, as rtmdat has no place for one")
     cells = Cells(table.values, listed=None, **table.extras)
     posed = pose((len(table),), cells, [], request.options, has_negative_cells=True)
+    tick("variance", "margin_variance")
+    settle(notices)
     return rtmdat.as_text(table, posed.variances, inputs.margins, request.options.margin_variance)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
+from rtm.checklist import keeping_a_checklist
 from rtm.errors import InputError
 from rtm.formats import NAME_BY_EXTENSION, extension_of
 
@@ -50,8 +51,19 @@ def options(heading: str, *declarations: Declaration) -> Decorator:
 
 class _Option(click.Option):
     def __init__(self, *arguments: Any, heading: str, **settings: Any) -> None:
+        if not (settings.get("multiple") or settings.get("is_flag")):
+            # click would let the last of several values win.
+            default = [settings["default"]] if "default" in settings else []
+            settings |= {"multiple": True, "default": default, "callback": _only_value}
         super().__init__(*arguments, **settings)
         self.heading = heading
+
+
+def _only_value(_context: click.Context, option: click.Parameter, values: Sequence[Any]) -> Any:
+    first, *others = dict.fromkeys(values or [None])
+    if others:
+        raise click.UsageError(f"{option.opts[-1]} is given twice, as {first} and as {others[0]}")
+    return first
 
 
 class Command(click.Command):
@@ -61,6 +73,10 @@ class Command(click.Command):
         """The `commonest` options are listed first, in that order, and not under their headings."""
         super().__init__(*arguments, **settings)
         self._commonest = commonest
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with keeping_a_checklist():
+            return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         listed = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import click
 
+from rtm.checklist import settle
 from rtm.cli.console import DONE, NO, telling
 from rtm.cli.declaring import INPUT_FILE, Command, choose_format, option, options, output_options
 from rtm.cli.spelling import as_typed
@@ -61,6 +62,7 @@ def diff(
     with telling(quiet) as notices:
         compare = _in_folders if any(map(_is_batch, paths)) else _in_files
         found = list(compare(paths, allowance, notices))
+        settle(notices)
 
     text = io.StringIO()
     if format_name == "csv":

@@ -12,6 +12,7 @@ from typing import Any
 import click
 import numpy as np
 
+from rtm.checklist import refuse_unused, tick
 from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, options, output_options
 from rtm.cli.request import Files
@@ -21,6 +22,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, harmless, listing, quoted
 from rtm.reading.description import Description, Field, describe_sheet, describe_tables
 from rtm.reading.inputs import gather
+from rtm.reading.keys import ROLE_KEYS
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Sources
 from rtm.reading.wishes import Wishes
@@ -64,6 +66,9 @@ def inspect(
             if not output:  # a file is replaced only on success
                 _write(_descriptions(files, sources, None), None, format_name)
             raise
+        for spec in [files.table, *files.margins]:  # their part in a problem is shown as it is
+            tick(*map(spec.reading.entries.get, ROLE_KEYS))
+        refuse_unused()
         _write(_descriptions(files, sources, matched), output, format_name)
         fail_on_warnings(notices, strict)
 

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from rtm import report
+from rtm.checklist import settle
 from rtm.cli.changes import open_changes
 from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if_no
 from rtm.cli.declaring import command_line
@@ -64,6 +65,7 @@ def carry_out(request: Request, writing: Writing) -> None:
 
         keep_whole = bool(writing.advance_estimate)
         plan, parts, chosen_records = _plan(statement, inputs, writing, notices, keep_whole)
+        settle(notices)
         outputs = list(zip(parts, targets))
         with (
             open_destination(plan, writing, outputs, chosen_records, notices, batch) as destination,

@@ -16,9 +16,9 @@ from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.plan.labelled.statement import Statement
-from rtm.plan.options import DEFAULT_VARIANCE, VARIANCE_OF_SERIES, VARIANCE_POWERS, Bound, Options
+from rtm.plan.options import VARIANCE_POWERS, Bound, Options, only_variance_rule
 from rtm.reading.keys import FileSpec, parse_spec, with_setting
-from rtm.reading.sheet import Reading, Sheet
+from rtm.reading.sheet import Reading
 from rtm.reading.sources import Sources
 from rtm.reading.wishes import Timing, Wishes
 from rtm.rules.syntax import parse_rules, read_rules
@@ -26,12 +26,15 @@ from rtm.streams.input import STANDARD_STREAM
 from rtm.tables.labels import fold
 
 _FOR_EVERY_FILE = ("total_label", "delimiter", "decimal_mark", "encoding")
+"""These settle doubts wherever they arise, so they are merely redundant where there are none."""
 _FOR_THE_TABLE = ("value", "missing_as", "duplicates")
 
 
 def table_reading(given: dict[str, Any]) -> Reading:
     """How the options say that the table is to be read."""
-    return _reading(given, _FOR_EVERY_FILE + _FOR_THE_TABLE)
+    of_table = vars(_reading(given, _FOR_THE_TABLE))
+    reading = _reading(given, _FOR_EVERY_FILE)
+    return reading.with_options(**{key: of_table[key] for key in _FOR_THE_TABLE})
 
 
 def _reading(given: dict[str, Any], keys: Sequence[str]) -> Reading:
@@ -68,7 +71,7 @@ class Files:
         tables = given["tables"] if "tables" in given else [given["table"]]
         return Files(
             tables=[parse_spec(text, table_reading(given)) for text in tables],
-            trees=[_tree(text, reading) for text in given.get("trees", ())],
+            trees=[_tree(text, reading) for text in dict.fromkeys(given.get("trees", ()))],
             rules=given.get("rule_files", ()),
             margins=[parse_spec(text, reading) for text in given.get("margins", ())],
             lookups=[parse_spec(text, reading) for text in given.get("lookups", ())],
@@ -104,18 +107,9 @@ class Files:
             margins=[read_sheet(spec) for spec in self.margins],
             lookups=[read_sheet(spec) for spec in self.lookups],
             trees=[(name, read_sheet(spec)) for name, spec in self.trees],
+            variances=[read_sheet(spec) for spec in self.variances],
         )
-        variances = [read_sheet(spec) for spec in self.variances]
-        return {
-            name: replace(shared, table=table, variances=_variances_of(name, variances))
-            for name, table in zip(self.names, tables)
-        }
-
-
-def _variances_of(table: str, sheets: Sequence[Sheet]) -> Sheet | None:
-    """The last sheet that names the table; or else the last of all, to be used if it fits."""
-    own = [sheet for sheet in sheets if fold(sheet.reading.table or "") == fold(table)]
-    return (own or sheets)[-1] if sheets else None
+        return {name: replace(shared, table=table) for name, table in zip(self.names, tables)}
 
 
 def _stem(path: str) -> str:
@@ -144,15 +138,12 @@ class Request:
         chosen = {name: given[name] for name in Options.names() if name in given}
         chosen["lower"] = _lower_bound(given.get("lower"), given.get("nonnegative", False))
         chosen["upper"] = Bound.of(given.get("upper"), "upper")
-        *earlier, last = given["variance"]
-        rule, file = _rule_or_file(last, reading)
-        default = VARIANCE_OF_SERIES if timing else DEFAULT_VARIANCE
-        chosen["variance"] = default if rule is None else rule
+        rules_or_files = [_rule_or_file(text, reading) for text in given["variance"]]
+        variances = [each for each in rules_or_files if isinstance(each, FileSpec)]
+        rules = [each for each in rules_or_files if not isinstance(each, FileSpec)]
+        chosen["variance"] = only_variance_rule(rules, are_series=bool(timing))
         if timing:
             chosen["method"] = "ls"
-        # The last one counts, as with any option, but each table may have a file of its own.
-        variances = [parse_spec(text, reading) for text in earlier if "::table=" in text]
-        variances += [file] if file else []
         return Request(
             files=replace(Files.of(given), variances=variances),
             options=Options(**chosen),
@@ -185,12 +176,12 @@ def _lower_bound(text: str | None, nonnegative: bool) -> Bound | None:
     return bound or Bound(0.0, is_multiple=False)
 
 
-def _rule_or_file(text: str, reading: Reading) -> tuple[str | float | None, FileSpec | None]:
+def _rule_or_file(text: str, reading: Reading) -> str | float | FileSpec:
     """What --variance means: a rule, a number, or a file, whose blanks take the default rule."""
     if text in VARIANCE_POWERS:
-        return text, None
+        return text
     try:
-        return float(text), None
+        return float(text)
     except ValueError:
         spec = parse_spec(text, reading)
     if spec.path != STANDARD_STREAM and not exists(spec.path):  # noqa: PTH110 - Path raises if long
@@ -198,4 +189,4 @@ def _rule_or_file(text: str, reading: Reading) -> tuple[str | float | None, File
             f"--variance {quoted(text)} is no rule, number or file",
             f"the rules are {listing(list(VARIANCE_POWERS))}",
         )
-    return None, spec
+    return spec

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from rtm import formats
+from rtm.checklist import settle
 from rtm.cli import tables
 from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
@@ -57,6 +58,7 @@ def score(
         label_columns = [proportions_of, by]
         estimated = tables.as_table(estimate_sheet, [truth_sheet], label_columns, notices)
         true = tables.as_table(truth_sheet, [estimate_sheet], label_columns, notices)
+        settle(notices)
         scores = measures.score(estimated, true, proportions_of, odds_ratio, by, notices)
         fail_on_warnings(notices, given["strict"])
         tables.write(Layout().columns(scores), target, bool(given["format_name"]))

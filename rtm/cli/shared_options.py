@@ -8,7 +8,7 @@ from rtm.cli.declaring import INPUT_FILE, Declaration, Decorator, option, option
 from rtm.core.distances import METHODS
 from rtm.core.limits import DEFAULT_MAX_ITERATIONS
 from rtm.core.tolerances import DEFAULT_TOLERANCE
-from rtm.plan.options import DEFAULT_VARIANCE, SCALINGS
+from rtm.plan.options import SCALINGS
 from rtm.reading.wishes import SUBTOTALS
 from rtm.run.solving import MOST_DECIMALS
 
@@ -22,8 +22,7 @@ MARGIN = option(
 VARIANCE = option(
     "--variance",
     "Of cells that have none: proportional (the default), equal, squared, a number, "
-    "or a file by cell or by block.",
-    default=[DEFAULT_VARIANCE],
+    "or a file by cell or by block. Repeatable, for more files.",
     multiple=True,
     metavar="RULE|X|FILE",
 )

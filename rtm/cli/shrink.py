@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from rtm import formats
+from rtm.checklist import settle
 from rtm.cli import tables
 from rtm.cli.console import fail_on_warnings, telling, writing_even_if_no
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
@@ -54,6 +55,7 @@ def shrink(
         raise click.UsageError("the report of shrink is JSON, so its name must end with .json")
     with telling(given["quiet"]) as notices, writing_even_if_no() as batch:
         table = tables.as_table(read_sheet(spec), [], [area, outcome], notices)
+        settle(notices)
         estimates, parameters = model.shrink(table.summed(), area, outcome, notices)
         if report:
             text = json.dumps(parameters, ensure_ascii=False, indent=2)

@@ -27,7 +27,7 @@ FLAGS = "OBS_FLAG"  # as in Eurostat's SDMX-CSV
 
 def read(data: bytes, name: str, reading: Reading) -> Sheet:
     """The long sheet of a file; or a plain grid, if the user or its first record says so."""
-    text = delimited.read(data, name, replace(reading, delimiter="\t"))
+    text = delimited.read(data, name, reading.having(delimiter="\t"))
     records = delimited.filled_records(text)
     packed, *across = records.columns
     side_names, _, top_name = packed.name.partition("\\")

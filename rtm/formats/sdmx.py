@@ -49,7 +49,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
 
     # The format prescribes the point, unless the delimiter shows that it has been localised.
     mark = reading.decimal_mark or ("." if text.facts.delimiter == "," else None)
-    reading = replace(reading, value=None, decimal_mark=mark)
+    reading = reading.having(value=None, decimal_mark=mark)
     return Sheet.declared(name, columns, records.lines, reading, text.facts)
 
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+from rtm.checklist import expect_options
 from rtm.core.distances import METHODS, Distance
 from rtm.core.limits import DEFAULT_MAX_ITERATIONS, Limits
 from rtm.core.tolerances import DEFAULT_TOLERANCE, LARGEST_NUMBER
 from rtm.errors import InputError
-from rtm.messages.message import setting
+from rtm.messages.message import Message, setting
 from rtm.messages.prose import listing, suggestion
 
 VARIANCE_POWERS = {"proportional": 1, "equal": 0, "squared": 2}
@@ -21,6 +22,11 @@ DEFAULT_VARIANCE = "proportional"
 VARIANCE_OF_SERIES = "squared"
 """The default for time series, which keeps their rates of growth."""
 SCALINGS = ("first", "table", "total")
+FOR_THE_ENGINE = (
+    *("method", "variance", "lower", "upper", "zeros", "scale_margins", "max_gap"),
+    *("keep_going", "tolerance", "max_iterations"),
+)
+"""The options that every plan hands on with each of its problems."""
 
 TIGHTEST_TOLERANCE = 1e-15  # a few units in the last place of a float
 LOOSEST_TOLERANCE = 0.1
@@ -106,6 +112,14 @@ class Options:
             raise InputError(f"there is no option {unknown[0]!r}{nearest}", "remove it")
         return Options(**given)
 
+    def put_on_checklist(self) -> None:
+        without_margin = Message(
+            setting("margin_variance") + " has no effect, as no margin is given",
+            "leave it out",
+            "give a total its variance with " + setting("total_variance"),
+        )
+        expect_options(self, margin_variance=without_margin)
+
     @property
     def distance(self) -> Distance:
         multiples = (b.value if b and b.is_multiple else None for b in (self.lower, self.upper))
@@ -124,6 +138,18 @@ class Options:
     def sets_variances(self) -> bool:
         """Whether they ask for any variances but the default ones."""
         return bool(self.margin_variance) or self.variance != DEFAULT_VARIANCE
+
+
+def only_variance_rule(given: Sequence[str | float], are_series: bool) -> str | float:
+    """The rule or number for the cells that no file gives a variance."""
+    default = VARIANCE_OF_SERIES if are_series else DEFAULT_VARIANCE
+    rule, *others = dict.fromkeys(given or [default])
+    if others:
+        raise InputError(
+            setting("variance") + f" is both {rule} and {others[0]}",
+            "give one rule or number, and files for the cells that differ from it",
+        )
+    return rule
 
 
 def _require_choice(name: str, given: object, choices: Collection[str]) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Flags, Floats, Integers, first_index, ratio
 from rtm.core.codes import combine, sum_by
 from rtm.errors import InputError
@@ -97,6 +98,7 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
 
     margin_sums = _earliest_known_sums(totals.margins, grouping)
     if options.scale_table:
+        tick("scale_table")
         factors = _factors(margin_sums, table_sums, setting("scale_table", True), first.name)
         return Scale(is_common=True, table_factors=factors)
 

@@ -51,6 +51,7 @@ _WITH_UNIT = _compiled(DIGITS + UNIT)
 _REMARK = re.compile(
     r"(.*[\s_.])?(flags?|status|notes?|footnotes?|remarks?|comments?|symbol|anm\.?|bemerkung)"
 )
+_DESCRIPTION = re.compile(r"(.*[\s_.])?(name|label|title|description|text)([\s_.].*)?")
 
 
 class Kind(Enum):
@@ -90,6 +91,11 @@ def looks_numeric(text: str) -> bool:
 def has_unit(text: str) -> bool:
     """Whether a text is a number and a short word, such as '36 kg'."""
     return len(text) < _TOO_LONG_FOR_A_NUMBER and bool(_WITH_UNIT.fullmatch(text))
+
+
+def is_named_as_description(name: str) -> bool:
+    """Whether a heading is that of remarks, or of the names that go with some codes."""
+    return is_named_as_remark(name) or bool(_DESCRIPTION.fullmatch(fold(name)))
 
 
 def is_named_as_remark(name: str) -> bool:

@@ -33,10 +33,11 @@ def cleaned(table: Table, reading: Reading) -> Table:
 
 def filled(table: Table, is_missing: Flags, reading: Reading) -> Table:
     """The table with the user's value for what is missing. It is an error if there is none."""
+    missing_as = reading.missing_as  # which is redundant, but not unused, if nothing is missing
     first = first_index(is_missing)
     if first is None:
         return table
-    if reading.missing_as is None:
+    if missing_as is None:
         cell = describe(table.dimensions, first)
         how_many = counted(int(is_missing.sum()), "such cell")
         raise InputError(
@@ -44,7 +45,7 @@ def filled(table: Table, is_missing: Flags, reading: Reading) -> Table:
             f"({how_many} in all)",
             *_remedies_for_missing(table, is_missing, first),
         )
-    return replace(table, values=np.where(is_missing, reading.missing_as, table.values))
+    return replace(table, values=np.where(is_missing, missing_as, table.values))
 
 
 def _remedies_for_missing(table: Table, is_missing: Flags, first: int) -> list[Words]:

@@ -180,15 +180,15 @@ def _stated(roles: Roles, tables: Sequence[Table]) -> Reading:
     facts = roles.cut.facts
     reading = roles.stated()
     if facts.delimiter not in (None, ","):
-        reading = replace(reading, delimiter=facts.delimiter)
+        reading = reading.having(delimiter=facts.delimiter)
     if facts.assumed_encoding:
-        reading = replace(reading, encoding=facts.assumed_encoding)
+        reading = reading.having(encoding=facts.assumed_encoding)
     if tables and not facts.merges and _has_filled_blanks(roles, tables[0]):
-        reading = replace(reading, blanks="ditto")
+        reading = reading.having(blanks="ditto")
     if tables and tables[0].grid and not reading.dim:
         across = tables[0].dimensions[-tables[0].grid.across :]
         if not any(dimension.name in tables[0].unnamed for dimension in across):
-            reading = replace(reading, across=tuple(dimension.name for dimension in across))
+            reading = reading.having(across=tuple(dimension.name for dimension in across))
     return reading
 
 

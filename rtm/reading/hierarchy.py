@@ -2,38 +2,81 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from rtm.checklist import excuse_column, expect, expect_column, tick
+from rtm.errors import InputError
+from rtm.messages.message import FILE, Placeholder, file_setting, setting
 from rtm.messages.notices import Notices
+from rtm.messages.prose import quoted
+from rtm.reading.cells import is_named_as_description
 from rtm.reading.cleaning import filled, without_repeats
 from rtm.reading.cutting import cut_sheet
-from rtm.reading.sheet import Reading
-from rtm.reading.sources import Sources, as_labels
+from rtm.reading.naming import are_words
+from rtm.reading.sheet import Reading, Sheet
+from rtm.reading.sources import Sources, TreeEntry, as_labels
 from rtm.tables.aggregates.marks import Marks
 from rtm.tables.found_trees import found_trees
-from rtm.tables.labels import fold, shared
+from rtm.tables.labels import Dimension, fold, shared
 from rtm.tables.levels import Levels
 from rtm.tables.subtotals import with_margins_only
 from rtm.tables.table import Table
 from rtm.tables.totals import Bordered
 from rtm.tables.trees import Tree
 
+_LEVEL_HEADING = re.compile("level|depth|niveau|ebene", re.IGNORECASE)
+
 
 def read_trees(sources: Sources, table: Table, notices: Notices) -> tuple[Table, dict[str, Tree]]:
     """The trees of the table's dimensions, and the table with a grid's axes named after them."""
-    trees = {}
+    trees: dict[str, Tree] = {}
     for name, sheet in sources.trees:
-        tree = Tree(as_labels(cut_sheet(sheet), notices), name)
+        tree = _read_tree(sheet, name, notices)
         if not table.get(name) and table.unnamed:
             axis = max(map(table.require, table.unnamed), key=lambda d: shared(tree.nodes, d))
             if 2 * shared(tree.nodes, axis) > len(axis.labels):
                 table = table.with_axis_named(axis.name, name)
-        if table.get(name):
-            trees[fold(name)] = tree
+        if not table.get(name):  # though another table may have it
+            expect(TreeEntry(name, sheet.name), table.lack_of(name))
+            continue
+        if first := trees.get(fold(name)):
+            raise InputError(
+                setting("trees") + f" gives {quoted(name)} both {first.source} and {tree.source}",
+                "give one of them as a " + setting("lookups", FILE),
+                "give each to one table with " + file_setting("table", Placeholder("NAME")),
+            )
+        tick(TreeEntry(name, sheet.name))
+        trees[fold(name)] = tree
     return table, trees
+
+
+def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
+    file = as_labels(cut_sheet(sheet), notices)
+    tree = Tree(file, name)
+    for column in file.dimensions:
+        expect_column(file.source, column.name, "is neither the labels nor their parents")
+        if column in tree.columns:
+            tick((file.source, column.name))
+        elif _only_describes(column, *tree.columns):
+            excuse_column(file.source, column.name, "which only describes the labels")
+    return tree
+
+
+def _only_describes(column: Dimension, children: Dimension, parents: Dimension) -> bool:
+    """Whether a column has levels or names, or is blank. Signs or fractions would change a sum."""
+    if _LEVEL_HEADING.search(column.name) or is_named_as_description(column.name):
+        return True
+    if column.blanks().all():
+        return True
+    # Two words, such as add and subtract, are no names. But names may repeat, as 'Other' does.
+    if len(column.labels) <= 2 or not are_words(column):
+        return False
+    names_parents = column.follows(parents) and parents.follows(column)
+    return names_parents or 2 * len(column.labels) > len(children.labels)
 
 
 def levels_of(

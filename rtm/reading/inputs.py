@@ -12,19 +12,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Flags
 from rtm.core.codes import first_of_each
-from rtm.errors import InputError
 from rtm.messages.message import Words, setting
 from rtm.messages.notices import Notices
 from rtm.reading.cleaning import cleaned, completed, filled, without_repeats
 from rtm.reading.facts import Origin
 from rtm.reading.margins import clean_margins, tell_of_empty_sums
-from rtm.reading.naming import name_dimensions, refuse_two_for_one_axis
+from rtm.reading.naming import name_dimensions, refuse_two_for_one_axis, with_lookups_matched
 from rtm.reading.series import name_margins_of_series
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, read_lookups, read_table
-from rtm.reading.variances import is_by_block, read_spreads, with_variances
+from rtm.reading.variances import (
+    RELIABILITIES,
+    is_by_block,
+    read_spreads,
+    with_spreads,
+    with_variances,
+)
 from rtm.reading.vetting import warn_of_suspects
 from rtm.reading.wishes import Wishes
 from rtm.tables.aggregates.precision import FLOAT_ERROR
@@ -88,15 +94,13 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
     if wishes.timing:
         sources = replace(sources, are_series=True)
     reading = sources.table_reading
-    for sheet in sources.margins:
-        if sheet.reading.of or sheet.reading.per:
-            raise InputError(
-                f"{sheet.name}: of= and per= are for survey records", "use `rtm weight`"
-            )
     lookups = read_lookups(sources, notices)
     of_trees = [Dimension.of(name, texts([])) for name, _ in sources.trees]
     known = [*lookups.columns, *wishes.named_dimensions(), *of_trees]
     table, margins = read_table(sources, known, notices)
+    headings = [column.name for cut in sources.margin_cuts for column in cut.columns]
+    lookups = with_lookups_matched(lookups, table, [*headings, *wishes.in_rules], notices)
+    lookups.excuse_spare_columns()
 
     origin = sources.table.facts.origin if isinstance(sources.table, Sheet) else None
     addressed = None if table.columns is None else table
@@ -109,14 +113,15 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
         total_labels=reading.total_labels,
     )
     if wishes.only_missing:
+        tick("only_missing")
         inputs = replace(inputs, table=_with_blanks_marked(table, "is_missing"))
-        reading = replace(
-            reading, missing_as=1.0 if reading.missing_as is None else reading.missing_as
+        reading = reading.having(
+            missing_as=1.0 if reading.missing_as is None else reading.missing_as
         )
     elif wishes.timing and reading.missing_as is None and np.isnan(table.values).any():
         # A series may start late or end early. A blank within one is refused later.
         inputs = replace(inputs, table=_with_blanks_marked(table, "is_absent"))
-        reading = replace(reading, missing_as=0.0)
+        reading = reading.having(missing_as=0.0)
 
     totals = None
     if sources.trees or wishes.subtotals or (wishes.only_missing and sources.margins):
@@ -141,12 +146,11 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
         _, timeless, timed = name_margins_of_series(table, inputs.margins, lookups, wishes, notices)
         inputs = replace(inputs, margins=timeless, timed_margins=timed, leeways=())
     if wishes.complete:
+        tick("complete")
         table = completed(table, lookups.summed_by(inputs.margins, table), notices)
     inputs = replace(inputs, table=table)
-    if sources.variances:
-        inputs = _with_variance_sheet(
-            inputs, _with_total_labels(sources.variances, totals), notices
-        )
+    for sheet in reversed(sources.variances):  # each fills only what is still blank
+        inputs = _with_variance_sheet(inputs, _with_total_labels(sheet, totals), notices)
     return inputs
 
 
@@ -169,8 +173,11 @@ def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inpu
     whole, _ = with_variances(as_cells, whole, [], inputs.lookups, {})
     levels = replace(inputs.levels, whole=whole)
     padding = (0, len(inputs.table) - len(levels.body))  # for the cells of `complete`
-    extras = {k: np.pad(v, padding, constant_values=np.nan) for k, v in levels.body.extras.items()}
-    return replace(inputs, table=replace(inputs.table, extras=extras), levels=levels)
+    table = inputs.table
+    for kind in RELIABILITIES & levels.body.extras.keys():
+        of_cells = np.pad(levels.body.extras[kind], padding, constant_values=np.nan)
+        table = with_spreads(table, of_cells, kind)
+    return replace(inputs, table=table, levels=levels)
 
 
 def _are_only_of_cells(spreads: Table, inputs: Inputs) -> bool:
@@ -195,6 +202,7 @@ def _with_levels(
     if not levels.is_total.any():
         return inputs
 
+    tick("subtotals")
     levels = levels.renamed(levels.whole.named_like(inputs.table))
     # A subtotal that is published is held, as any cell is, if only the missing are to move.
     has_other_targets = (sources.margins or wishes.has_rules) and not wishes.only_missing
@@ -282,7 +290,7 @@ def _with_total_labels(variances: Sheet, totals: Bordered | None) -> Sheet:
         is_category = np.zeros(len(dimension.labels), dtype=bool)
         is_category[dimension.codes[~totals.is_total]] = True
         labels.extend(dimension.labels.filter(~is_category).to_pylist())
-    return replace(variances, reading=replace(variances.reading, total_label=tuple(labels)))
+    return replace(variances, reading=variances.reading.having(total_label=tuple(labels)))
 
 
 def _with_margin_sheets(

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rtm.checklist import expect, tick
 from rtm.core.tolerances import LARGEST_NUMBER
 from rtm.errors import InputError
+from rtm.messages.message import setting
 from rtm.messages.prose import figure, listing, quoted, suggestion
 from rtm.tables.escapes import escape, split_unescaped, unescape
 from rtm.tables.labels import TOTAL_LABELS
@@ -42,7 +44,11 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read one file, with a field for each key. What is not set is for rtm to work out."""
+    """How to read one file, with a field for each key. What is not set is for rtm to work out.
+
+    To look at a key ticks it off the checklist. So make a changed copy with `having`, since
+    `dataclasses.replace` looks at them all.
+    """
 
     # From bytes to cells
     sheet: str | None = None
@@ -86,6 +92,27 @@ class Reading:
     per: str | None = None
     shares: str | None = None
 
+    entries: Mapping[str, Hashable] = field(default_factory=dict, compare=False)
+    """What stands on the checklist for each key that the user gave."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if entry := super().__getattribute__("__dict__").get("entries", {}).get(name):
+            tick(entry)
+        return super().__getattribute__(name)
+
+    def having(self, **keys: Any) -> Reading:
+        """A copy with some other keys. One of the user's that they overrule is not used."""
+        own = vars(self)
+        kept = {k: entry for k, entry in self.entries.items() if keys.get(k, own[k]) == own[k]}
+        return Reading(**{**own, "entries": kept, **keys})
+
+    def with_options(self, **options: Any) -> Reading:
+        """A copy with those of some options that are given, each of which some file must use."""
+        given = {name: value for name, value in options.items() if value is not None}
+        for name in given:
+            expect(name, setting(name) + " has no effect on such a table", "leave it out")
+        return self.having(**given, entries={**self.entries, **{name: name for name in given}})
+
     @property
     def total_labels(self) -> tuple[str, ...]:
         """The labels that mean a total: the user's, and the usual ones unless one is 'none'."""
@@ -93,8 +120,25 @@ class Reading:
         return given if "none" in self.total_label else TOTAL_LABELS + given
 
 
-_FIELD_OF_KEY = {field.name.rstrip("_").replace("_", "-"): field.name for field in fields(Reading)}
+_FIELDS = [each.name for each in fields(Reading) if each.name != "entries"]
+_FIELD_OF_KEY = {name.rstrip("_").replace("_", "-"): name for name in _FIELDS}
 KEYS = list(_FIELD_OF_KEY)
+ROLE_KEYS = ("name", "table", "partial", "for_", "of", "per", "shares")
+"""Those that give a file its part in a problem, and say nothing of how to read it."""
+
+_USES = {
+    "sheet": "a workbook",
+    "encoding": "a file of text",
+    "delimiter": "delimited text",
+    **dict.fromkeys(("matrix", "mapping"), "an OMX file"),
+    "use": "a format that has both codes and texts",
+    "dim": "a margin or a grid",
+    "name": "a table that rules may name",
+    "table": "a margin, a tree or variances",
+    "partial": "a margin or a target",
+    "for": "a lookup",
+    **dict.fromkeys(("of", "per", "shares"), "a target of `rtm weight`"),
+}
 
 _CHOICES = {
     "layout": ("long", "grid", "wide", "rtmdat"),
@@ -139,20 +183,29 @@ def parse_spec(text: str, defaults: Reading) -> FileSpec:
 
     path, *settings = re.split("::(?!:)", text)  # a value may end in a colon
     reading = defaults
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        key = key.strip().replace("_", "-")
-        if setting.strip() == "partial":
-            reading = replace(reading, partial=True)
-            continue
-        if not equals or key not in KEYS or key == "partial":
-            near = suggestion(key, KEYS)
-            raise InputError(
-                f"{path}: {quoted(setting)} is not key=value with a known key{near}",
-                f"use {listing(KEYS, most=len(KEYS))}",
-            )
-        reading = with_setting(reading, _FIELD_OF_KEY[key], value, f"{path}::{key}")
-    return FileSpec(path, reading)
+    entries: dict[str, Hashable] = {}
+    for written in settings:
+        key, value = _key_and_value(written, path)
+        name = _FIELD_OF_KEY[key]
+        earlier = vars(reading)[name]
+        reading = with_setting(reading, name, value, f"{path}::{key}")
+        if name in entries and not isinstance(earlier, tuple) and vars(reading)[name] != earlier:
+            raise InputError(f"{path}: has two values for the key {key}", "keep one")
+        entries[name] = (text, name)
+        use = f", as it is for {_USES[key]}" if key in _USES else ""
+        expect(entries[name], f"{path}: the key {key} has no effect here{use}", "leave it out")
+    return FileSpec(path, reading.having(entries={**reading.entries, **entries}))
+
+
+def _key_and_value(written: str, path: str) -> tuple[str, str]:
+    key, equals, value = written.partition("=")
+    key = key.strip().replace("_", "-")
+    if key not in KEYS or bool(equals) == (key == "partial"):  # which alone has no value
+        raise InputError(
+            f"{path}: {quoted(written)} is not key=value with a known key{suggestion(key, KEYS)}",
+            f"use {listing(KEYS, most=len(KEYS))}",
+        )
+    return key, value
 
 
 def with_setting(reading: Reading, key: str, text: str, where: str) -> Reading:
@@ -169,14 +222,14 @@ def with_setting(reading: Reading, key: str, text: str, where: str) -> Reading:
         choices = listing([quoted(choice) for choice in _CHOICES[key]])
         raise InputError(f"{where} is {quoted(text)}", f"choose among {choices}")
 
-    so_far = getattr(reading, key)
+    so_far = vars(reading)[key]
     value: Any = (*so_far, *values) if isinstance(so_far, tuple) else values[0]
-    return replace(reading, **{key: value})
+    return reading.having(**{key: value})
 
 
 def _as_settings(reading: Reading) -> Iterator[str]:
     for key in KEYS:
-        value = getattr(reading, _FIELD_OF_KEY[key])
+        value = vars(reading)[_FIELD_OF_KEY[key]]
         if value is True:
             yield key
         if value is None or value == () or isinstance(value, bool):
@@ -243,6 +296,7 @@ def _delimiter(text: str) -> str:
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "missing_as": _number,
+    "partial": lambda _: True,
     "headings": _count,
     "labels": _count,
     "skip": _span,

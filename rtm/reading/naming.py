@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from rtm.errors import InputError
 from rtm.messages.message import FILE, Placeholder, by_means_of, either, file_setting, setting
@@ -14,10 +17,11 @@ from rtm.reading.cells import looks_numeric
 from rtm.tables.labels import Dimension, fold, mostly_same, shared
 from rtm.tables.lookups import Lookups
 from rtm.tables.period_labels import is_year, year_of_part
-from rtm.tables.table import Table
+from rtm.tables.table import Table, named
 
 _LABELS_SAMPLED = 100
 """Enough to tell whether a column's labels are numbers, or periods."""
+_WORD = re.compile(r"[^\W\d_]{2}")
 
 
 def name_dimensions(
@@ -60,11 +64,11 @@ def name_dimensions(
 
 
 def refuse_two_for_one_axis(
-    as_written: Sequence[Table], named: Sequence[Table], table: Table
+    as_written: Sequence[Table], matched: Sequence[Table], table: Table
 ) -> None:
     """Refuse exact margins, such as by product and by industry, that were matched to one axis."""
     first_by_axis: dict[str, Table] = {}
-    for written, margin in zip(as_written, named):
+    for written, margin in zip(as_written, matched):
         if len(written.dimensions) != 1 or len(margin.dimensions) != 1 or margin.extras:
             continue
         axis = margin.dimensions[0].name
@@ -197,3 +201,45 @@ def _dimensions_that_fit(
     free = [d for d in table.dimensions if not any(holder.get(d.name) for holder in holders)]
     exact = [dimension for dimension in free if mostly_same(dimension, column, least=1)]
     return exact or [dimension for dimension in free if mostly_same(dimension, column)]
+
+
+def are_words(column: Dimension) -> bool:
+    """Whether most labels have letters side by side, as numbers, signs and periods have not."""
+    sample = column.labels[:_LABELS_SAMPLED].to_pylist()
+    return 2 * sum(bool(_WORD.search(label)) for label in sample) > len(sample)
+
+
+def with_lookups_matched(
+    lookups: Lookups, table: Table, in_use: Sequence[str], notices: Notices
+) -> Lookups:
+    """The lookups, of which one that shares no name with the table is matched by its labels.
+
+    `in_use` are the headings of the margins, and the dimensions in rules.
+    """
+    matched = []
+    for lookup in lookups.tables:
+        finest = max(lookup.dimensions, key=lambda column: len(column.labels))
+        others = [column for column in lookups.columns if column not in lookup.dimensions]
+        is_linked = any(table.get(c.name) or named(others, c.name) for c in lookup.dimensions)
+        is_in_use = fold(finest.name) in map(fold, in_use)
+        fits = [d for d in table.dimensions if 2 * shared(finest, d) > len(d.labels)]
+        if len(fits) == 1 and are_words(finest) and not (is_linked or is_in_use or table.unnamed):
+            lookup = _with_column_matched(lookup, finest, fits[0], notices)
+        matched.append(lookup)
+    return Lookups(matched)
+
+
+def with_blocks_matched(
+    spreads: Table, table: Table, lookups: Lookups, wildcards: Sequence[str], notices: Notices
+) -> Table:
+    """A file of variances, with each strange column called as the dimension that has its labels."""
+    known = [*table.dimensions, *lookups.columns]
+    for column in spreads.dimensions:
+        count = np.count_nonzero(~column.totals(wildcards))
+        if named(known, column.name) or not count:
+            continue
+        free = [d for d in table.dimensions if not spreads.get(d.name)]
+        fits = [dimension for dimension in free if shared(dimension, column) >= count]
+        if len(fits) == 1 and (are_words(column) or fits[0].name in table.unnamed):
+            spreads = _with_column_matched(spreads, column, fits[0], notices)
+    return spreads

@@ -15,9 +15,8 @@ from rtm.tables.table import Table
 def by_block(spreads: Table, scope: Scope) -> Floats:
     """For each cell, the figure of the last record that matches it; or NaN."""
     spreads = spreads.take(~np.isnan(spreads.values)).compact()
-    telling = [d for d in spreads.dimensions if scope.dimension(d.name) or not d.is_attribute]
     scope = replace(scope, total_labels=[*scope.total_labels, ONLY_A_STAR])
-    records, cells = scope.sums_of(replace(spreads, dimensions=tuple(telling))).tocoo().coords
+    records, cells = scope.sums_of(spreads).tocoo().coords
     last = np.full(len(scope.table), -1)
     np.maximum.at(last, cells, records)
     return np.asarray(np.append(spreads.values, np.nan)[last])

@@ -170,7 +170,7 @@ class Sheet:
     ) -> Sheet:
         """A long sheet whose format says which columns are labels. The one other is the values."""
         [values] = (column for column in columns if not column.holds_labels)
-        stated = replace(reading, layout="long", value=reading.value or values.name, blanks="keep")
+        stated = reading.having(layout="long", value=reading.value or values.name, blanks="keep")
         return Sheet(name, columns, lines, stated, facts, has_headings=True)
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
+from rtm.checklist import expect
 from rtm.errors import InputError
 from rtm.messages.message import COLUMN, Placeholder, by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
@@ -20,6 +22,13 @@ from rtm.streams.ledger import open_ledger
 from rtm.tables.labels import Dimension, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
+
+
+class TreeEntry(NamedTuple):
+    """What stands for a tree on the checklist."""
+
+    dimension: str
+    file: str
 
 
 @dataclass
@@ -39,7 +48,8 @@ class Sources:
     """A sheet; or a table that brings its own margins, as an rtmdat file does."""
     margins: Sequence[Sheet] = ()
     lookups: Sequence[Sheet] = ()
-    variances: Sheet | None = None
+    variances: Sequence[Sheet] = ()
+    """Where several have a figure for a cell, the last counts."""
     trees: Sequence[tuple[str, Sheet]] = ()
     """Each with the name of its dimension."""
     may_lack_values: bool = False
@@ -49,10 +59,20 @@ class Sources:
     progress: list[Progress] = field(default_factory=list)
     """Grows as the table and then each margin is read."""
 
+    def put_on_checklist(self) -> None:
+        """List the lookups, which may turn out to relate nothing."""
+        for sheet in self.lookups:
+            expect(
+                sheet.name,
+                f"{sheet.name}: no margin or rule needs this lookup",
+                "give its columns the names that those and the table use",
+                "leave it out",
+            )
+
     @property
     def table_reading(self) -> Reading:
         reading = self.table.reading if isinstance(self.table, Sheet) else Reading()
-        return replace(reading, missing_as=0.0) if self.may_lack_values else reading
+        return reading.having(missing_as=0.0) if self.may_lack_values else reading
 
     @cached_property
     def margin_cuts(self) -> list[Cut]:

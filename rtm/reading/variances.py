@@ -11,14 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rtm.checklist import excuse_column, expect_column, refuse_unused
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import figure
+from rtm.reading.cells import is_named_as_description
 from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extras import as_variances, refuse_negative
 from rtm.reading.keys import SPREADS
+from rtm.reading.naming import with_blocks_matched
 from rtm.reading.roles import Surroundings
 from rtm.reading.sheet import Column, Sheet
 from rtm.reading.sources import Progress, read_cut
@@ -30,6 +33,9 @@ from rtm.tables.totals import Bordered
 
 if TYPE_CHECKING:
     from rtm.tables.trees import Tree
+
+RELIABILITIES = {"variance", "alterability"}
+"""The two ways in which a table keeps what such a file says of a cell."""
 
 _KIND_BY_HEADING = {
     **{kind: kind for kind in SPREADS},
@@ -65,7 +71,7 @@ def with_variances(
         from rtm.tables.scope import Scope
 
         of_cells = by_block(given, Scope(table, lookups, trees, total_labels))
-        return _with_spreads(table, of_cells, kind), list(margins)
+        return with_spreads(table, of_cells, kind), list(margins)
 
     refuse_repeats(given)
     bordered = Bordered.find(given, total_labels)
@@ -84,8 +90,9 @@ def _of_margin(margin: Table) -> Table:
     """A total that is given an alterability has that times its own size for a variance."""
     if "alterability" not in margin.extras:
         return margin
-    variances = margin.extras["alterability"] * np.abs(margin.values)
-    return _with_spreads(margin, variances, "variance")
+    extras = dict(margin.extras)
+    variances = extras.pop("alterability") * np.abs(margin.values)
+    return with_spreads(replace(margin, extras=extras), variances, "variance")
 
 
 def is_by_block(spreads: Table, table: Table) -> bool:
@@ -103,10 +110,13 @@ def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices)
     cut = cut_sheet(sheet, table.dimensions)
     known = [*table.dimensions, *lookups.columns]
     kind, column = _spread_in(cut, table, known)
+    numbers = []
     if column:
-        cut = _with_values_from(column, cut, known)
+        numbers = [c for c in cut.columns if c is not column and _is_spare(c, table, known)]
+        numbers = [each for each in numbers if each not in cut.ignored()]
+        cut = _with_values_from(column, cut, numbers)
     elif table.is_grid and _could_be_grid(cut):
-        cut = replace(cut, reading=replace(cut.reading, layout="grid"))
+        cut = replace(cut, reading=cut.reading.having(layout="grid"))
 
     [spreads] = read_cut(Progress(cut), Surroundings(known=known), notices)
     refuse_negative(spreads.values, kind, spreads)
@@ -114,7 +124,35 @@ def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices)
         _warn_of_bare_per_cents(spreads, notices)
     if spreads.unnamed and len(table.dimensions) == len(spreads.dimensions):
         spreads = _named_like(spreads, table)
-    return Spreads(spreads, kind, sheet.reading.total_labels)
+    total_labels = sheet.reading.total_labels
+    spreads = with_blocks_matched(spreads, table, lookups, [*total_labels, ONLY_A_STAR], notices)
+    spreads = _without_strangers(spreads, [each.name for each in numbers], table, known)
+    return Spreads(spreads, kind, total_labels)
+
+
+def _is_spare(column: Column, table: Table, known: Sequence[Dimension]) -> bool:
+    """Whether a column has numbers that are not the labels of any dimension."""
+    labels = column.dimension
+    axes = map(table.require, table.unnamed)
+    is_of_an_axis = any(shared(axis, labels) == len(labels.labels) for axis in axes)
+    return column.is_numeric and not (named(known, column.name) or is_of_an_axis)
+
+
+def _without_strangers(
+    spreads: Table, numbers: Sequence[str], table: Table, known: Sequence[Dimension]
+) -> Table:
+    """The sheet without the columns that match nothing, which go on the checklist.
+
+    Without such a column, the record of a block would hold for more cells than was meant.
+    """
+    strangers = [d for d in spreads.dimensions if not named(known, d.name)]
+    names_each_cell = not is_by_block(spreads, table)
+    for name in [*numbers, *(d.name for d in strangers)]:
+        expect_column(spreads.source, name, f"matches none of the dimensions {table.names}")
+        if names_each_cell or is_named_as_description(name):
+            excuse_column(spreads.source, name, "which the table lacks")
+    refuse_unused(lambda thing: isinstance(thing, tuple) and thing[0] == spreads.source)
+    return replace(spreads, dimensions=tuple(d for d in spreads.dimensions if d not in strangers))
 
 
 def _warn_of_bare_per_cents(cvs: Table, notices: Notices) -> None:
@@ -146,11 +184,10 @@ def _spread_in(cut: Cut, table: Table, known: Sequence[Dimension]) -> tuple[str,
     return "variance", None
 
 
-def _with_values_from(spread: Column, cut: Cut, known: Sequence[Dimension]) -> Cut:
-    """The sheet with one column as its values, and no other numbers but the table's labels."""
-    others = [column for column in cut.columns if column is not spread]
-    labels = [column for column in others if named(known, column.name) or not column.is_numeric]
-    reading = replace(cut.reading, value=spread.name, variance=None, se=None, cv=None)
+def _with_values_from(spread: Column, cut: Cut, spare: Sequence[Column]) -> Cut:
+    """The sheet with one column as its values, and without some others."""
+    labels = [column for column in cut.columns if column not in (spread, *spare)]
+    reading = cut.reading.having(value=spread.name, variance=None, se=None, cv=None)
     return replace(cut, columns=(*labels, spread), reading=reading)
 
 
@@ -186,18 +223,19 @@ def _overlaid(table: Table, spreads: Table, kind: str) -> Table:
     is_in_table = records >= 0
     spread_of_record = np.full(len(table), np.nan)
     spread_of_record[records[is_in_table]] = spreads.values[is_in_table]
-    return _with_spreads(table, spread_of_record, kind)
+    return with_spreads(table, spread_of_record, kind)
 
 
-def _with_spreads(table: Table, spreads: Floats, kind: str) -> Table:
-    """The table with a spread for each record, unless that has a variance of its own."""
-    if kind == "alterability":  # it multiplies the default variance, which is not yet known
-        return replace(table, extras={**table.extras, kind: spreads})
-    variances = as_variances(spreads, kind, table.values)
-    if "variance" in table.extras:
-        existing = table.extras["variance"]
-        variances = np.where(np.isnan(existing), variances, existing)
-    return replace(table, extras={**table.extras, "variance": variances})
+def with_spreads(table: Table, spreads: Floats, kind: str) -> Table:
+    """The table with a spread for each record, unless that has one already."""
+    if kind != "alterability":  # which multiplies the default variance, as yet unknown
+        spreads = as_variances(spreads, kind, table.values)
+        kind = "variance"
+    is_blank = np.ones(len(table), dtype=bool)
+    for name in RELIABILITIES & table.extras.keys():
+        is_blank &= np.isnan(table.extras[name])
+    merged = np.where(is_blank, spreads, table.extras.get(kind, np.nan))
+    return replace(table, extras={**table.extras, kind: merged})
 
 
 def _without_lone_attributes(table: Table, other: Table) -> Table:

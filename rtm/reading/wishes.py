@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
+from rtm.checklist import expect_options
 from rtm.errors import InputError
-from rtm.messages.message import setting
+from rtm.messages.message import Message, setting
 from rtm.messages.prose import listing
 from rtm.tables.labels import Dimension, fold, texts
 
@@ -60,6 +61,17 @@ class Wishes:
                 setting("subtotals") + f" is {self.subtotals!r}",
                 f"choose among {listing(SUBTOTALS)}",
             )
+
+    def put_on_checklist(self) -> None:
+        without_subtotals = Message(
+            setting("subtotals") + " has no effect, as the table has no totals or subtotals",
+            "leave it out",
+            "say which they are with " + setting("total_label") + " or " + setting("trees"),
+        )
+        asked = replace(self, timing=None)
+        expect_options(asked, subtotals=without_subtotals)
+        if self.timing:
+            expect_options(self.timing)
 
     def named_dimensions(self) -> list[Dimension]:
         return [Dimension.of(name, texts(labels)) for name, labels in self.in_rules.items()]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Integers, first_index
 from rtm.core.codes import Groups, first_of_each
 from rtm.errors import InputError
@@ -163,6 +164,7 @@ def added_names(
                 "check the spelling",
             )
 
+    tick("add")
     asked_for = {fold(name) for name in add}
     added: list[str] = []
     for name, _ in unknown.values():

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rtm.checklist import excuse_column, tick
 from rtm.core.arrays import first_index
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
@@ -27,6 +28,7 @@ class Link:
 
     def follow(self, dimension: Dimension) -> Dimension:
         """The coarse classification of some records, given their fine one."""
+        tick(self.source, (self.source, self.fine.name), (self.source, self.coarse.name))
         found = self.fine.find(dimension)
         unknown = first_index(found < 0)
         if unknown is not None:
@@ -43,12 +45,17 @@ class Lookups:
     """The links of all the lookups, which can be chained from one file to the next."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
-        self._tables = tables
+        self.tables = tables
         self.columns = [column for table in tables for column in table.dimensions]
         self._links = [link for table in tables for link in _links_in(table)]
 
+    def excuse_spare_columns(self) -> None:
+        for table in self.tables:
+            for column in table.dimensions:
+                excuse_column(table.source, column.name, "which nothing needs")
+
     def beside(self, table: Table) -> Lookups:
-        return Lookups([*self._tables, table])
+        return Lookups([*self.tables, table])
 
     def route(self, starts: Sequence[str], goal: str) -> list[Link] | None:
         """The shortest chain of links from any of some classifications to another.

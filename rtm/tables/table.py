@@ -97,12 +97,15 @@ class Table:
         """The dimension of that name. It is the user's error if there is none."""
         found = self.get(name)
         if found is None:
-            near = suggestion(name, [dimension.name for dimension in self.dimensions])
-            raise InputError(
-                f"{self.source}: has no dimension {quoted(name)}{near}; "
-                f"its dimensions are {self.names}"
-            )
+            raise InputError(self.lack_of(name))
         return found
+
+    def lack_of(self, name: str) -> str:
+        """The message for a dimension that it does not have."""
+        near = suggestion(name, [dimension.name for dimension in self.dimensions])
+        return (
+            f"{self.source}: has no dimension {quoted(name)}{near}; its dimensions are {self.names}"
+        )
 
     def own_dimensions(self, record: int | np.integer) -> tuple[str, list[Dimension]]:
         """In a joint table, which table a record is of, and its dimensions by their own names."""

@@ -27,7 +27,7 @@ class Tree:
     def __init__(self, file: Table, name: str) -> None:
         """`name` is that of the dimension which it is for."""
         self.source = file.source
-        children, parents = _columns(file, name)
+        children, parents = self.columns = _columns(file, name)
         self._listed_count = len(children.labels)
 
         # A root need not be listed itself.

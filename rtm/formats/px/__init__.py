@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import math
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,8 +46,8 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
     values = values_of(figures, data_line, header, count)
 
     totals = () if "none" in reading.total_label else header.totals()
-    reading = replace(
-        reading, use=reading.use or "texts", total_label=(*reading.total_label, *totals)
+    reading = reading.having(
+        use=reading.use or "texts", total_label=(*reading.total_label, *totals)
     )
     origin = Origin(format_name="px", details=header)
     facts = Facts(origin=origin, assumed_encoding=assumed_encoding)

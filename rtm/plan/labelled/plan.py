@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import Groups, combine, rank_in_group, renumber, sum_by
 from rtm.core.margins.agreement import members_of
@@ -23,7 +24,7 @@ from rtm.plan.labelled.blocks import in_areas_of_rules, in_blocks, local_codes
 from rtm.plan.labelled.division import Division, divide
 from rtm.plan.labelled.margin import NO_RECORD, LabelledMargin, MarginPart
 from rtm.plan.labelled.placing import Placing, with_areas
-from rtm.plan.options import Options
+from rtm.plan.options import FOR_THE_ENGINE, Options
 from rtm.plan.posing import Cells
 from rtm.plan.scale import Scale, Totals, find_scale, refuse_one_scale_for_several, without_margins
 from rtm.tables.labels import Dimension, describe, described
@@ -148,6 +149,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
 
         `is_piece` says that it will be joined to other tables.
         """
+        tick(*FOR_THE_ENGINE)
         self._is_piece = is_piece
         self.table = match.table
         self.options = options

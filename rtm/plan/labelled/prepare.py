@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Integers
 from rtm.errors import InputError
 from rtm.messages.message import FILE, Setting, X, setting
@@ -52,6 +53,7 @@ def matched(
     """The table matched with its margins, of which a total in the options is the first."""
     margins = inputs.margins_beside(options.total)
     if options.total is not None:
+        tick("total", "total_variance")
         # It comes first, so that it is the other margins that are scaled to it.
         margins.insert(0, grand_total(options.total, options.total_variance, notices))
     elif options.scale_margins == "total":

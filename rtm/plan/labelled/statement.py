@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from rtm.checklist import keeping_a_checklist, refuse_unused, tick
 from rtm.errors import InputError
 from rtm.messages.message import Placeholder, either, file_setting, setting
 from rtm.messages.notices import Notices
@@ -17,7 +18,7 @@ from rtm.plan.labelled.steps import note_sums_over_time
 from rtm.plan.options import Options
 from rtm.reading.inputs import Inputs, gather
 from rtm.reading.sheet import Sheet
-from rtm.reading.sources import Sources
+from rtm.reading.sources import Sources, TreeEntry
 from rtm.reading.wishes import Wishes
 from rtm.rules.syntax import Rule
 from rtm.tables.labels import fold
@@ -35,10 +36,20 @@ class Statement:
         """Each table with its own margins."""
         wishes = self._all_wishes
         _refuse_moving_published_cells(wishes, self.options)
-        tables = _shared_out(self.tables, wishes) if len(self.tables) > 1 else self.tables
+        self._put_on_checklist()
+        tables = _shared_out(self.tables, wishes)
         inputs = {name: gather(sources, wishes, notices) for name, sources in tables.items()}
-        _refuse_unused_trees(self.tables, inputs)
+        refuse_unused(lambda thing: isinstance(thing, TreeEntry))  # before its nodes are missed
+        if any(
+            each.margins or each.as_rows or each.subtotals == "exact" for each in inputs.values()
+        ):
+            tick("margin_variance")
         return inputs
+
+    def _put_on_checklist(self) -> None:
+        self.options.put_on_checklist()
+        self.wishes.put_on_checklist()
+        next(iter(self.tables.values())).put_on_checklist()
 
     @property
     def _all_wishes(self) -> Wishes:
@@ -101,29 +112,40 @@ def _refuse_moving_published_cells(wishes: Wishes, options: Options) -> None:
             )
 
 
-def _refuse_unused_trees(tables: Mapping[str, Sources], inputs: Mapping[str, Inputs]) -> None:
-    first = next(iter(tables))
-    for name, _ in tables[first].trees:
-        if not any(fold(name) in each.trees for each in inputs.values()):
-            inputs[first].table.require(name)
-
-
 def _shared_out(tables: Mapping[str, Sources], wishes: Wishes) -> dict[str, Sources]:
-    """Each table with only the margins that belong to it, and the variances if they fit it."""
+    """Each table with only the trees and margins that belong to it, and the variances that fit."""
     first = next(iter(tables.values()))
-    homes = [_home(margin, tables, wishes) for margin in first.margins]
-
-    def if_it_fits(sheet: Sheet | None, name: str) -> Sheet | None:
-        return sheet if sheet and name in _homes(sheet, tables, wishes, "variances") else None
-
-    return {
+    tables = {
         name: replace(
             sources,
-            margins=[margin for margin, home in zip(first.margins, homes) if home == name],
-            variances=if_it_fits(sources.variances, name),
+            trees=[each for each in first.trees if _named_by(each[1], tables) in (None, name)],
         )
         for name, sources in tables.items()
     }
+    of_margins = [_home(margin, tables, wishes) for margin in first.margins]
+    of_variances = [_homes(sheet, tables, wishes, "variances") for sheet in first.variances]
+    return {
+        name: replace(
+            sources,
+            margins=[sheet for sheet, home in zip(first.margins, of_margins) if home == name],
+            variances=[sheet for sheet, fits in zip(first.variances, of_variances) if name in fits],
+        )
+        for name, sources in tables.items()
+    }
+
+
+def _named_by(sheet: Sheet, tables: Mapping[str, Sources]) -> str | None:
+    """The table that a sheet says it is for."""
+    stated = sheet.reading.table
+    if not stated:
+        return None
+    for name in tables:
+        if fold(name) == fold(stated):
+            return name
+    raise InputError(
+        f"{sheet.name}: there is no table {quoted(stated)}",
+        f"choose among {listing([quoted(name) for name in tables])}",
+    )
 
 
 def _home(margin: Sheet, tables: Mapping[str, Sources], wishes: Wishes) -> str:
@@ -141,24 +163,24 @@ def _home(margin: Sheet, tables: Mapping[str, Sources], wishes: Wishes) -> str:
 
 def _homes(sheet: Sheet, tables: Mapping[str, Sources], wishes: Wishes, role: str) -> list[str]:
     """The table that a sheet names, or else those that it can be read with."""
-    choices = f"choose among {listing([quoted(name) for name in tables])}"
-    if stated := sheet.reading.table:
-        named = [name for name in tables if fold(name) == fold(stated)]
-        if not named:
-            raise InputError(f"{sheet.name}: there is no table {quoted(stated)}", choices)
-        return named[:1]
+    if stated := _named_by(sheet, tables):
+        return [stated]
+    if len(tables) == 1:
+        return list(tables)
 
     homes = []
     for name, sources in tables.items():
-        alone = replace(sources, margins=[], variances=None, progress=[])
-        gather(alone, wishes, Notices())  # a fault of the table itself is to be told as that
+        alone = replace(sources, margins=[], variances=[], progress=[])
         with_sheet = (
             replace(alone, margins=[sheet])
             if role == "margins"
-            else replace(alone, variances=sheet)
+            else replace(alone, variances=[sheet])
         )
-        with suppress(InputError):
+        with keeping_a_checklist():  # of its own, since a trial uses nothing
+            gather(alone, wishes, Notices())  # a fault of the table itself is to be told as that
+        with suppress(InputError), keeping_a_checklist():
             if _is_met_by(gather(with_sheet, wishes, Notices()), wishes):
+                refuse_unused()
                 homes.append(name)
     if not homes:
         raise InputError(

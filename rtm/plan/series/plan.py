@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtm.checklist import tick
 from rtm.core.arrays import Flags, Floats
 from rtm.core.codes import sum_by
 from rtm.core.margins.agreement import members_of
@@ -71,6 +72,7 @@ class SeriesPlan(LabelledPlan):
     def __init__(self, posed: Posed, options: Options, notices: Notices) -> None:
         assert posed.timing
         self.timing: Timing = posed.timing
+        tick("time", "rho", "bias")
         self.system = System(posed.timelines)
         match, self._scale_by_rows = _scaled(posed.match, options, notices)
         self.benchmarks = [rows for rows in match.rows if rows.is_margin]

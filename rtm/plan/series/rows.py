@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from rtm.checklist import tick
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.errors import InputError
@@ -69,6 +70,7 @@ def rows_of(
 ) -> Rows:
     """The records that the table covers, as sums, means or single periods of its cells."""
     table = margin.table
+    tick("conversion")
     firsts = margin.lasts if conversion == "last" else margin.firsts
     lasts = margin.firsts if conversion == "first" else margin.lasts
     spans = lasts - firsts + 1

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtm.checklist import settle, tick
 from rtm.core import tolerances
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
@@ -14,7 +15,7 @@ from rtm.messages.message import FILE, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.plan.labelled.prepare import grand_total
-from rtm.plan.options import Options
+from rtm.plan.options import FOR_THE_ENGINE, Options
 from rtm.plan.survey.categories import Matched, Matcher
 from rtm.plan.survey.indexing import Indexer
 from rtm.plan.survey.plan import Start, SurveyPlan
@@ -47,16 +48,23 @@ class SurveyStatement:
     add: Sequence[str]
 
     def plan(self, notices: Notices) -> SurveyPlan:
+        self.options.put_on_checklist()
+        sources = Sources(table=self.records, lookups=self.lookups)
+        sources.put_on_checklist()
         records = SurveyRecords(self.records, notices)
         units = Units.of(records, self.cluster)
         starts = self._starts(records, units)
-        lookups = read_lookups(Sources(table=self.records, lookups=self.lookups), notices)
+        lookups = read_lookups(sources, notices)
+        lookups.excuse_spare_columns()
         estimated = bool(self.options.margin_variance)
         columns, stated = read_targets(self.targets, records, lookups, self.add, estimated, notices)
         zones = Zones.added_by(
             [s.table for s in stated], columns, units, lookups, self.add, notices
         )
+        if stated:
+            tick("margin_variance")
         if self.options.total is not None:
+            tick("total")
             stated.insert(0, Stated(grand_total(self.options.total, None, notices)))
         if not stated:
             raise InputError("there is no target", "give " + setting("targets", FILE))
@@ -83,6 +91,8 @@ class SurveyStatement:
             zones = Zones.among_records(areas, units) or zones
             targets = [target.in_zones(zones) for target in targets]
             starts[0] = starts[0]._replace(zone_factors=np.repeat(factors, len(zones)))
+        tick(*FOR_THE_ENGINE)
+        settle(notices)
         return SurveyPlan(units, zones, targets, starts, self.options)
 
     def _starts(self, records: SurveyRecords, units: Units) -> list[Start]:

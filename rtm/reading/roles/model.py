@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -96,7 +96,7 @@ class Roles:
             keys["value"] = cut.key_for(values[0].column) if values else "none"
             extras = {each.name: cut.key_for(each.column) for each in self.having(Role.EXTRA)}
             keys |= {name: extras[name] for name in EXTRAS if name in extras}
-        return replace(cut.reading, **keys)
+        return cut.reading.having(**keys)
 
     def _label_count(self) -> int:
         roles = [casting.role for casting in self.castings if casting.role is not Role.LEFT_OUT]

@@ -26,6 +26,7 @@ class SurveyRecords:
     def __init__(self, sheet: Sheet, notices: Notices) -> None:
         self.cut = cut = _selected(cut_records(sheet))
         self.name = cut.name
+        self._missing_as = cut.reading.missing_as
         if not len(cut.lines):
             raise InputError(f"{cut.name}: has no records", "check the step that wrote it")
         refuse_uncalculated(cut)
@@ -67,8 +68,8 @@ class SurveyRecords:
         cut = replace(self.cut, lines=self.cut.lines[rows])
         [values] = numbers_in(cut, [column.take(rows)])
         is_missing = np.isnan(values)
-        if cut.reading.missing_as is not None:
-            return np.where(is_missing, cut.reading.missing_as, values)
+        if self._missing_as is not None:
+            return np.where(is_missing, self._missing_as, values)
         first = first_index(is_missing)
         if first is not None and not may_be_missing:
             as_no_answer = "if it means no answer, give " + setting("unanswered", "blank")

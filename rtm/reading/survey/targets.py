@@ -84,7 +84,7 @@ def _without_false_extras(sheet: Sheet, records: SurveyRecords) -> Sheet:
     if name not in EXTRAS or not records.cut.get(name) or getattr(sheet.reading, name):
         return sheet
     no_such_column: dict[str, Any] = {name: "none"}
-    return replace(sheet, reading=replace(sheet.reading, **no_such_column))
+    return replace(sheet, reading=sheet.reading.having(**no_such_column))
 
 
 def _are_shares(cut: Cut) -> bool | None:
@@ -155,8 +155,8 @@ def _may_classify(column: Column) -> bool:
 def _as_long(sheet: Sheet, cut: Cut) -> Sheet:
     """A stacked sheet, in which a blank never means the label above."""
     values = cut.get("target") or cut.get("value") or cut.columns[-1]
-    reading = replace(sheet.reading, layout="long", blanks="keep")
-    return replace(sheet, reading=replace(reading, value=reading.value or values.name))
+    reading = sheet.reading.having(layout="long", blanks="keep")
+    return replace(sheet, reading=reading.having(value=reading.value or values.name))
 
 
 def _unstacked(stack: Table, reading: Reading, table: Table) -> Iterator[Stated]:
