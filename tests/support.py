@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -50,6 +51,12 @@ def write(name, content):
     Path(name).parent.mkdir(exist_ok=True, parents=True)
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return name
+
+
+def with_option(command, option):
+    """A command line with an option in the place of any that has its name."""
+    name = option.split()[0]
+    return re.sub(rf"{name} [^-\s]\S*", "", command) + f" {option}"
 
 
 def environment():

@@ -15,7 +15,7 @@ from rtm.checklist import excuse_column, expect_column, refuse_unused
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
-from rtm.messages.prose import figure
+from rtm.messages.prose import figure, suggestion
 from rtm.reading.cells import is_named_as_description
 from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import Cut, cut_sheet
@@ -148,7 +148,8 @@ def _without_strangers(
     strangers = [d for d in spreads.dimensions if not named(known, d.name)]
     names_each_cell = not is_by_block(spreads, table)
     for name in [*numbers, *(d.name for d in strangers)]:
-        expect_column(spreads.source, name, f"matches none of the dimensions {table.names}")
+        near = suggestion(name, [dimension.name for dimension in known])
+        expect_column(spreads.source, name, f"matches none of the dimensions {table.names}{near}")
         if names_each_cell or is_named_as_description(name):
             excuse_column(spreads.source, name, "which the table lacks")
     refuse_unused(lambda thing: isinstance(thing, tuple) and thing[0] == spreads.source)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import naming, write
+from tests.support import naming, with_option, write
 
 FILES = {
     "full.csv": "r\\c,p,q\nx,10,20\ny,30,40\n",
@@ -60,7 +60,7 @@ def followed(command, remedy):
         if option == "--lookup":  # which goes with other targets, and so is another problem
             continue
         typed = RAISED.get(option, option.replace("X", "20"))
-        yield option[2:].split()[0], f"{command} {typed}"
+        yield option[2:].split()[0], with_option(command, typed)
     if "widen the bounds" in remedy:
         yield "bounds", re.sub(r"--upper \S+", "--upper 1000", command)
     if "give fixed cells a variance" in remedy:

@@ -26,7 +26,9 @@ def rake(rtm):
         ("tenures", TENURES),
     ):
         write(name, text)
-    return lambda arguments: rtm(f"reconcile --method raking {arguments}")
+    return lambda arguments: rtm(
+        f"reconcile {arguments}" + ("" if "--method" in arguments else " --method raking")
+    )
 
 
 def test_areas_come_first_in_the_first_margins_order(rake):

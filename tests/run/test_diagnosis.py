@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import rtm as library
-from tests.support import margins_of, write
+from tests.support import margins_of, with_option, write
 
 FOLLOWED = {"--zeros X": "--zeros 0.5", "--margin-variance X": "--margin-variance 1"}
 OFFERED = re.compile(
@@ -84,7 +84,7 @@ def test_causes_and_remedies(rtm, problem, options, words):
     remedies = set(OFFERED.findall(ran.err.split("error:", 1)[1]))
     assert remedies
     for remedy in remedies:
-        followed = rtm(f"reconcile {files} {options} {FOLLOWED.get(remedy, remedy)}")
+        followed = rtm(with_option(f"reconcile {files} {options}", FOLLOWED.get(remedy, remedy)))
         assert followed.status == 0, (remedy, followed.err)
 
 
