@@ -77,6 +77,9 @@ class Concessions(NamedTuple):
     """For each rule. Those of a higher rank give way first."""
     zone_ends: Integers
     """Where the cells of each zone end. Few rules link one zone to another."""
+    lower: Floats | None
+    upper: Floats | None
+    """The bounds that whole numbers must keep."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -135,10 +135,10 @@ class ForcedToZero(CellFinding):
     effect = Effect.WARNING
 
 
-class RoundedPastBound(CellFinding):
-    """These cells could be rounded only across a bound."""
+class NoRoomToRound(CellFinding):
+    """These cells have no round figure within their bounds."""
 
-    effect = Effect.WARNING
+    effect = Effect.REFUSAL
 
 
 # Findings about two margins that sum the same cells
@@ -252,7 +252,7 @@ class Undecided(NotConverged):
 
 
 class NoRounding(Finding):
-    """It is proved that no rounding keeps all the margins."""
+    """It is proved that no rounding keeps all the margins and bounds."""
 
     effect = Effect.REFUSAL
 

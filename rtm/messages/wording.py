@@ -167,11 +167,9 @@ def _forced_to_zero(finding: found.ForcedToZero, context: Context) -> Message:
 
 
 @_word.register
-def _rounded_past_bound(finding: found.RoundedPastBound, context: Context) -> Message:
-    return Message(
-        f"rounding takes {_cell_names(finding, context)} past a bound that is not a multiple",
-        "tighten the bound by one unit if it must hold",
-    )
+def _no_room_to_round(finding: found.NoRoomToRound, context: Context) -> Message:
+    cells = _cell_names(finding, context)
+    return Message(f"no round figure is within the bounds of {cells}", "widen the bounds")
 
 
 # Two margins that sum the same cells
@@ -394,12 +392,18 @@ def _not_converged(finding: found.NotConverged, context: Context) -> Message:
 
 @_word.register
 def _no_rounding(finding: found.NoRounding, context: Context) -> Message:
-    return Message("no rounding of the cells keeps all of these margins", *_ROUND_OTHERWISE)
+    return _unrounded("no rounding of the cells keeps all of these margins", context)
 
 
 @_word.register
 def _rounding_not_found(finding: found.RoundingNotFound, context: Context) -> Message:
-    return Message("found no rounding that keeps all of these margins", *_ROUND_OTHERWISE)
+    return _unrounded("found no rounding that keeps all of these margins", context)
+
+
+def _unrounded(problem: str, context: Context) -> Message:
+    if context.traits.is_bounded:
+        return Message(f"{problem} and the bounds", "widen the bounds", _ROUND_OTHERWISE[1])
+    return Message(problem, *_ROUND_OTHERWISE)
 
 
 @_word.register
@@ -414,5 +418,5 @@ def _unroundable_rule(finding: found.UnroundableRule, context: Context) -> Messa
 
 @_word.register
 def _far_subtotals(finding: found.FarSubtotals, context: Context) -> Message:
-    count = counted(finding.count, "subtotal")
+    count = counted(finding.count, "sum")
     return Message(f"to add up, {count} had to go past a neighbour of the true value")

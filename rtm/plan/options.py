@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 from rtm.checklist import expect_options
@@ -119,6 +119,13 @@ class Options:
             "give a total its variance with " + setting("total_variance"),
         )
         expect_options(self, margin_variance=without_margin)
+
+    @property
+    def without_multiples(self) -> Options:
+        """With only the bounds that are plain numbers."""
+        lower, upper = (None if b and b.is_multiple else b for b in (self.lower, self.upper))
+        method = "raking" if self.method == "logit" else self.method  # which needs them
+        return replace(self, lower=lower, upper=upper, method=method)
 
     @property
     def distance(self) -> Distance:

@@ -82,11 +82,48 @@ def test_a_fixed_cell_must_be_a_multiple():
         rounded(np.array([[1.5, 2.5], [2.5, 1.5]]), [0, 1], variance=np.array([[0, 1], [1, 1]]))
 
 
-def test_bounds_are_kept_where_they_can_be():
+def test_bounds_are_kept():
     table = np.array([[2.6, 1.4], [1.4, 2.6]])
     assert rounded(table, [0, 1], upper=2.6).tolist() == [[2, 2], [2, 2]]
-    with pytest.warns(rtm.ReconcileWarning, match="past a bound"):
+    with pytest.raises(rtm.InfeasibleError, match="margins and the bounds"):
         rounded(np.array([[1.5, 1.5]]), [()], upper=1.5)
+    with pytest.raises(rtm.InfeasibleError, match="no round figure is within the bounds"):
+        rounded(np.array([[0.5, 0.5]]), [()], lower=0.2, upper=0.8)
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_rounding_within_bounds_is_found_just_when_there_is_one(seed):
+    random = np.random.default_rng(5)
+    outcomes = set()
+    for _ in range(40):
+        table = random.integers(1, 30, (3, 3)) / 10
+        upper = np.where(random.random((3, 3)) < 0.5, table, np.inf)
+        choices = np.floor(table) + np.indices([2] * 9).reshape(9, -1).T.reshape(-1, 3, 3)
+        fits = (choices <= np.minimum(upper, np.ceil(table))).all(axis=(1, 2))
+        for axis in (1, 2):
+            gaps = choices.sum(axis=axis) - table.sum(axis=axis - 1).round(6)
+            fits &= (np.abs(gaps) < 1).all(axis=1)
+        margins = [rtm.Margin(table.sum(axis=1 - keep), keep=keep) for keep in (0, 1)]
+        result = rtm.reconcile(table, margins, method="ls", upper=upper)
+        outcomes.add(fits.any())
+        if fits.any():
+            assert result.controlled_round(seed=seed).tolist() in choices[fits].tolist()
+        else:
+            with pytest.raises(rtm.InfeasibleError):
+                result.controlled_round(seed=seed)
+    assert outcomes == {True, False}
+
+
+def test_an_estimated_sum_goes_to_the_nearest_round_figure():
+    table = np.full((1, 4), 10.4)  # by its cells alone, it would be 41
+    result = rtm.reconcile(table, [rtm.Margin([41.6], keep=0, variance=1e-4)])
+    assert result.controlled_round().sum() == 42
+
+
+def test_an_estimated_sum_gives_way_to_bounds():
+    table = np.full((1, 4), 10.5)
+    result = rtm.reconcile(table, [rtm.Margin([42], keep=0, variance=1)], upper=10.5)
+    assert result.controlled_round().tolist() == [[10, 10, 10, 10]]
 
 
 def test_more_digits_than_a_float_has_are_refused():

@@ -29,7 +29,6 @@ KINDS_OF_MESSAGE = [
     "negative, down to",
     "may hold shares",
     "changes the answer",
-    "past a bound",
     "cannot keep fixed cells",
     "leave no room",
     "zeros or fixed cells cut off",
@@ -140,8 +139,8 @@ def by_command(rtm, case):
         result = pd.read_parquet("result.parquet")
         outcome.cells = result["value"].to_numpy()
         outcome.errors = result["se"].to_numpy()
-    else:  # Python rounds only once it has a result
-        del outcome.kinds["past a bound"]
+    elif set(outcome.kinds) & {"its cells can come to", "a gap of", "no such table"}:
+        del outcome.kinds["rounding of the cells"]  # Python rounds only once it has a result
     return outcome
 
 
@@ -191,7 +190,8 @@ def assert_the_same(command, other):
     if command.cells is not None:
         assert other.cells == pytest.approx(command.cells, rel=1e-8, abs=1e-8, nan_ok=True)
         assert (other.cells == 0).tolist() == (command.cells == 0).tolist()
-        assert other.errors == pytest.approx(command.errors, rel=1e-5, abs=1e-5, nan_ok=True)
+        errors = np.where(np.isnan(other.cells), np.nan, other.errors)  # of unrounded areas
+        assert errors == pytest.approx(command.errors, rel=1e-5, abs=1e-5, nan_ok=True)
 
 
 @pytest.mark.parametrize("keep_going", [False, True])

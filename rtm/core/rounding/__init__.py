@@ -10,6 +10,7 @@ Cox, L. H. and Ernst, L. R. (1982), Controlled rounding. INFOR 20.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +33,10 @@ from rtm.core.rounding.units import (
 from rtm.core.selection import in_cells
 from rtm.core.solution import Solution
 from rtm.errors import InputError
-from rtm.messages.findings import FAILURES, Finding, FixedOffGrid, RoundedPastBound
+from rtm.messages.findings import FAILURES, Finding, FixedOffGrid, NoRoomToRound
 from rtm.messages.message import setting
 
 __all__ = ["controlled_round"]
-
-PAST_BOUND_COST = 2.0
-"""Turning a cell across its bound is a last resort. No other turn costs more than 1."""
 
 
 class _Cells(NamedTuple):
@@ -63,6 +61,7 @@ def controlled_round(
     """The rounded cells, and findings about them. An area that cannot be rounded is NaN.
 
     With `random`, the rounding is unbiased. Without it, cells go to the nearest where they can.
+    No cell passes a bound.
     """
     unrounded = by_area(solution.cells)
     units = in_units(np.where(solution.solved, unrounded, 0), decimals)
@@ -73,27 +72,37 @@ def controlled_round(
     if is_fixed_off_grid.any():
         return solution.cells, in_cells(FixedOffGrid, is_fixed_off_grid, unrounded)
 
-    if problem.concessions and random and solution.solved.all():
-        from rtm.core.rounding.giving_way import round_weights  # scipy.optimize is slow to import
-
-        up, findings = round_weights(problem, cells.floors[:, 0], cells.fractions[:, 0], random)
-        return from_units(cells.floors + up[:, None], decimals), findings
-
     bounds = _bounds_in_units(problem, decimals)
-    if problem.has_rules:
+    has_no_room = (cells.floors < bounds.lower) & (cells.floors + 1 > bounds.upper)
+    cramped = in_cells(NoRoomToRound, has_no_room & solution.solved, unrounded)
+
+    if problem.concessions and random and solution.solved.all():
+        up, findings = _as_weights(problem, cells, bounds, random)
+    elif problem.has_rules:
         up, findings = _under_rules(problem, solution, cells, bounds, decimals, random)
     else:
         up, findings = _under_margins(problem, solution, cells, bounds, decimals, random)
+    explained = {finding.area for finding in cramped}
+    findings = cramped + [finding for finding in findings if finding.area not in explained]
     failed = [finding.area for finding in findings if finding.effect in FAILURES]
 
     rounded = cells.floors  # taken over, which spares a copy of the table
     rounded.flat[cells.free] += up
     rounded[:, ~solution.solved] = np.nan
     rounded[:, failed] = np.nan
+    return from_units(rounded, decimals).reshape(problem.shape), findings
 
-    is_past_bound = (rounded < bounds.lower) | (rounded > bounds.upper)
-    past_bounds = in_cells(RoundedPastBound, is_past_bound, np.abs(rounded - units))
-    return from_units(rounded, decimals).reshape(problem.shape), findings + past_bounds
+
+def _as_weights(
+    problem: Problem, cells: _Cells, bounds: _Bounds, random: np.random.Generator
+) -> tuple[Flags, list[Finding]]:
+    from rtm.core.rounding.giving_way import round_weights  # scipy.optimize is slow to import
+
+    nearest, costs = _nearest(cells, bounds)
+    forced = np.full(problem.size, np.nan)
+    forced[cells.free] = np.where(np.isinf(costs), nearest, np.nan)
+    up, findings = round_weights(problem, cells.floors[:, 0], cells.fractions[:, 0], forced, random)
+    return up[cells.free], findings
 
 
 def _under_margins(
@@ -112,7 +121,28 @@ def _under_margins(
     else:
         up, failures = choose(total, margins, *_nearest(cells, bounds))
     _refuse_loose_result(drift[[finding.area for finding in failures]])
-    return up, failures
+    return up, [
+        finding
+        for failure in failures
+        for finding in _with_estimates_let_go(failure, problem, cells, bounds, decimals, up)
+    ]
+
+
+def _with_estimates_let_go(
+    failure: Finding, problem: Problem, cells: _Cells, bounds: _Bounds, decimals: int, up: Flags
+) -> list[Finding]:
+    """Try a failed area again with only its exact entries held, and enter the choice in `up`."""
+    area = problem.take(np.array([failure.area]))
+    if all(constraint.exact.all() for constraint in area.constraints):
+        return [failure]
+    from rtm.core.rounding import with_rules  # scipy.optimize is slow to import
+
+    is_in_area = cells.free % problem.areas == failure.area
+    floors, fractions = cells.floors[:, failure.area], cells.fractions[:, failure.area]
+    sums = with_rules.Sums.of(area, floors, fractions, np.flatnonzero(fractions), decimals)
+    _, costs = _nearest(cells, bounds)
+    up[is_in_area], findings = with_rules.meet(sums, up[is_in_area], costs[is_in_area])
+    return [replace(finding, area=failure.area) for finding in findings]
 
 
 def _under_rules(
@@ -141,6 +171,7 @@ def _under_rules(
         up, costs = _within_bounds(
             drawn, chance.costs_of_turning(drawn, fractions, random), cells, bounds
         )
+        sums = sums._replace(nearest=None)  # which would be a bias
     return with_rules.meet(sums, up, costs)
 
 
@@ -157,18 +188,19 @@ def _split(units: Floats) -> _Cells:
 
 
 def _bounds_in_units(problem: Problem, decimals: int) -> _Bounds:
-    lower = -np.inf if problem.lower is None else problem.whole(in_units(problem.lower, decimals))
-    upper = np.inf if problem.upper is None else problem.whole(in_units(problem.upper, decimals))
+    held = problem.concessions or problem
+    lower = -np.inf if held.lower is None else problem.whole(in_units(held.lower, decimals))
+    upper = np.inf if held.upper is None else problem.whole(in_units(held.upper, decimals))
     return _Bounds(lower, upper)
 
 
 def _within_bounds(
     up: Flags, costs: Floats, cells: _Cells, bounds: _Bounds
 ) -> tuple[Flags, Floats]:
-    """Which free cells would go up, and the cost of turning each, once the bounds are heeded."""
+    """Which free cells would go up, and the cost of turning each: infinite, across a bound."""
     must_rise = (cells.floors < bounds.lower).ravel()[cells.free]
     must_fall = (cells.floors + 1 > bounds.upper).ravel()[cells.free]
-    return (up | must_rise) & ~must_fall, np.where(must_rise | must_fall, PAST_BOUND_COST, costs)
+    return (up | must_rise) & ~must_fall, np.where(must_rise | must_fall, np.inf, costs)
 
 
 def _by_chance(
@@ -214,7 +246,8 @@ def _margin_groupings(
         drift += np.abs(wanted - sum_above_floors).sum(axis=0)
 
         codes = codes_by_area(constraint.sums.codes, problem.areas)
-        groupings.append(Grouping(codes[cells.free], wanted.ravel()))
+        is_estimate = np.broadcast_to(constraint.given & ~constraint.exact, wanted.shape)
+        groupings.append(Grouping(codes[cells.free], wanted.ravel(), is_estimate.ravel()))
     return groupings, drift
 
 

@@ -25,9 +25,11 @@ from rtm.core.graphs import Edges, Network, maximum_flow
 from rtm.core.rounding.grouping import Chain, Grouping
 from rtm.core.rounding.units import snapped, turning_costs
 
-COST_STAGES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, np.inf)
+ESTIMATE_COST = 2.0
+"""Of turning the sum of an estimate from its nearest. No turn of a cell costs more than 1."""
+COST_STAGES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, ESTIMATE_COST)
 """The dearest turn that each maximum flow may make. The series stands in for a least-cost flow."""
-FINE_STAGES = (*np.linspace(0.02, 1, 50).tolist(), np.inf)
+FINE_STAGES = (*np.linspace(0.02, 1, 50).tolist(), ESTIMATE_COST)
 """For random costs. Among turns of one stage a flow prefers the first, which is a bias."""
 
 
@@ -54,6 +56,7 @@ class _Sums(NamedTuple):
 
     edges: Edges
     wanted: Floats
+    is_estimate: Flags
 
 
 class Circulation(NamedTuple):
@@ -63,6 +66,7 @@ class Circulation(NamedTuple):
     sums: Edges
     wanted: Floats
     """What each sum should be."""
+    is_estimate: Flags
     node_count: int
 
     @staticmethod
@@ -72,7 +76,7 @@ class Circulation(NamedTuple):
         receiving = _levels(receivers, first_node=sending[-1].end_node)
         cells = Edges(sending[0].nodes_of_cells(), receiving[0].nodes_of_cells())
         sums = _sums_of_groups(sending, receiving)
-        return Circulation(cells, sums.edges, sums.wanted, receiving[-1].end_node)
+        return Circulation(cells, *sums, receiving[-1].end_node)
 
     @property
     def edges(self) -> Edges:
@@ -87,7 +91,7 @@ def circulate(
     `up` is where the cells stand, and `costs` are those of turning them.
     """
     circulation = Circulation.of(senders, receivers)
-    cells, sums, wanted, node_count = circulation
+    cells, sums, wanted, is_estimate, node_count = circulation
     nearest = np.rint(wanted)
     excess = _net_inflow(circulation.edges, np.concatenate([up, nearest]), node_count)
 
@@ -95,10 +99,11 @@ def circulate(
     fractions = wanted - np.floor(wanted)
     can_turn = fractions > 0
     is_sum_up = nearest > wanted
+    of_sums = np.where(is_estimate, ESTIMATE_COST, turning_costs(fractions))
     is_up = _balanced(
         edges=Edges.joined(cells, sums.take(can_turn)),
         is_up=np.concatenate([up, is_sum_up[can_turn]]),
-        costs=np.concatenate([costs, turning_costs(fractions[can_turn])]),
+        costs=np.concatenate([costs, of_sums[can_turn]]),
         excess=excess,
         stages=stages,
     )
@@ -119,7 +124,7 @@ def _sums_of_groups(sending: list[_Level], receiving: list[_Level]) -> _Sums:
     downward = []
     for fine, coarse in pairwise(sending):
         to_parents = _to_parents(fine, coarse)
-        downward.append(_Sums(to_parents.edges.reversed(), to_parents.wanted))
+        downward.append(to_parents._replace(edges=to_parents.edges.reversed()))
     upward = [_to_parents(fine, coarse) for fine, coarse in pairwise(receiving)]
 
     total = receiving[-1]
@@ -130,11 +135,12 @@ def _sums_of_groups(sending: list[_Level], receiving: list[_Level]) -> _Sums:
         totals = snapped(sum_by(areas, into_total.wanted, total.grouping.size))
     else:
         totals = total.grouping.wanted
-    back = _Sums(Edges(total.nodes(), sending[-1].nodes()), totals)
+    back = _Sums(Edges(total.nodes(), sending[-1].nodes()), totals, np.zeros(len(totals), bool))
 
     parts = [*downward, *upward, back]
     edges = Edges.joined(*(part.edges for part in parts))
-    return _Sums(edges, np.concatenate([part.wanted for part in parts]))
+    wanted = np.concatenate([part.wanted for part in parts])
+    return _Sums(edges, wanted, np.concatenate([part.is_estimate for part in parts]))
 
 
 def _to_parents(fine: _Level, coarse: _Level) -> _Sums:
@@ -144,7 +150,8 @@ def _to_parents(fine: _Level, coarse: _Level) -> _Sums:
     groups = np.flatnonzero(first_cells < len(codes))
     parents = coarse.grouping.codes[first_cells[groups]]
     edges = Edges(fine.first_node + groups, coarse.first_node + parents)
-    return _Sums(edges, fine.grouping.wanted[groups])
+    is_estimate = np.broadcast_to(fine.grouping.is_estimate, fine.grouping.size)
+    return _Sums(edges, fine.grouping.wanted[groups], is_estimate[groups])
 
 
 def _net_inflow(edges: Edges, flows: Floats, node_count: int) -> Integers:

@@ -1,7 +1,8 @@
 """Whole weights by chance. Where they cannot meet every target, the later ones give way.
 
 The cube method draws them zone by zone. An integer programme with random costs then turns a few,
-to meet what the draw has missed. Bounds are not heeded, as to keep them would bias the weights.
+to meet what the draw has missed. A weight that has only one neighbour within its bounds goes there,
+and the chances of the others are first changed to make up for it.
 """
 
 from __future__ import annotations
@@ -13,15 +14,25 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 from rtm.core.arrays import Flags, Floats, Integers
-from rtm.core.problem import Problem
+from rtm.core.distances import METHODS
+from rtm.core.engine import solve
+from rtm.core.limits import Limits
+from rtm.core.linear import LinearSums
+from rtm.core.problem import Constraint, Problem
 from rtm.core.rounding import chance, with_rules
 from rtm.core.rounding.cube import draw_in_a_cube
 from rtm.core.rounding.units import in_units, snapped
 from rtm.core.selection import some_entries
-from rtm.messages.findings import Finding, GaveWay
+from rtm.messages.findings import Finding, GaveWay, NoRounding
 
 LARGEST_COUNT = 100
 """A sum with larger coefficients, or with fractions, is of a measure. No search is made for it."""
+BEYOND_NEIGHBOURS = 0.99
+"""If no chances bring a sum nearer to its target than this, no draw will."""
+SLACK = 1e-6
+"""The variance of a sum while the chances are changed, as a share of that of its cells."""
+LEAST_VARIANCE = 0.01
+"""Of a chance, so that even one near 0 or 1 can make up for others if it must."""
 FEW_CELLS = 100
 POOLS = (40, 600)
 """If all of a few draws meet the sums, as with two margins, there is no call for more."""
@@ -30,16 +41,32 @@ SHORTLIST_LENGTHS = (300, 2000)
 
 
 def round_weights(
-    problem: Problem, floors: Floats, fractions: Floats, random: np.random.Generator
+    problem: Problem, floors: Floats, fractions: Floats, forced: Floats, random: np.random.Generator
 ) -> tuple[Flags, list[Finding]]:
-    """Which cells go up, and a finding if some exact targets are then missed."""
+    """Which cells go up, and a finding if some exact targets are then missed.
+
+    `forced` is 1 for a cell that must go up, 0 for one that must not, and else NaN.
+    """
     assert problem.concessions
-    ranks, zone_ends = problem.concessions
+    ranks, zone_ends, *_ = problem.concessions
     [rules] = problem.constraints
     matrix = sparse.csc_array(problem.matrix)
     is_exact = rules.exact[:, 0]
-    wanted = snapped(in_units(rules.targets[:, 0], 0) - matrix @ floors)
-    is_count = is_exact & _are_counts(problem.matrix)
+    is_count = rules.given[:, 0] & with_rules.has_whole_coefficients(problem.matrix, LARGEST_COUNT)
+    reached = matrix @ (floors + fractions)
+    targets = np.where(is_exact, in_units(rules.targets[:, 0], 0), reached)
+    ranks = np.where(is_exact, ranks, ranks + len(ranks))  # estimates give way first
+
+    if not np.isnan(forced).all():
+        aims = np.where(rules.given[:, 0], reached - matrix @ floors, np.nan)
+        slack = np.where(is_exact & is_count, SLACK, np.sqrt(SLACK))
+        fractions = _made_up_for(forced, fractions, problem.matrix, aims, slack)
+        gaps = matrix @ (floors + fractions) - targets
+        if (is_exact & is_count & (np.abs(gaps) > BEYOND_NEIGHBOURS)).any():
+            return fractions == 1, [NoRounding()]
+    is_raised = fractions == 1
+    fractions = fractions - is_raised
+    wanted = snapped(targets - matrix @ (floors + is_raised))
 
     up = np.zeros(len(fractions), dtype=bool)
     row_sizes = np.diff(problem.matrix.indptr)
@@ -54,36 +81,57 @@ def round_weights(
         rows = rows[rules.given[rows, 0]]
         rows = rows[np.lexsort([ranks[rows], ~is_own[rows], ~is_count[rows]])]
         own = rows[(is_own & is_count)[rows]]
-        sums = _neighbours(of_zone[own], wanted[own])
+        sums, of_sums = _neighbours(of_zone[own], wanted[own], is_exact[own], ranks[own])
         drawn = _drawn(of_zone[rows], sums, fractions[cells], random)
         costs = chance.costs_of_turning(drawn, fractions[cells], random)
-        up[cells] = _mended(sums, ranks[own], drawn, costs)
+        up[cells] = _mended(sums, of_sums, drawn, costs)
 
     if len(zone_ends) > 1:
         cells = np.flatnonzero(fractions)
         rows = np.flatnonzero(is_count)
         costs = chance.costs_of_turning(up[cells], fractions[cells], random)
-        sums = _neighbours(matrix[:, cells][rows], wanted[rows])
-        up[cells] = _mended(sums, ranks[rows], up[cells], costs)
+        of_all = matrix[:, cells][rows]
+        sums, of_sums = _neighbours(of_all, wanted[rows], is_exact[rows], ranks[rows])
+        up[cells] = _mended(sums, of_sums, up[cells], costs)
 
     misses = np.where(is_exact, np.abs(matrix @ up - wanted), 0)
     missed = np.flatnonzero(snapped(misses) >= 1)
     if not len(missed):
-        return up, []
+        return up | is_raised, []
     missed = missed[np.argsort(-misses[missed], kind="stable")]
-    return up, [GaveWay(targets=some_entries(0, missed), size=float(misses.max()))]
+    return up | is_raised, [GaveWay(targets=some_entries(0, missed), size=float(misses.max()))]
 
 
-def _are_counts(matrix: sparse.csr_array) -> Flags:
-    is_odd = (matrix.data % 1 != 0) | (np.abs(matrix.data) > LARGEST_COUNT)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return np.asarray(np.bincount(rows[is_odd], minlength=matrix.shape[0]) == 0)
-
-
-def _neighbours(matrix: sparse.csc_array, wanted: Floats) -> with_rules.Sums:
-    return with_rules.Sums(
-        matrix, np.floor(wanted), np.ceil(wanted), np.zeros(len(wanted), dtype=bool)
+def _made_up_for(
+    forced: Floats, fractions: Floats, matrix: sparse.csr_array, aims: Floats, slack: Floats
+) -> Floats:
+    """The chances nearest to the fractions that keep the sums as far as the forced cells allow."""
+    start = np.where(np.isnan(forced), fractions, forced)
+    may_move = np.isnan(forced) & (fractions > 0)
+    variances = np.where(may_move, np.maximum(fractions * (1 - fractions), LEAST_VARIANCE), 0)
+    slack = slack * np.maximum(matrix.power(2) @ variances, 1)
+    problem = Problem(
+        shape=(len(start), 1),
+        distance=METHODS["ls"],
+        start=start[:, None],
+        variances=variances[:, None],
+        constraints=(Constraint(LinearSums(matrix, start.shape), aims[:, None], slack[:, None]),),
+        lower=np.zeros((1, 1)),
+        upper=np.ones((1, 1)),
     )
+    answer = solve(problem, Limits())
+    return snapped(answer.solution.cells[:, 0]) if answer.solved.all() else start
+
+
+def _neighbours(
+    matrix: sparse.csc_array, wanted: Floats, is_exact: Flags, ranks: Integers
+) -> tuple[with_rules.Sums, Integers]:
+    """The sums to meet, and their ranks. Last comes the wish of each estimate for the nearest."""
+    nearest = np.where(is_exact, np.nan, np.rint(wanted))
+    is_watched = np.zeros(len(wanted), dtype=bool)
+    sums = with_rules.Sums(matrix, np.floor(wanted), np.ceil(wanted), is_watched, nearest)
+    last = np.full(np.count_nonzero(~is_exact), ranks.max(initial=0) + 1)
+    return sums.with_nearest(), np.append(ranks, last)
 
 
 def _drawn(

@@ -17,6 +17,8 @@ class Grouping(NamedTuple):
     """The group of each cell."""
     wanted: Floats
     """What each group should sum to above its cells' floors. Either whole neighbour will do."""
+    is_estimate: Flags | bool = False
+    """Which groups would rather have the nearest neighbour, whatever that costs their cells."""
 
     @property
     def size(self) -> int:

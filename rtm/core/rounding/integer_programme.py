@@ -37,8 +37,12 @@ def meet(margins: list[Grouping], up: Flags, costs: Floats) -> Flags | Finding:
     wanted = np.concatenate([margin.wanted for margin in margins])
     shortfalls = wanted - matrix @ up
 
-    for cells in _shortlists(margins, up, costs):
-        if not 0 < len(cells) <= MAX_VARIABLES:
+    may_turn = np.isfinite(costs)
+    if not may_turn.any():
+        return NoRounding()
+    for listed in _shortlists(margins, up, costs):
+        cells = listed[may_turn[listed]]
+        if len(cells) > MAX_VARIABLES:
             break
         effects = matrix[:, cells] * np.where(up[cells], -1, 1)
         result = _cheap_turns(effects, shortfalls, costs[cells])
@@ -48,7 +52,7 @@ def meet(margins: list[Grouping], up: Flags, costs: Floats) -> Flags | Finding:
             chosen[cells] ^= np.rint(result.x) == 1
             if not any(margin.misses(chosen).any() for margin in margins):
                 return chosen
-        if len(cells) == len(up):  # only with every cell free does a failure prove anything
+        if len(listed) == len(up):  # only with every cell free does a failure prove anything
             return NoRounding() if result.status == INFEASIBLE else RoundingNotFound()
     return RoundingNotFound()
 

@@ -31,7 +31,7 @@ def mend_by_slices(kept: list[Grouping], others: list[Grouping], up: Flags, cost
     """Which cells go up, to miss the `others` as little as may be. The `kept` are met already."""
     up = up.copy()
     is_nearest = up.copy()
-    slices = _slices(kept)
+    slices = [cells[np.isfinite(costs[cells])] for cells in _slices(kept)]
     random = np.random.default_rng(0)
     excesses = [sum_by(other.codes, up, other.size) - other.wanted for other in others]
     fewest = _miss(excesses)

@@ -2,6 +2,7 @@
 
 An exact equation goes to a neighbour of its target, and an inequality still holds. A rule with no
 target is only *watched*, as a subtotal is: it goes to a neighbour of its own sum if that can be.
+So does an estimate, which would rather have the nearest.
 """
 
 from __future__ import annotations
@@ -45,6 +46,8 @@ class Sums(NamedTuple):
     least: Floats
     most: Floats
     is_watched: Flags
+    nearest: Floats | None = None
+    """For the estimates, what they would rather have. It is NaN for the others."""
 
     @staticmethod
     def of(
@@ -56,7 +59,6 @@ class Sums(NamedTuple):
         targets = in_units(
             problem.joined(constraint.targets for constraint in constraints), decimals
         )
-        is_rule = problem.joined(np.array(not c.sums.is_partition) for c in constraints)
 
         matrix = problem.matrix
         unrounded = snapped(matrix @ fractions.ravel())
@@ -64,14 +66,35 @@ class Sums(NamedTuple):
         least = np.select([senses > 0, senses < 0], [np.ceil(wanted), -np.inf], np.floor(wanted))
         most = np.select([senses > 0, senses < 0], [np.inf, np.floor(wanted)], np.ceil(wanted))
 
-        is_watched = is_rule & np.isnan(targets)
-        kept = np.flatnonzero(exact | is_watched | ~is_rule)
+        is_estimate = ~exact & ~np.isnan(targets) & (senses == 0) & has_whole_coefficients(matrix)
+        is_watched = is_estimate | np.isnan(targets)
+        nearest = np.where(is_estimate, np.rint(unrounded), np.nan)
+        kept = np.flatnonzero(exact | is_watched)
         of_free = sparse.csc_array(matrix[kept])[:, free]
-        return Sums(of_free, least[kept], most[kept], is_watched[kept])
+        return Sums(of_free, least[kept], most[kept], is_watched[kept], nearest[kept])
+
+    def with_nearest(self) -> Sums:
+        """With a second watched row for each estimate, so that any sum but the nearest costs."""
+        if self.nearest is None or np.isnan(self.nearest).all():
+            return self
+        rows = np.flatnonzero(~np.isnan(self.nearest))
+        return Sums(
+            sparse.csc_array(sparse.vstack([self.matrix, self.matrix[rows]])),
+            least=np.append(self.least, self.nearest[rows]),
+            most=np.append(self.most, self.nearest[rows]),
+            is_watched=np.append(self.is_watched, self.is_watched[rows]),
+        )
 
     def misses(self, up: Flags) -> Flags:
         sums = self.matrix @ up
         return np.asarray((sums < self.least) | (sums > self.most))
+
+
+def has_whole_coefficients(matrix: sparse.csr_array, largest: float = np.inf) -> Flags:
+    """Which rows have only such coefficients."""
+    is_odd = (matrix.data % 1 != 0) | (np.abs(matrix.data) > largest)
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.asarray(np.bincount(rows[is_odd], minlength=matrix.shape[0]) == 0)
 
 
 def with_means_as_sums(problem: Problem) -> Problem:
@@ -93,17 +116,16 @@ def with_means_as_sums(problem: Problem) -> Problem:
 def unroundable_rules(problem: Problem) -> list[Finding]:
     """A finding for the exact rules that have a coefficient which is not whole, if any has."""
     rules = problem.constraints[-1]
-    matrix = rules.sums.sparse(1)
-    rows = np.repeat(np.arange(rules.sums.size), np.diff(matrix.indptr))
-    odd = np.unique(rows[(matrix.data % 1 != 0) & rules.exact[rows, 0]])
+    odd = np.flatnonzero(rules.exact[:, 0] & ~has_whole_coefficients(rules.sums.sparse(1)))
     return [UnroundableRule(rules=some_entries(len(problem.margins), odd))] if len(odd) else []
 
 
 def meet(sums: Sums, up: Flags, costs: Floats) -> tuple[Flags, list[Finding]]:
     """Which cells go up, and a finding if the rules or the watched sums cannot all be met."""
     chosen = up.copy()
-    for rows, cells, matrix in blocks_of(sums.matrix, BATCH_CELLS):
-        block = Sums(matrix, sums.least[rows], sums.most[rows], sums.is_watched[rows])
+    aims = sums.with_nearest()
+    for rows, cells, matrix in blocks_of(aims.matrix, BATCH_CELLS):
+        block = Sums(matrix, aims.least[rows], aims.most[rows], aims.is_watched[rows])
         found = _meet_block(block, up[cells], costs[cells])
         if isinstance(found, Finding):
             return up, [found]
@@ -119,14 +141,16 @@ def _meet_block(sums: Sums, up: Flags, costs: Floats) -> Flags | Finding:
     """Try ever more cells with every sum kept; and then again, with the watched ones let go."""
     if not sums.misses(up).any():
         return up
-    by_cost = np.argsort(costs, kind="stable")
-    lengths = sorted({min(length, len(up)) for length in SHORTLIST_LENGTHS})
+    by_cost = np.argsort(costs, kind="stable")[: np.count_nonzero(np.isfinite(costs))]
+    if not len(by_cost):
+        return up
+    lengths = sorted({min(length, len(by_cost)) for length in SHORTLIST_LENGTHS})
     for may_miss in (False, True) if sums.is_watched.any() else (False,):
         for cells in (by_cost[:length] for length in lengths):
             turned, is_impossible = with_turns(sums, up, cells, costs[cells], may_miss)
             if turned is not None:
                 return turned
-    return NoRounding() if is_impossible and len(cells) == len(up) else RoundingNotFound()
+    return NoRounding() if is_impossible and len(cells) == len(by_cost) else RoundingNotFound()
 
 
 def with_turns(

@@ -114,12 +114,8 @@ def _if_multiple(bound: Bound | None) -> Bound | None:
     return bound if bound and bound.is_multiple else None
 
 
-def _if_number(bound: Bound | None) -> Bound | None:
-    return bound if bound and not bound.is_multiple else None
-
-
 def _with_cell_options(table: Table, options: Options) -> Table:
-    options = replace(options, lower=_if_number(options.lower), upper=_if_number(options.upper))
+    options = options.without_multiples
     cells = Cells(table.values, listed=None, **table.extras)
     posed = pose((len(table),), cells, [], options, has_negative_cells=True)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -96,10 +96,12 @@ class SurveyChunk(Chunk):
         has_plain_bound = any(b and not b.is_multiple for b in (options.lower, options.upper))
         listed = (weights != 0)[:, None] if has_plain_bound and not weights.all() else None
         cells = Cells(weights[:, None], variances, listed=listed)
-        problem = pose(
-            (len(units), 1), cells, [block.constraint], options, has_negative_cells=False
-        )
-        concessions = Concessions(block.ranks, block.zone_ends)
+        posed = partial(pose, (len(units), 1), cells, [block.constraint], has_negative_cells=False)
+        problem = held = posed(options)
+        if self.plan.zones.are_added and problem.bound_multiples:
+            # A start in an area is a small fraction, and so 5 times it would allow only 0.
+            held = posed(options.without_multiples)
+        concessions = Concessions(block.ranks, block.zone_ends, held.lower, held.upper)
         return replace(problem, comparisons=block.comparisons, concessions=concessions)
 
     def _worded(self, finding: Finding) -> Message:

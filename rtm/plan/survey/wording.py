@@ -191,3 +191,12 @@ def _gave_way(finding: found.GaveWay, chunk: SurveyChunk) -> Message:
         f"whole weights miss {_targets(finding, chunk)}, by up to {finding.size:.6g}",
         "put first the targets that matter most",
     )
+
+
+@_word.register(found.NoRounding)
+def _no_whole_weights(finding: found.NoRounding, chunk: SurveyChunk) -> Message:
+    return Message(
+        "no whole weights next to the unrounded ones keep the bounds and meet the targets",
+        "widen the bounds",
+        "leave out " + setting("round"),
+    )
