@@ -146,7 +146,7 @@ class FrameForm:
     def _frames_of(self, of_plan: Records) -> Any:
         frames = {}
         for part in self._parts:
-            records = of_plan.of_part(part).with_totals(part.inputs.bordered)
+            records = of_plan.of_part(part).with_totals(part.inputs)
             # Errors take the place of the values, so that the frame has the columns of `table`.
             if records.standard_errors is not None:
                 records = Records(records.start, records.standard_errors)

@@ -192,7 +192,7 @@ class _Result:
         layout = self.layout
         records = of_plan.of_part(self._part)
         if chosen_records is None:
-            columns = records.with_totals(self._part.inputs.bordered).columns(layout)
+            columns = records.with_totals(self._part.inputs).columns(layout)
         else:
             columns = records.take(chosen_records).columns(layout)
         if self.may_draw and self._draw(columns, records, is_whole=chosen_records is None):

@@ -71,6 +71,8 @@ class Inputs:
     """What those are taken as."""
     timed_margins: Sequence[TimedMargin] = ()
     """For a table of series, the margins that have time in them."""
+    blanks_are_zero: bool = False
+    """Whether the user says that there was nothing where a series has no figure."""
 
     @property
     def as_rows(self) -> list[Table]:
@@ -118,9 +120,10 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
         reading = reading.having(
             missing_as=1.0 if reading.missing_as is None else reading.missing_as
         )
-    elif wishes.timing and reading.missing_as is None and np.isnan(table.values).any():
+    elif wishes.timing and not reading.missing_as and np.isnan(table.values).any():
         # A series may start late or end early. A blank within one is refused later.
-        inputs = replace(inputs, table=_with_blanks_marked(table, "is_absent"))
+        marked = _with_blanks_marked(table, "is_absent")
+        inputs = replace(inputs, table=marked, blanks_are_zero=reading.missing_as == 0)
         reading = reading.having(missing_as=0.0)
 
     totals = None

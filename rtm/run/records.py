@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +13,11 @@ from rtm.formats.saving import Encode, Writer
 from rtm.plan.labelled.placing import Placing, with_areas
 from rtm.plan.labelled.plan import LabelledChunk
 from rtm.plan.labelled.prepare import Part
+from rtm.reading.inputs import Inputs
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
-from rtm.tables.totals import Bordered
-
-if TYPE_CHECKING:
-    from rtm.tables.levels import Levels
 
 
 @dataclass(frozen=True)
@@ -56,8 +52,9 @@ class Records:
         errors = None if self.standard_errors is None else of_cells(self.standard_errors)
         return Records(part.table, of_cells(self.values), errors)
 
-    def with_totals(self, bordered: Bordered | Levels | None) -> Records:
+    def with_totals(self, inputs: Inputs) -> Records:
         """With the totals that were the margins back in place, as the sums of the new values."""
+        bordered = inputs.bordered
         if bordered is None:
             return self
         errors = None
@@ -69,6 +66,8 @@ class Records:
         start = bordered.whole.values.copy()
         blanks = np.flatnonzero(~bordered.is_total)[is_blank]
         start[blanks] = values[blanks] = np.nan
+        if len(blanks) and not inputs.blanks_are_zero:
+            values[bordered.filled(is_blank.astype(float)) > 0] = np.nan
         return Records(replace(bordered.whole, values=start), values, errors)
 
 

@@ -85,16 +85,17 @@ class TestSystems:
         ran = run(rtm, self.TWO, b="A,B,year\n400,400,2021\n444,444,2022\n")
         assert column(ran) == pytest.approx(DENTON[:8])
 
-    def test_a_rule_that_outlasts_a_series_is_a_warning(self, rtm):
+    def test_a_rule_that_outlasts_a_series_is_refused(self, rtm):
         table = side_by_side([100] * 8, [100] * 7 + [""])
         ran = run(rtm, table, "--rule '[col=A] = [col=B] for each quarter'", b="year,A\n2021,400\n")
-        assert "(quarter=2022Q4) counts as 0 a series" in ran.err
+        assert ran.fails(2, "col=B has no figure for 2022Q4")
 
     def test_periods_across_the_top_and_totals_come_back(self, rtm):
         rows = [["item", *QUARTERS[:8]], ["A", *[100] * 8], ["B", *[""] * 4, *[100] * 4]]
         rows.append(["Total", *[100] * 4, *[200] * 4])
         table = "".join(",".join(map(str, row)) + "\n" for row in rows)
-        ran = run(rtm, table, "--subtotals recompute", b="item,2021,2022\nA,400,444\nB,,400\n")
+        options = "--subtotals recompute --missing-as 0"
+        ran = run(rtm, table, options, b="item,2021,2022\nA,400,444\nB,,400\n")
         assert ran.rows[2][1:] == [""] * 4 + ["100"] * 4
         assert ran.rows[3][1:] == [
             "97.5",
@@ -173,6 +174,7 @@ class TestWhatMustNotPassInSilence:
         write("t.csv", "year,Q1,Q2,Q3,Q4,Total\n2021,1,1,1,1,400\n2022,1,1,1,1,444\n2023,1,1,,,\n")
         ran = rtm("benchmark t.csv --strict")
         assert [float(each) for row in ran.rows[1:] for each in row[1:5] if each] == DENTON
+        assert ran.rows[-1][3:] == ["", "", ""]  # half a year has no total
 
     def test_annual_columns_can_be_left_out_as_advised(self, rtm):
         table = "item,2021Q1,2021Q2,2021Q3,2021Q4,2021\nA,1,1,1,1,4\n"

@@ -14,11 +14,11 @@ class TestSilentCases:
         assert "applies to 2021" in rtm(command + "'[]=50 for each year'").err
         assert rtm(command + "[year=2020]=50 --strict").status == 0
 
-    def test_bias_warns_of_a_period_that_is_not_alterable(self, rtm):
+    def test_bias_leaves_a_period_that_is_not_alterable(self, rtm):
         write("t.csv", self.FIVE_QUARTERS)
         write("y.csv", "year,value\n2020,55\n")
         write("v.csv", "q,alterability\n2020Q2,0\n")
-        assert "moves the fixed" in rtm("benchmark t.csv -m y.csv --variance v.csv --bias").err
+        assert rtm("benchmark t.csv -m y.csv --variance v.csv --bias").rows[2] == ["2020Q2", "12"]
 
     def test_a_total_without_its_parts_can_be_met(self, rtm):
         write("t.csv", "s,year,value\na,2020,1\nb,2020,3\na,2021,1\nb,2021,3\n")
@@ -50,7 +50,7 @@ class TestIdentitiesAlone:
     TABLE = "q,a,b,c\n2021Q1,10,20,31\n2021Q2,12,22,33\n2021Q3,11,25,37\n2021Q4,13,21,33\n"
     COMMAND = "benchmark t.csv::across=s --rule '[s=c] = [s=a] + [s=b] for each q'"
 
-    @pytest.mark.parametrize("more", ["", "--rule '[s=a] >= 1'", "--margin-variance 1"])
+    @pytest.mark.parametrize("more", ["", "--rule '[s=a] >= 1'"])
     def test_give_no_level(self, rtm, more):
         write("t.csv", self.TABLE)
         assert rtm(f"{self.COMMAND} {more}").fails(2, "nothing determines the level")

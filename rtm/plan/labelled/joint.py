@@ -22,7 +22,7 @@ from rtm.messages.prose import listing
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
 from rtm.plan.options import Options
-from rtm.plan.series.rows import rows_of, timeline_of, with_years
+from rtm.plan.series.rows import refuse_blanks_under_sums, rows_of, timeline_of, with_years
 from rtm.plan.series.short_years import ShortYears
 from rtm.reading.inputs import Inputs
 from rtm.reading.wishes import Wishes
@@ -33,7 +33,7 @@ from rtm.tables.matching import Match
 from rtm.tables.rows import Rows
 from rtm.tables.scope import Scope
 from rtm.tables.table import FREE, Table
-from rtm.tables.time.timeline import Timeline, absent_cells
+from rtm.tables.time.timeline import Timeline
 
 
 class _Piece(NamedTuple):
@@ -97,6 +97,10 @@ def posed_jointly(
         for rule, expanded in zip(rules, of_rules):
             short_years.check(rule, expanded, notices)
     rows += of_rules
+    if wishes.timing:
+        for part in parts:
+            refuse_blanks_under_sums(timelines[part.name], part.inputs, scopes[part.name], rows)
+        parts = [_with_blanks(part, timelines[part.name]) for part in parts]
 
     match = pieces[0].match if len(pieces) == 1 else _joined(pieces, options, notices)
     rows = [each for each in rows if len(each)]
@@ -124,8 +128,13 @@ def _part(name: str, inputs: Inputs, scope: Scope, notices: Notices) -> Part:
         notices.note(f"{inputs.table.source}: its subtotals are left out, as areas are added")
         inputs = replace(inputs, bordered=None)
     cells = slice(scope.first_cell, scope.first_cell + len(scope.table))
-    as_given = np.where(absent_cells(scope.table), np.nan, scope.table.values)
-    return Part(name, inputs, replace(scope.table, values=as_given, extras={}), cells)
+    return Part(name, inputs, replace(scope.table, extras={}), cells)
+
+
+def _with_blanks(part: Part, timeline: Timeline) -> Part:
+    assert part.table is not None
+    as_given = np.where(timeline.is_absent, np.nan, part.table.values)
+    return part._replace(table=replace(part.table, values=as_given))
 
 
 def _extra(table: Table, kind: str) -> Floats:

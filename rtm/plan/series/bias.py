@@ -47,8 +47,8 @@ class Bias:
         moved = start + self.constants[series] if is_additive else start * self.factors[series]
         return np.where(self.system.is_absent, 0, moved)
 
-    def tell(self, is_additive: bool, is_fixed: Flags, notices: Notices) -> None:
-        """Say what the correction does, and warn if it moves cells that were to stay."""
+    def tell(self, is_additive: bool, notices: Notices) -> None:
+        """Say what the correction does."""
         sizes = (self.constants if is_additive else self.factors)[self.has_benchmarks]
         if not len(sizes):
             notices.note(setting("bias") + " changes nothing: no series has benchmarks of its own")
@@ -63,13 +63,6 @@ class Bias:
             notices.warn(
                 setting("bias") + f" changes every sign in {self.system.name(turned)}",
                 "add a constant instead, with " + setting("variance", "equal"),
-            )
-        cell = first_index(is_fixed)
-        if cell is not None:
-            name = self.system.name(self.system.series[cell])
-            notices.warn(
-                setting("bias") + f" moves the fixed periods of {name} too",
-                "to keep their figures, give those as benchmarks of one period",
             )
 
     def warn_if_some_lag(self, is_linked: Flags, notices: Notices) -> None:

@@ -124,8 +124,8 @@ class SeriesPlan(LabelledPlan):
             return values
         start = self.bias.corrected(self._on_scale(values), self.adds_its_bias)
         start = start / self._on_scale(np.ones(len(values)))  # posing will scale it again
-        self.bias.tell(self.adds_its_bias, self._is_fixed & (start != values), notices)
-        return start
+        self.bias.tell(self.adds_its_bias, notices)
+        return np.where(self._is_fixed, values, start)
 
     def _find_scale(self, notices: Notices) -> Scale:
         return self._scale_by_rows or super()._find_scale(notices)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +34,10 @@ class _Runs(NamedTuple):
     starts: Integers
     """In the timeline's order."""
     lengths: Integers
+    blanks: Integers
+    """How many more periods of the span it lists without a figure."""
+    first_blanks: Integers
+    """The cell of the first of those."""
 
 
 def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) -> Timeline:
@@ -39,7 +45,7 @@ def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) 
     assert wishes.timing
     names = [d.name for margin in [*inputs.margins, *inputs.as_rows] for d in margin.dimensions]
     used = set(map(fold, [*names, *wishes.in_rules, *inputs.trees]))
-    timeline = Timeline.of(table, wishes.timing.time, used, notices)
+    timeline = Timeline.of(table, wishes.timing.time, used, notices, inputs.blanks_are_zero)
 
     added = [d.name for d in timeline.dimensions if not inputs.table.get(d.name)]
     unused = [d for d in timeline.dimensions if fold(d.name) not in used and not d.is_attribute]
@@ -77,8 +83,14 @@ def rows_of(
     runs = _runs(margin, timeline, scope, firsts, lasts)
 
     has_sum = ~np.isnan(table.values)
-    has_cells = sum_by(runs.records, runs.lengths, len(table)) > 0
-    is_cut = (runs.lengths > 0) & (runs.lengths < spans[runs.records])
+    covered = runs.lengths + runs.blanks * timeline.blanks_are_zero
+    has_cells = sum_by(runs.records, covered, len(table)) > 0
+    if not timeline.blanks_are_zero:
+        is_across = has_sum & has_cells & (np.bincount(runs.records, minlength=len(table)) > 1)
+        run = first_index(is_across[runs.records] & (runs.blanks > 0))
+        if run is not None:
+            timeline.refuse_blank(runs.first_blanks[run], table.place(runs.records[run]))
+    is_cut = (covered > 0) & (covered < spans[runs.records])
     is_partial = sum_by(runs.records, is_cut, len(table)) > 0
     _tell_of_skipped(table, has_sum, has_cells, is_partial, timeline, notices)
 
@@ -111,7 +123,67 @@ def _runs(
 
     begins = np.maximum(firsts[records] - timeline.first_times[series], 0)
     ends = np.minimum(lasts[records] + 1 - timeline.first_times[series], timeline.lengths[series])
-    return _Runs(records, timeline.starts[series] + begins, np.maximum(ends - begins, 0))
+    lengths = np.maximum(ends - begins, 0)
+    blanks = _blanks(timeline, series, firsts[records], lasts[records])
+    return _Runs(records, timeline.starts[series] + begins, lengths, *blanks)
+
+
+def _blanks(
+    timeline: Timeline, series: Integers, firsts: Integers, lasts: Integers
+) -> tuple[Integers, Integers]:
+    """How many blanks each of some series has between two times, and the cell of the first."""
+    times = timeline.clock.times
+    earliest, latest = times.min(), times.max()
+
+    def moments(series: Integers, times: Integers) -> Integers:
+        """One scale of time, on which each series comes after the one before."""
+        return np.asarray(series * (latest - earliest + 3) + times.clip(earliest - 1, latest + 1))
+
+    cells = np.flatnonzero(timeline.is_absent)
+    of_cells = moments(timeline.series[cells], times[cells])
+    order = np.argsort(of_cells)
+    begins = np.searchsorted(of_cells[order], moments(series, firsts))
+    ends = np.searchsorted(of_cells[order], moments(series, lasts), "right")
+    return ends - begins, np.append(cells[order], -1)[begins]
+
+
+def refuse_blanks_under_sums(
+    timeline: Timeline, inputs: Inputs, scope: Scope, rows: Sequence[Rows]
+) -> None:
+    """Refuse a blank that a margin, a rule or one of the table's totals would count as 0."""
+    if timeline.blanks_are_zero or not timeline.is_absent.any():
+        return
+    cells = slice(scope.first_cell, scope.first_cell + len(scope.table))
+    for each in rows:
+        matrix = abs(each.matrix)
+        terms = matrix[:, cells] @ timeline.is_absent
+        has_figures = (matrix.sum(axis=1) > terms) | (each.targets != 0)
+        row = first_index((terms > 0) & has_figures & ~np.isnan(each.targets))
+        if row is not None:
+            under = matrix[[row]][:, cells].indices
+            timeline.refuse_blank(under[timeline.is_absent[under]].min(), each.name(row))
+
+    for margin in inputs.margins:
+        is_summed = ~np.isnan(margin.values) @ scope.sums_of(margin) > 0
+        if (cell := first_index(is_summed & timeline.is_absent)) is not None:
+            timeline.refuse_blank(cell, margin.source)
+
+    if inputs.bordered:
+        whole = inputs.bordered.whole
+
+        def totals_over(flags: Flags) -> Flags:
+            assert inputs.bordered
+            return inputs.bordered.is_total & (inputs.bordered.filled(flags.astype(float)) > 0)
+
+        # A total that is blank itself stays so.
+        total = first_index(totals_over(timeline.is_absent) & ~np.isnan(whole.values))
+        if total is not None:
+            # The first blank under it is the one up to which the blanks first reach it.
+            places = np.arange(len(scope.table))
+            cell = bisect(
+                places, False, key=lambda n: totals_over(timeline.is_absent & (places <= n))[total]
+            )
+            timeline.refuse_blank(cell, f"the total {describe(whole.dimensions, total)}")
 
 
 def _tell_of_skipped(

@@ -11,7 +11,7 @@ from rtm.messages.notices import Notices
 from rtm.rules.syntax import Rule
 from rtm.tables.labels import fold
 from rtm.tables.rows import Rows
-from rtm.tables.time.timeline import Timeline, absent_cells
+from rtm.tables.time.timeline import Timeline
 
 _YEAR = "year"
 
@@ -23,7 +23,7 @@ class ShortYears:
         years = [each.clock.years_of(each.clock.times) for each in timelines]
         self._years = np.concatenate(years)
         is_short = np.concatenate(list(map(_in_short_years, timelines, years)))
-        is_present = ~np.concatenate([absent_cells(each.table) for each in timelines])
+        is_present = ~np.concatenate([each.is_absent for each in timelines])
         self._in_short = is_present & is_short
         self._in_whole = is_present & ~is_short
         of_time = {fold(d.name) for each in timelines for d in each.clock.dimensions}

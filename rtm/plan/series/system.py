@@ -16,7 +16,7 @@ from rtm.messages.notices import Notices
 from rtm.tables.labels import keys
 from rtm.tables.rows import Rows
 from rtm.tables.time.columns import dating_of
-from rtm.tables.time.timeline import Timeline, absent_cells
+from rtm.tables.time.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class System:
 
     @cached_property
     def is_absent(self) -> Flags:
-        return np.concatenate([absent_cells(each.table) for each in self.timelines.values()])
+        return np.concatenate([each.is_absent for each in self.timelines.values()])
 
     def _home(self, series: int) -> tuple[int, Timeline]:
         index = int(np.searchsorted(self._first_series, series, "right")) - 1
@@ -108,7 +108,7 @@ class System:
 
     def _lacks_a_side(self, matrix: sparse.csr_array, families: Integers, count: int) -> Flags:
         """Which rows have fewer terms than another of their family."""
-        terms = abs(matrix.sign()) @ ~self.is_absent
+        terms = abs(matrix.sign()).sum(axis=1)
         by_size = np.argsort(-terms, kind="stable")
         most = terms[by_size[first_of_each(families[by_size], count)]]
         return np.asarray((terms < most[families]) & (terms > 0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -29,21 +30,54 @@ class Timeline:
     series: Integers
     """That of each cell."""
     count: int
+    blanks_are_zero: bool
 
     @staticmethod
-    def of(table: Table, time: str | None, used: Container[str], notices: Notices) -> Timeline:
+    def of(
+        table: Table,
+        time: str | None,
+        used: Container[str],
+        notices: Notices,
+        blanks_are_zero: bool = False,
+    ) -> Timeline:
         """`used` has the folded names of the dimensions that margins and rules go by."""
         clock = Clock.of(table, time)
         dimensions = _telling(table, clock, used, notices)
-        timeline = Timeline(table, clock, dimensions, *keys(dimensions, len(table)))
+        timeline = Timeline(
+            table, clock, dimensions, *keys(dimensions, len(table)), blanks_are_zero
+        )
         _warn_of_fiscal_order(table, clock, notices)
         timeline._refuse_holes_and_repeats()
         return timeline
 
     @cached_property
+    def is_absent(self) -> Flags:
+        """The blanks before a series begins, or after it ends. They are 0 in the table."""
+        marks = self.table.extras.get("is_absent", np.zeros(len(self.table)))
+        is_blank: Flags = (marks > 0) & (self.table.values == 0)
+        if not (self.blanks_are_zero and is_blank.any()):
+            return is_blank
+        times = self.clock.times
+        firsts = np.full(self.count, times.max() + 1)
+        lasts = np.full(self.count, times.min() - 1)
+        np.minimum.at(firsts, self.series[~is_blank], times[~is_blank])
+        np.maximum.at(lasts, self.series[~is_blank], times[~is_blank])
+        return np.asarray((times < firsts[self.series]) | (times > lasts[self.series]))
+
+    def refuse_blank(self, cell: int, under: str) -> NoReturn:
+        """Refuse to count as 0 a figure that may only be late."""
+        period = self.clock.label(self.clock.times[cell])
+        raise InputError(
+            f"{self.table.place(cell)}: {self.name(self.series[cell])} has no figure for {period}, "
+            f"which {under} takes in",
+            "fill it in",
+            "if there was nothing, give " + setting("missing_as", "0"),
+        )
+
+    @cached_property
     def order(self) -> Integers:
         """The cells that have a figure, series by series, and each in the order of time."""
-        cells = np.flatnonzero(~absent_cells(self.table))
+        cells = np.flatnonzero(~self.is_absent)
         return cells[np.lexsort((self.clock.times[cells], self.series[cells]))]
 
     @cached_property
@@ -91,12 +125,6 @@ class Timeline:
         else:
             remedies = ["add it, with 0 if there was nothing"]
         raise InputError(f"{opening} has no figure for {lacking}, within its span", *remedies)
-
-
-def absent_cells(table: Table) -> Flags:
-    """The blanks before a series begins, or after it ends. They are 0 in the table."""
-    marks = table.extras.get("is_absent", np.zeros(len(table)))
-    return np.asarray((marks > 0) & (table.values == 0))
 
 
 def _warn_of_fiscal_order(table: Table, clock: Clock, notices: Notices) -> None:
