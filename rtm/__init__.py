@@ -10,7 +10,14 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rtm.errors import ConvergenceError, Error, InfeasibleError, InputError, ReconcileWarning
+from rtm.errors import (
+    AuditError,
+    ConvergenceError,
+    Error,
+    InfeasibleError,
+    InputError,
+    ReconcileWarning,
+)
 from rtm.version import __version__
 
 if TYPE_CHECKING:
@@ -27,6 +34,7 @@ if TYPE_CHECKING:
     from rtm.run.verdict import Check
 
 __all__ = [
+    "AuditError",
     "Check",
     "Conflict",
     "ConvergenceError",

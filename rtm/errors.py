@@ -40,5 +40,9 @@ class ConvergenceError(Error):
     """The solver stopped short of the tolerance, and no conflict was found to explain it."""
 
 
+class AuditError(Error):
+    """The result is not what was asked for, by a fault of rtm's own. It has not been written."""
+
+
 class ReconcileWarning(UserWarning):
     """The result is valid, but something about it deserves a look."""

@@ -18,6 +18,7 @@ from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Layout, Numbers
 from rtm.messages.prose import quoted
+from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.plan.labelled.prepare import Part
 from rtm.reading.facts import Facts
@@ -129,24 +130,33 @@ class FrameForm:
         frames: Mapping[str, nw.DataFrame[Any] | None],
         into: str | None,
         is_dict: bool,
+        auditor: Auditor,
     ) -> None:
         self.plan = plan
         self._parts = parts
         self._models = {name: _Model(each) for name, each in frames.items() if each is not None}
         self._into = into
         self._is_dict = is_dict
+        self._auditor = auditor
 
-    def table_of(self, chunks: Sequence[LabelledChunk], cells: Sequence[Floats]) -> Any:
-        return self._frames_of(Records(self.plan.start_table(), self.plan.values_of(chunks, cells)))
+    def table_of(
+        self, chunks: Sequence[LabelledChunk], cells: Sequence[Floats], decimals: int | None
+    ) -> Any:
+        wholes = self._wholes(Records(self.plan.start_table(), self.plan.values_of(chunks, cells)))
+        self._auditor.check({name: each.table for name, each in wholes.items()}, decimals)
+        return self._frames_of(wholes)
 
     def errors_of(self, chunks: Sequence[LabelledChunk], errors: Sequence[Floats]) -> Any:
         values = self.plan.values_of(chunks, errors)
-        return self._frames_of(Records(self.plan.start_table(), values, values))
+        return self._frames_of(self._wholes(Records(self.plan.start_table(), values, values)))
 
-    def _frames_of(self, of_plan: Records) -> Any:
+    def _wholes(self, of_plan: Records) -> dict[str, Records]:
+        return {part.name: of_plan.of_part(part).with_totals(part.inputs) for part in self._parts}
+
+    def _frames_of(self, wholes: Mapping[str, Records]) -> Any:
         frames = {}
         for part in self._parts:
-            records = of_plan.of_part(part).with_totals(part.inputs)
+            records = wholes[part.name]
             # Errors take the place of the values, so that the frame has the columns of `table`.
             if records.standard_errors is not None:
                 records = Records(records.start, records.standard_errors)

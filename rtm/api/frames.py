@@ -188,10 +188,13 @@ def _planned(
         options=Options.of(**options),
     )
     # Whether the result will be rounded is not yet known, so its subtotals are watched in any case.
-    posed = statement.posed(statement.read(notices), notices, is_rounded=True)
+    inputs = statement.read(notices)
+    posed = statement.posed(inputs, notices, is_rounded=True)
     plan = plan_of(posed, statement.options, notices)
     settle(notices)
-    return FrameForm(plan, posed.parts, eagers, into, isinstance(frame, Mapping))
+    return FrameForm(
+        plan, posed.parts, eagers, into, isinstance(frame, Mapping), statement.auditor(inputs)
+    )
 
 
 def _table(

@@ -34,7 +34,8 @@ if TYPE_CHECKING:
 class Form(Protocol):
     """The way back from the cells of some chunks to what the caller gave."""
 
-    def table_of(self, chunks: Sequence[Any], cells: Sequence[Floats]) -> Any: ...
+    def table_of(self, chunks: Sequence[Any], cells: Sequence[Floats], decimals: int | None) -> Any:
+        """`decimals` are those of controlled rounding, if the cells have had it."""
 
     def errors_of(self, chunks: Sequence[Any], errors: Sequence[Floats]) -> Any: ...
 
@@ -127,7 +128,7 @@ class Result(Explained):
                     f"give a whole number from -{MOST_DECIMALS} to {MOST_DECIMALS}",
                 )
             finished = self._finished(Wanted(round_to=decimals, seed=seed), notices)
-            return self._form.table_of(finished.chunks, finished.cells)
+            return self._form.table_of(finished.chunks, finished.cells, decimals)
 
     @cached_property
     def _run(self) -> Run:
@@ -182,7 +183,7 @@ def result_of(plan: TablePlan[Any], form: Form, trail: Trail) -> Result:
     summary = run(plan, Wanted(), notices.spelling, output=solved)
     conclude(summary, notices)
     return Result(
-        table=form.table_of(solved.chunks, solved.cells),
+        table=form.table_of(solved.chunks, solved.cells, None),
         max_margin_gap=summary.gap,
         iterations=summary.iterations,
         warnings=tuple(notices.warnings),

@@ -198,11 +198,12 @@ def weight(
 
         zones: list[Weighted] = []
         dispersion = Dispersion(plan)
-        stream = WeightStream(plan, zones.append)
+        stream = WeightStream(plan, zones.append, round)
         account = SurveyAccount(plan, dispersion)
         wanted = Wanted(round_to=round, seed=seed)
         summary = run(plan, wanted, _spelt, stream, [dispersion, account])
         conclude(summary, notices)
+        stream.close()
         return Weights(
             diagnostics=dispersion.diagnostics,
             max_margin_gap=summary.gap,

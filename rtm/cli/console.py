@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import click
 
 from rtm.cli.spelling import as_typed
-from rtm.errors import Error, InputError
+from rtm.errors import AuditError, Error, InputError
 from rtm.messages.notices import Level, Notices
 from rtm.messages.prose import counted, harmless
 from rtm.streams.replacing import Batch
@@ -65,7 +65,7 @@ def writing_even_if_no() -> Iterator[Batch]:
         try:
             yield batch
         except Error as error:
-            if not isinstance(error, InputError):
+            if not isinstance(error, InputError | AuditError):
                 batch.commit()
             raise
 

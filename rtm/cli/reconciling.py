@@ -67,8 +67,11 @@ def carry_out(request: Request, writing: Writing) -> None:
         plan, parts, chosen_records = _plan(statement, inputs, writing, notices, keep_whole)
         settle(notices)
         outputs = list(zip(parts, targets))
+        auditor = statement.auditor(inputs)
         with (
-            open_destination(plan, writing, outputs, chosen_records, notices, batch) as destination,
+            open_destination(
+                plan, writing, outputs, chosen_records, auditor, notices, batch
+            ) as destination,
             _changes(plan, writing, notices, batch) as observers,
         ):
             summary = _solve_and_report(plan, writing, destination.sink, observers, trail, batch)

@@ -157,7 +157,7 @@ def weight(**given: Any) -> None:
             writing(Shaping(plan, target, given), begin) as deliver,
             progress("Areas", plan.area_count, given["quiet"] or is_quick) as advance,
         ):
-            stream = WeightStream(plan, deliver)
+            stream = WeightStream(plan, deliver, wanted.round_to)
             summary = run(plan, wanted, notices.spelling, stream, observers, advance=advance)
             summary.tell(notices)
             if summary.has_result:
@@ -168,6 +168,7 @@ def weight(**given: Any) -> None:
             if failure and not summary.has_result:
                 raise failure
             fail_on_warnings(notices, given["strict"])
+            stream.close()
         if failure:  # of areas that are left empty in a result that has been written
             raise failure
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import PurePath
@@ -23,6 +23,7 @@ from rtm.formats.stored import as_stored
 from rtm.formats.target import Target
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
+from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.plan.labelled.prepare import Part
 from rtm.run.records import Records, RecordStream, no_records
@@ -103,6 +104,7 @@ def open_destination(
     writing: Writing,
     outputs: Sequence[tuple[Part, Target]],
     chosen_records: Integers | None,
+    auditor: Auditor,
     notices: Notices,
     batch: Batch,
 ) -> Iterator[Destination]:
@@ -114,9 +116,8 @@ def open_destination(
     if writing.output_dir is not None:
         make_folder(writing.output_dir)
     with ExitStack() as stack:
-        write_back = _claim_copy(
-            plan, writing, [part for part, _ in outputs], notices, batch, stack
-        )
+        parts = [part for part, _ in outputs]
+        write_back = _claim_copy(plan, writing, parts, notices, batch, stack)
         results = [
             _Result(plan, writing, part, replace(target, notices=notices), batch, stack)
             for part, target in outputs
@@ -124,18 +125,24 @@ def open_destination(
         ]
         if plan.areas_are_added and results[0].can_stream:
             first = results[0]
-            stream = stack.enter_context(_streaming(plan, writing, first.layout, first.begin))
-            yield Destination(stream, lambda: None)
+            streaming = _streaming(plan, writing, first.layout, first.begin, auditor)
+            stream = stack.enter_context(streaming)
+            yield Destination(stream, stream.audit.close)
             return
 
         collector: Collector[LabelledChunk] = Collector()
 
         def write_whole() -> None:
             records = _gathered(plan, collector)
+            if chosen_records is not None:  # an advance estimate has no table to be audited
+                results[0].write_some(records.take(chosen_records))
+                return
+            wholes = {part.name: records.of_part(part).with_totals(part.inputs) for part in parts}
+            auditor.check({name: each.table for name, each in wholes.items()}, writing.round_to)
             if write_back:
                 write_back(records)
             for result in results:
-                result.write(records, chosen_records)
+                result.write(records, wholes)
 
         yield Destination(collector, write_whole)
 
@@ -188,36 +195,39 @@ class _Result:
         self.can_stream = not self.may_draw and target.shape is not Shape.CUBE
         self.begin = stack.enter_context(open_target(self.target, batch))
 
-    def write(self, of_plan: Records, chosen_records: Integers | None) -> None:
-        layout = self.layout
-        records = of_plan.of_part(self._part)
-        if chosen_records is None:
-            columns = records.with_totals(self._part.inputs).columns(layout)
-        else:
-            columns = records.take(chosen_records).columns(layout)
-        if self.may_draw and self._draw(columns, records, is_whole=chosen_records is None):
+    def write(self, of_plan: Records, wholes: Mapping[str, Records]) -> None:
+        """`wholes` are the tables with their totals, by name."""
+        columns = wholes[self._part.name].columns(self.layout)
+        if self.may_draw and not self._part.inputs.levels:
+            cells = of_plan.of_part(self._part).table
+            if display.show_with_sums(columns, cells, self.layout, self._writing.layout == "long"):
+                return
+        elif self.may_draw and display.show(columns):
             return
+        self._save(columns)
+
+    def write_some(self, records: Records) -> None:
+        columns = records.columns(self.layout)
+        if not (self.may_draw and display.show(columns)):
+            self._save(columns)
+
+    def _save(self, columns: Columns) -> None:
         with self.begin(columns) as writer:
             writer.write(columns)
-
-    def _draw(self, columns: Columns, records: Records, is_whole: bool) -> bool:
-        if not is_whole or self._part.inputs.levels:
-            return display.show(columns)
-        is_long = self._writing.layout == "long"
-        return display.show_with_sums(columns, records.table, self.layout, is_long)
 
 
 @contextmanager
 def _streaming(
-    plan: LabelledPlan, writing: Writing, layout: Layout, begin: Begin
+    plan: LabelledPlan, writing: Writing, layout: Layout, begin: Begin, auditor: Auditor
 ) -> Iterator[RecordStream]:
     # The types are put back here, as the whole input is too large to be sent with each chunk.
     origin = None if plan.table.is_grid else layout.origin
     table = as_stored(plan.table, origin, keeps_start=bool(layout.into))
     layout = replace(layout, origin=None)
-    headings = no_records(table, plan.areas, writing.standard_errors).columns(layout)
-    with begin(headings) as writer:
-        yield RecordStream(table, layout, writer)
+    headings = no_records(table, plan.areas, writing.standard_errors)
+    audit = auditor.of_stream([*plan.areas, *plan.table.dimensions], writing.round_to)
+    with begin(headings.columns(layout)) as writer:
+        yield RecordStream(table, layout, writer, audit)
 
 
 def _gathered(plan: LabelledPlan, collector: Collector[LabelledChunk]) -> Records:

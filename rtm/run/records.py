@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtm.audit.tables import TableAudit
 from rtm.core.arrays import Floats
 from rtm.formats.columns import Columns, Layout
 from rtm.formats.saving import Encode, Writer
@@ -74,11 +75,12 @@ class Records:
 class RecordStream:
     """The sink that writes each chunk at once, so that memory does not grow with the result."""
 
-    def __init__(self, table: Table, layout: Layout, writer: Writer) -> None:
+    def __init__(self, table: Table, layout: Layout, writer: Writer, audit: TableAudit) -> None:
         """`table` is the plan's, with its columns as they are to be stored."""
         self._table = table
         self._layout = layout
         self._writer = writer
+        self.audit = audit
 
     def extractor(self, chunk: LabelledChunk) -> Extractor:
         return _Encoder(
@@ -89,8 +91,10 @@ class RecordStream:
             areas=[dimension.take(chunk.areas).compact() for dimension in chunk.plan.areas],
         )
 
-    def add(self, chunk: LabelledChunk, encoded: bytes) -> None:
-        self._writer.append(encoded)
+    def add(self, chunk: LabelledChunk, encoded: tuple[Table, bytes]) -> None:
+        records, text = encoded
+        self.audit.add(records)
+        self._writer.append(text)
 
 
 def no_records(table: Table, areas: Sequence[Dimension], with_errors: bool) -> Records:
@@ -110,7 +114,7 @@ class _Encoder:
     table: Table
     areas: list[Dimension]
 
-    def __call__(self, result: ChunkResult) -> bytes:
+    def __call__(self, result: ChunkResult) -> tuple[Table, bytes]:
         positions, area_of_each = self.placing.rows
         errors = result.standard_errors
         records = Records(
@@ -118,4 +122,4 @@ class _Encoder:
             self.placing.as_records(result.cells),
             None if errors is None else self.placing.as_records(errors),
         )
-        return self.encode(records.columns(self.layout))
+        return records.table, self.encode(records.columns(self.layout))

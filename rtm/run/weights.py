@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtm.audit.weights import WeightAudit
 from rtm.core.arrays import Floats, Integers
+from rtm.messages.findings import GaveWay
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.plan.survey.plan import Block, SurveyChunk, SurveyPlan
@@ -30,7 +32,11 @@ class Weighted(NamedTuple):
 class WeightStream:
     """Hands on each added zone in its turn; or, if none is added, all the records at the end."""
 
-    def __init__(self, plan: SurveyPlan, deliver: Callable[[Weighted], None]) -> None:
+    def __init__(
+        self, plan: SurveyPlan, deliver: Callable[[Weighted], None], round_to: int | None
+    ) -> None:
+        self._audit = WeightAudit(plan.given(round_to))
+        self._conceded = 0.0
         self._plan = plan
         self._deliver = deliver
         self._of_block: list[Floats] = []
@@ -40,7 +46,9 @@ class WeightStream:
     def extractor(self, chunk: SurveyChunk) -> Extractor:
         return _cells
 
-    def add(self, chunk: SurveyChunk, cells: Floats) -> None:
+    def add(self, chunk: SurveyChunk, extracted: tuple[Floats, float]) -> None:
+        cells, conceded = extracted
+        self._conceded = max(self._conceded, conceded)
         self._of_block.append(cells)
         if len(self._of_block) < len(self._plan.starts):
             return
@@ -56,6 +64,10 @@ class WeightStream:
             self._waiting = {}
             self._hand_on(0, np.concatenate(units), np.concatenate(weights))
 
+    def close(self) -> None:
+        """Finish the audit, once the run has a result."""
+        self._audit.close(self._conceded)
+
     def _hold(self, block: Block, weights: Floats) -> None:
         units = np.split(block.cells.positions, block.zone_ends[:-1])
         parts = zip(units, np.split(weights, block.zone_ends[:-1]))
@@ -66,11 +78,15 @@ class WeightStream:
         place_of_unit[units] = np.arange(len(units))
         places = place_of_unit[self._plan.units.of_record]
         records = np.flatnonzero(places >= 0)
-        self._deliver(Weighted(zone, records, weights[places[records]]))
+        weighted = Weighted(zone, records, weights[places[records]])
+        self._audit.add(*weighted)
+        self._deliver(weighted)
 
 
-def _cells(result: ChunkResult) -> Floats:
-    return result.cells[:, 0]
+def _cells(result: ChunkResult) -> tuple[Floats, float]:
+    """With the largest miss that a warning tells of."""
+    misses = [finding.size for finding in result.findings if isinstance(finding, GaveWay)]
+    return result.cells[:, 0], max(misses, default=0.0)
 
 
 class Diagnostics(NamedTuple):

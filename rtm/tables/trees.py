@@ -41,10 +41,10 @@ class Tree:
 
         of_records = found[parents.codes]
         of_records[of_records == children.codes] = NO_PARENT  # as some files mark a root
-        self._parents = np.full(len(labels), NO_PARENT)
+        self.parents = np.full(len(labels), NO_PARENT)
         first_records = first_of_each(children.codes, len(children.labels))
-        self._parents[: len(first_records)] = of_records[first_records]
-        second = first_index(self._parents[children.codes] != of_records)
+        self.parents[: len(first_records)] = of_records[first_records]
+        second = first_index(self.parents[children.codes] != of_records)
         if second is not None:
             first_line = file.lines[first_records[children.codes[second]]]
             raise InputError(
@@ -57,7 +57,7 @@ class Tree:
 
     def _refuse_cycle(self, file: Table, first_records: Integers) -> None:
         """Each round doubles the distance, so an ancestor that is left at the end is on a cycle."""
-        ancestors = self._parents
+        ancestors = self.parents
         for _ in range(len(ancestors).bit_length()):
             ancestors = np.where(ancestors == NO_PARENT, NO_PARENT, ancestors[ancestors])
         node = int(ancestors.max())
@@ -77,7 +77,7 @@ class Tree:
         all_labels = [labels[:0]]
         count = 0
         while len(nodes):
-            parents = self._parents[nodes]
+            parents = self.parents[nodes]
             nodes = parents[parents != NO_PARENT]
             labels = labels[parents != NO_PARENT]
             all_nodes.append(nodes)
@@ -85,7 +85,7 @@ class Tree:
             count += len(nodes)
             refuse_too_many(count, f"{self.source}: the depth of the tree")
         places = (np.concatenate(all_nodes), np.concatenate(all_labels))
-        shape = (len(self._parents), len(dimension.labels))
+        shape = (len(self.parents), len(dimension.labels))
         return sparse.csr_array((np.ones(count), places), shape)
 
     def strange_roots(self, dimension: Dimension) -> list[str]:
@@ -93,7 +93,7 @@ class Tree:
 
         What lies under them is left out of that total, so they are probably mistyped.
         """
-        is_root = self._parents == NO_PARENT
+        is_root = self.parents == NO_PARENT
         is_present = dimension.find(self.nodes) >= 0
         has_descendants = np.diff(self.above(dimension).indptr) > 0
         is_strange = has_descendants & ~is_present

@@ -161,7 +161,9 @@ class ArrayPlan(TablePlan[ArrayChunk]):
     def errors_of(self, chunks: Sequence[ArrayChunk], errors: Sequence[Floats]) -> Any:
         return self.table_of(chunks, errors)
 
-    def table_of(self, chunks: Sequence[ArrayChunk], cells: Sequence[Floats]) -> Any:
+    def table_of(
+        self, chunks: Sequence[ArrayChunk], cells: Sequence[Floats], decimals: int | None = None
+    ) -> Any:
         return self._storage.as_given(cells)
 
     def margins_of(

@@ -98,8 +98,8 @@ def posed_jointly(
             short_years.check(rule, expanded, notices)
     rows += of_rules
     if wishes.timing:
-        for part in parts:
-            refuse_blanks_under_sums(timelines[part.name], part.inputs, scopes[part.name], rows)
+        for name, inputs, *_ in parts:
+            refuse_blanks_under_sums(timelines[name], inputs, scopes[name], rows, options.total)
         parts = [_with_blanks(part, timelines[part.name]) for part in parts]
 
     match = pieces[0].match if len(pieces) == 1 else _joined(pieces, options, notices)

@@ -11,6 +11,7 @@ from rtm.errors import InputError
 from rtm.messages.message import Placeholder, either, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
+from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.missing import warn_of_loose_cells
 from rtm.plan.labelled.plan import LabelledPlan
 from rtm.plan.labelled.prepare import Part, Posed, matched
@@ -66,6 +67,9 @@ class Statement:
             has_rules=bool(self.rules),
             in_rules=in_rules,
         )
+
+    def auditor(self, inputs: Mapping[str, Inputs]) -> Auditor:
+        return Auditor(inputs, self.rules, self.options, self.wishes.timing)
 
     def posed(
         self,

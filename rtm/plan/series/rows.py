@@ -148,7 +148,7 @@ def _blanks(
 
 
 def refuse_blanks_under_sums(
-    timeline: Timeline, inputs: Inputs, scope: Scope, rows: Sequence[Rows]
+    timeline: Timeline, inputs: Inputs, scope: Scope, rows: Sequence[Rows], total: float | None
 ) -> None:
     """Refuse a blank that a margin, a rule or one of the table's totals would count as 0."""
     if timeline.blanks_are_zero or not timeline.is_absent.any():
@@ -163,6 +163,8 @@ def refuse_blanks_under_sums(
             under = matrix[[row]][:, cells].indices
             timeline.refuse_blank(under[timeline.is_absent[under]].min(), each.name(row))
 
+    if total is not None:
+        timeline.refuse_blank(int(timeline.is_absent.argmax()), "the total")
     for margin in inputs.margins:
         is_summed = ~np.isnan(margin.values) @ scope.sums_of(margin) > 0
         if (cell := first_index(is_summed & timeline.is_absent)) is not None:
@@ -176,14 +178,14 @@ def refuse_blanks_under_sums(
             return inputs.bordered.is_total & (inputs.bordered.filled(flags.astype(float)) > 0)
 
         # A total that is blank itself stays so.
-        total = first_index(totals_over(timeline.is_absent) & ~np.isnan(whole.values))
-        if total is not None:
+        own = first_index(totals_over(timeline.is_absent) & ~np.isnan(whole.values))
+        if own is not None:
             # The first blank under it is the one up to which the blanks first reach it.
             places = np.arange(len(scope.table))
             cell = bisect(
-                places, False, key=lambda n: totals_over(timeline.is_absent & (places <= n))[total]
+                places, False, key=lambda n: totals_over(timeline.is_absent & (places <= n))[own]
             )
-            timeline.refuse_blank(cell, f"the total {describe(whole.dimensions, total)}")
+            timeline.refuse_blank(cell, f"the total {describe(whole.dimensions, own)}")
 
 
 def _tell_of_skipped(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from rtm.audit.weights import GivenSurvey
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import Groups, Records, combine, first_of_each
 from rtm.core.graphs import Edges, components
@@ -187,7 +188,10 @@ class SurveyPlan(Plan[SurveyChunk]):
         targets: Sequence[Target],
         starts: Sequence[Start],
         options: Options,
+        given: Callable[[int | None], GivenSurvey],
     ) -> None:
+        self.given = given
+        """What the audit is to know, given the decimals to which the weights are rounded."""
         self.units = units
         self.zones = zones
         self.targets = targets

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,8 @@ def as_counts(
             continue
         _warn_of_groups(target, notices)
         base = _base_of(target, names, counts, multiplied, start, units, zones)
-        scaled[index] = target.with_values(base.totals * _as_fractions(target, names))
+        as_shares = replace(target, shares_within=names)
+        scaled[index] = as_shares.with_values(base.totals * _as_fractions(target, names))
         if target.is_whole:
             multiplied.append(scaled[index])
         elif not base.is_held:

@@ -17,6 +17,7 @@ from rtm.messages.prose import quoted
 from rtm.plan.labelled.prepare import grand_total
 from rtm.plan.options import FOR_THE_ENGINE, Options
 from rtm.plan.survey.categories import Matched, Matcher
+from rtm.plan.survey.given import Told
 from rtm.plan.survey.indexing import Indexer
 from rtm.plan.survey.plan import Start, SurveyPlan
 from rtm.plan.survey.population import as_counts, even_weights
@@ -80,6 +81,7 @@ class SurveyStatement:
         )
         counts = dict(zip(counts, scaled))
         targets = [counts.get(i) or indexer.target(i, scaled) for i in range(len(stated))]
+        as_shares = [target.shares_within for target in targets]
         targets += scaled[len(counts) :]
 
         factors = np.ones(len(zones)) if self.weight else even_weights(targets, units, zones)
@@ -93,7 +95,18 @@ class SurveyStatement:
             starts[0] = starts[0]._replace(zone_factors=np.repeat(factors, len(zones)))
         tick(*FOR_THE_ENGINE)
         settle(notices)
-        return SurveyPlan(units, zones, targets, starts, self.options)
+        told = Told(
+            self.options,
+            matcher,
+            stated,
+            matches,
+            as_shares,
+            area_names,
+            [start.weights for start in starts],
+            units.of_record,
+            bool(self.weight),
+        )
+        return SurveyPlan(units, zones, targets, starts, self.options, told.given)
 
     def _starts(self, records: SurveyRecords, units: Units) -> list[Start]:
         def weights(column: Column) -> Floats:

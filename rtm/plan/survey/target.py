@@ -45,6 +45,8 @@ class Target:
     """The entries by each classification whose sums they give, in the codes of its partner."""
     are_shares: bool | None = None
     """None leaves it to their sum."""
+    shares_within: Sequence[str] | None = None
+    """If it was given as shares, the dimensions within which they make a whole."""
     as_given: Floats | None = None
     """Its figures, if they have been put on another scale."""
 
