@@ -84,7 +84,7 @@ def drop_a_sum(monkeypatch):
 
 def exchange_two_labels(monkeypatch):
     def exchanged(cells):
-        cells[[0, -1]] = cells[[-1, 0]]
+        cells.flat[[0, -1]] = cells.flat[[-1, 0]]
         return cells
 
     after_verifying(monkeypatch, exchanged)

@@ -1,6 +1,6 @@
 """Benchmarks, for Linux.
 
-    python -m tests.benchmarks peers|rules|weights|series|growth|commands|scale [WORD]
+    python -m tests.benchmarks peers|rules|weights|series|growth|commands|scale|audit [WORD]
 
 Each prints a Markdown table. WORD keeps only the rows whose name holds it.
 """
@@ -16,6 +16,7 @@ if len(sys.argv) < 2 or sys.argv[1] not in (
     "growth",
     "commands",
     "scale",
+    "audit",
 ):
     sys.exit(__doc__)
 import_module(f"tests.benchmarks.{sys.argv[1]}").main("".join(sys.argv[2:3]))
