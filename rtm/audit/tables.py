@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 
 from rtm.audit.cells import Reach
 from rtm.audit.figures import Benchmarks, FigureCheck, Figures, check_benchmarks, time_column
-from rtm.audit.labels import NONE, Holders, Meanings
+from rtm.audit.labels import NONE, Meanings
 from rtm.audit.rules import Cells, check_rule
 from rtm.audit.sums import Coded, Index, Tally, grouped
 from rtm.audit.verdict import Leeway, fail, refuse_any
@@ -64,90 +63,65 @@ def _audit_table(given: Given, written: Table) -> Cells:
         _check_labels(written, given.whole)
         body = written.take(~given.is_total).compact()
 
-    audit = TableAudit(given, body.dimensions)
-    values = audit.add(body)
-    audit.close()
-    meanings = audit.meanings
+    cells = audit_cells(given, body.dimensions, body)
     if given.totals is not None and given.is_total is not None:
-        _check_totals(given.totals, written.values[given.is_total], Cells(meanings, values))
+        _check_totals(given.totals, written.values[given.is_total], cells)
     if given.timing:
-        meanings = _check_over_time(given, body, Cells(meanings, values))
+        cells = cells._replace(meanings=_check_over_time(given, body, cells))
+    return cells
+
+
+def audit_cells(given: Given, columns: Sequence[Dimension], written: Table) -> Cells:
+    """Check some written cells, by themselves and against the margins.
+
+    `columns` have each written label once. A blank that means nothing comes back as 0.
+    """
+    meanings = replace(given.meanings, columns=columns)
+    names = _names(columns)
+    labels = [column for column in written.dimensions if column.name in names]
+    coded = [Coded(own.codes, _positions(own, column)) for own, column in zip(labels, columns)]
+    reach = given.reach
+    is_absent = given.cells.extras.get("is_absent", np.array(0)) > 0
+    if names == _names(given.cells.dimensions):
+        _check_labels(written, given.cells)
+    else:
+        reach, is_absent = _in_areas(given, written, coded, meanings, is_absent)
+
+    def name(record: int) -> str:
+        return f"the cell {describe(written.dimensions, record)}"
+
+    reach.check(written.values, is_absent | given.leeway.allows_blanks, name)
+    values = written.values
+    if given.blanks_are_zero:
+        values = np.where(is_absent & np.isnan(values), 0, values)
+    for figures in given.margins:
+        check = FigureCheck(figures, meanings)
+        check.add(coded, values[None, :])
+        check.close()
     return Cells(meanings, values)
 
 
-class TableAudit:
-    """The checks of one table's cells and margins, which take its result piece by piece."""
+def _in_areas(
+    given: Given, written: Table, columns: Sequence[Coded], meanings: Meanings, is_absent: Flags
+) -> tuple[Reach, Flags]:
+    """What was given for the cell that each record repeats in an added area."""
+    index = Index(given.cells.dimensions, len(given.cells))
+    holders = [meanings.holders(column) for column in given.cells.dimensions]
+    groups, labels, count = grouped([columns[each.column] for each in holders], len(written))
+    cells = index.find([each.layers[0][of] for each, of in zip(holders, labels)], count)
+    stray = first_index(cells[groups] == NONE) if (cells == NONE).any() else None
+    if stray is not None:
+        fail(f"{given.cells.source} has no cell {describe(written.dimensions, stray)}")
 
-    def __init__(self, given: Given, columns: Sequence[Dimension]) -> None:
-        """`columns` have all the labels of the result."""
-        self._given = given
-        self.meanings = replace(given.meanings, columns=columns)
-        self._checks = [FigureCheck(figures, self.meanings) for figures in given.margins]
-        self._codes: dict[int, dict[str, int]] = {}
-
-    def add(self, piece: Table) -> Floats:
-        """Check some written cells. Return their values, with 0 for a blank that means nothing."""
-        given = self._given
-        names = _names(self.meanings.columns)
-        labels = [column for column in piece.dimensions if column.name in names]
-        columns = [self._coded(index, column) for index, column in enumerate(labels)]
-        reach = given.reach
-        is_absent = given.cells.extras.get("is_absent", np.array(0)) > 0
-        if names == _names(given.cells.dimensions):
-            _check_labels(piece, given.cells)
-        else:
-            reach, is_absent = self._in_areas(piece, columns, is_absent)
-
-        def name(record: int) -> str:
-            return f"the cell {describe(piece.dimensions, record)}"
-
-        reach.check(piece.values, is_absent | given.leeway.allows_blanks, name)
-        values = piece.values
-        if given.blanks_are_zero:
-            values = np.where(is_absent & np.isnan(values), 0, values)
-        for check in self._checks:
-            check.add(columns, values[None, :])
-        return values
-
-    def close(self) -> None:
-        for check in self._checks:
-            check.close()
-
-    def _coded(self, index: int, column: Dimension) -> Coded:
-        labels = self.meanings.columns[index].labels
-        if column.labels is labels or column.labels.equals(labels):
-            return Coded.whole(column)
-        if index not in self._codes:
-            self._codes[index] = {label: code for code, label in enumerate(labels.to_pylist())}
-        codes = [self._codes[index][label] for label in column.labels.to_pylist()]
-        return Coded(column.codes, np.array(codes, dtype=np.intp))
-
-    @cached_property
-    def _cells_by_labels(self) -> tuple[Index, list[Holders], Reach]:
-        """The given cells; the label there for each written one; and the reach of each."""
-        cells = self._given.cells
-        index = Index(cells.dimensions, len(cells))
-        reach = self._given.reach
-        if reach.lower.ndim or reach.upper.ndim:  # records that are alike share the widest
-            lower, upper = np.full(index.count, np.inf), np.full(index.count, -np.inf)
-            np.minimum.at(lower, index.of_records, reach.lower)
-            np.maximum.at(upper, index.of_records, reach.upper)
-            reach = Reach(lower, upper)
-        return index, [self.meanings.holders(column) for column in cells.dimensions], reach
-
-    def _in_areas(
-        self, piece: Table, columns: Sequence[Coded], is_absent: Flags
-    ) -> tuple[Reach, Flags]:
-        """What was given for the cell that each record repeats in an added area."""
-        index, holders, reach = self._cells_by_labels
-        groups, labels, count = grouped([columns[each.column] for each in holders], len(piece))
-        cells = index.find([each.layers[0][of] for each, of in zip(holders, labels)], count)
-        stray = first_index(cells[groups] == NONE) if (cells == NONE).any() else None
-        if stray is not None:
-            fail(f"{self._given.cells.source} has no cell {describe(piece.dimensions, stray)}")
-        if is_absent.ndim:
-            is_absent = (np.bincount(index.of_records, is_absent) > 0)[cells][groups]
-        return reach.take(cells).take(groups), is_absent
+    reach = given.reach
+    if reach.lower.ndim or reach.upper.ndim:  # records that are alike share the widest
+        lower, upper = np.full(index.count, np.inf), np.full(index.count, -np.inf)
+        np.minimum.at(lower, index.of_records, reach.lower)
+        np.maximum.at(upper, index.of_records, reach.upper)
+        reach = Reach(lower[cells][groups], upper[cells][groups])
+    if is_absent.ndim:
+        is_absent = (np.bincount(index.of_records, is_absent) > 0)[cells][groups]
+    return reach, is_absent
 
 
 def _names(columns: Sequence[Dimension]) -> list[str]:
@@ -156,6 +130,8 @@ def _names(columns: Sequence[Dimension]) -> list[str]:
 
 def _positions(column: Dimension, among: Dimension) -> np.ndarray:
     """The code in another column of each label that is spelt just the same there."""
+    if column.labels is among.labels:
+        return np.arange(len(column.labels))
     return np.asarray(pc.index_in(column.labels, among.labels).fill_null(NONE).to_numpy())
 
 
@@ -164,7 +140,7 @@ def _check_labels(written: Table, given: Table) -> None:
     if (len(written), len(written.dimensions)) != (len(given), len(given.dimensions)):
         fail(f"it has not the records and columns of {given.source}")
     for ours, theirs in zip(written.dimensions, given.dimensions):
-        is_alike = ours.labels is theirs.labels or ours.labels.equals(theirs.labels)
+        is_alike = ours.labels is theirs.labels
         codes = ours.codes if is_alike else _positions(ours, theirs)[ours.codes]
         record = first_index(codes != theirs.codes)
         if record is not None:

@@ -225,7 +225,7 @@ def _streaming(
     table = as_stored(plan.table, origin, keeps_start=bool(layout.into))
     layout = replace(layout, origin=None)
     headings = no_records(table, plan.areas, writing.standard_errors)
-    audit = auditor.of_stream([*plan.areas, *plan.table.dimensions], writing.round_to)
+    audit = auditor.of_stream(plan.areas, plan.table.dimensions, writing.round_to)
     with begin(headings.columns(layout)) as writer:
         yield RecordStream(table, layout, writer, audit)
 

@@ -18,6 +18,8 @@ def exact_figures(margin: Table, options: Options) -> Table:
     """A margin with NaN for its estimates."""
     variances = margin.extras.get("variance", np.array(np.nan))
     is_exact = np.nan_to_num(variances, nan=options.margin_variance or 0) == 0
+    if is_exact.all():
+        return margin
     return replace(margin, values=np.where(is_exact, margin.values, np.nan))
 
 

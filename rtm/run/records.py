@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtm.audit.tables import TableAudit
+from rtm.audit.streams import StreamAudit
 from rtm.core.arrays import Floats
 from rtm.formats.columns import Columns, Layout
 from rtm.formats.saving import Encode, Writer
@@ -75,7 +75,7 @@ class Records:
 class RecordStream:
     """The sink that writes each chunk at once, so that memory does not grow with the result."""
 
-    def __init__(self, table: Table, layout: Layout, writer: Writer, audit: TableAudit) -> None:
+    def __init__(self, table: Table, layout: Layout, writer: Writer, audit: StreamAudit) -> None:
         """`table` is the plan's, with its columns as they are to be stored."""
         self._table = table
         self._layout = layout
@@ -93,7 +93,7 @@ class RecordStream:
 
     def add(self, chunk: LabelledChunk, encoded: tuple[Table, bytes]) -> None:
         records, text = encoded
-        self.audit.add(records)
+        self.audit.add(chunk.areas, records)
         self._writer.append(text)
 
 

@@ -16,7 +16,8 @@ import pyarrow as pa
 from rtm.audit.cells import Reach
 from rtm.audit.figures import Benchmarks, Figures
 from rtm.audit.labels import Meanings
-from rtm.audit.tables import Given, TableAudit, audit_tables
+from rtm.audit.streams import StreamAudit
+from rtm.audit.tables import Given, audit_tables
 from rtm.core.arrays import Flags
 from rtm.plan.allowances import exact_figures, leeway_of, limits_of
 from rtm.plan.options import Options
@@ -44,9 +45,11 @@ class Auditor:
         given = {name: self._given(inputs, round_to) for name, inputs in self.inputs.items()}
         audit_tables(given, self.rules, written)
 
-    def of_stream(self, columns: Sequence[Dimension], round_to: int | None) -> TableAudit:
+    def of_stream(
+        self, areas: Sequence[Dimension], columns: Sequence[Dimension], round_to: int | None
+    ) -> StreamAudit:
         [inputs] = self.inputs.values()
-        return TableAudit(self._given(inputs, round_to), columns)
+        return StreamAudit(self._given(inputs, round_to), areas, columns)
 
     def _given(self, inputs: Inputs, round_to: int | None) -> Given:
         options = self.options
