@@ -74,7 +74,9 @@ def inspect(
 
 
 def _matched(sources: Sources, add: Sequence[str], notices: Notices) -> Match | None:
-    inputs = gather(sources, Wishes(add=add), notices)
+    wishes = Wishes(add=add)
+    wishes.put_on_checklist()
+    inputs = gather(sources, wishes, notices)
     if not sources.margins:
         return None
     return match(inputs.table, inputs.margins, inputs.lookups, add, whole=False, notices=notices)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rtm import formats
 from rtm.cli import display
@@ -13,6 +14,7 @@ from rtm.formats.target import Target, part_name_in, split_output
 from rtm.messages.notices import Notices
 from rtm.reading import cleaning
 from rtm.reading.cutting import cut_sheet
+from rtm.reading.keys import EXTRAS
 from rtm.reading.roles import Surroundings
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Progress, read_cut
@@ -25,6 +27,7 @@ def as_table(
 ) -> Table:
     """The sheet's cells. `label_columns` were named in options, so are labels even if numbers."""
     cut = cut_sheet(sheet)
+    cut = replace(cut, reading=cut.reading.without_constants(*EXTRAS))
     named = [cut.get(name) for name in label_columns if name]
     around = Surroundings(
         known=[column.dimension for column in named if column],

@@ -113,6 +113,10 @@ class Reading:
             expect(name, setting(name) + " has no effect on such a table", "leave it out")
         return self.having(**given, entries={**self.entries, **{name: name for name in given}})
 
+    def without_constants(self, *names: str) -> Reading:
+        """A copy in which some of the `EXTRAS` may name a column, but give no number for all."""
+        return self.having(**{name: None for name in names if _is_number(vars(self)[name])})
+
     @property
     def total_labels(self) -> tuple[str, ...]:
         """The labels that mean a total: the user's, and the usual ones unless one is 'none'."""
@@ -259,6 +263,10 @@ def _number(text: str) -> float:
     if math.isnan(number) or abs(number) > LARGEST_NUMBER:
         raise _BadValue("give a number")
     return number
+
+
+def _is_number(text: str | None) -> bool:
+    return bool(text and re.fullmatch(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?", text))
 
 
 def _count(text: str) -> int:

@@ -108,6 +108,7 @@ def is_by_block(spreads: Table, table: Table) -> bool:
 
 def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices) -> Spreads:
     cut = cut_sheet(sheet, table.dimensions)
+    cut = replace(cut, reading=cut.reading.without_constants("lower", "upper"))
     known = [*table.dimensions, *lookups.columns]
     kind, column = _spread_in(cut, table, known)
     numbers = []

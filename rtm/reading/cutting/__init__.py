@@ -147,7 +147,7 @@ def _rows_to_read(sheet: Sheet) -> tuple[Integers, Flags]:
 
 
 def _stated_heading_rows(reading: Reading) -> int | None:
-    if reading.headings is None and len(reading.across) > 1:
+    if reading.headings is None and len(vars(reading)["across"]) > 1:  # a look is no use of it
         return len(reading.across)
     return reading.headings
 

@@ -28,6 +28,8 @@ def settle(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
             f"{cut.name}: only a margin can be wide",
             "give " + file_setting("layout", "grid") + " or " + file_setting("layout", "long"),
         )
+    if cut.reading.layout == "rtmdat":  # which is never read as a sheet where it may stand
+        raise InputError(f"{cut.name}: cannot be an rtmdat file here", "leave the layout out")
     ignored = cut.ignored()
     columns = [column for column in cut.columns if column not in ignored]
     if not columns:
