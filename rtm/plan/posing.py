@@ -25,6 +25,8 @@ class Cells(NamedTuple):
     """What the variances that are left to the options are multiplied by."""
     is_missing: Floats | None = None
     """If only the cells that were not published may move, more than 0 for those."""
+    is_subtotal: Floats | None = None
+    """More than 0 for subtotals that are estimates. A number that bounds cells leaves them be."""
     listed: Flags | None = None
     """False for padding, which stays at zero whatever the options say."""
 
@@ -138,9 +140,9 @@ def _bounds(start: Floats, cells: Cells, options: Options) -> tuple[Floats | Non
     lowers = [] if cells.lower is None else [cells.lower]
     uppers = [] if cells.upper is None else [cells.upper]
     if options.lower:
-        _add_bound(options.lower, start, same_side=lowers, other_side=uppers)
+        _add_bound(options.lower, start, cells, same_side=lowers, other_side=uppers)
     if options.upper:
-        _add_bound(options.upper, start, same_side=uppers, other_side=lowers)
+        _add_bound(options.upper, start, cells, same_side=uppers, other_side=lowers)
 
     # fmax and fmin pass over NaN.
     lower = reduce(np.fmax, lowers, _everywhere(-np.inf, start)) if lowers else None
@@ -149,11 +151,14 @@ def _bounds(start: Floats, cells: Cells, options: Options) -> tuple[Floats | Non
 
 
 def _add_bound(
-    bound: Bound, start: Floats, same_side: list[Floats], other_side: list[Floats]
+    bound: Bound, start: Floats, cells: Cells, same_side: list[Floats], other_side: list[Floats]
 ) -> None:
     """A multiple bounds x/a, so for a negative cell a lower multiple is an upper bound."""
     if not bound.is_multiple:
-        same_side.append(_everywhere(bound.value, start))
+        limits = _everywhere(bound.value, start)
+        if cells.is_subtotal is not None:
+            limits = np.where(cells.is_subtotal > 0, np.nan, limits)
+        same_side.append(limits)
         return
     limits = bound.value * start
     is_negative = start < 0

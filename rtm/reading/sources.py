@@ -162,6 +162,7 @@ def read_margins(
     ]
     margins = []
     for cut in cuts:
+        cut = replace(cut, reading=cut.reading.without_constants("lower", "upper"))
         around = Surroundings(
             is_margin=True,
             known=known,

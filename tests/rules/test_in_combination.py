@@ -60,6 +60,16 @@ def test_published_cells_are_never_scaled(rtm):
     assert list(held) == pytest.approx([10, 20, 14, 11])
 
 
+def test_a_number_bounds_cells_and_not_their_estimated_subtotals(solve):
+    ran = solve(f"{write('t.csv', LEAVES + 'G,36')} --subtotals estimate --variance 1 --upper 32")
+    assert list(ran.cells.values()) == pytest.approx([12, 22, 30, 34])
+
+
+def test_a_bound_on_a_margin_is_refused_as_a_key(solve):
+    ran = solve(f"{write('t.csv', LEAVES)} -m {write('m.csv', LEAVES)}::upper=3")
+    assert ran.fails(2, "the key upper", "leave it out")
+
+
 def test_estimated_subtotals_cannot_be_scaled(solve):
     ran = solve(f"{write('t.csv', LEAVES + 'G,35')} --subtotals estimate --total 99 --scale-table")
     assert ran.fails(2, "--scale-table is not for")

@@ -184,6 +184,7 @@ def _estimates(inputs: Inputs) -> Table | None:
     if inputs.levels is None or inputs.subtotals != "estimate":
         return None
     totals = inputs.levels.totals
+    totals = replace(totals, extras={**totals.extras, "is_subtotal": np.ones(len(totals))})
     return totals.take(~np.isnan(totals.values))
 
 
