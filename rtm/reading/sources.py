@@ -160,9 +160,9 @@ def read_margins(
         cut_sheet(sheet, known) if cut.has_notes else cut
         for sheet, cut in zip(sources.margins, sources.margin_cuts)
     ]
+    cuts = [replace(cut, reading=cut.reading.without_constants("lower", "upper")) for cut in cuts]
     margins = []
     for cut in cuts:
-        cut = replace(cut, reading=cut.reading.without_constants("lower", "upper"))
         around = Surroundings(
             is_margin=True,
             known=known,
