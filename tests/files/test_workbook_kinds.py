@@ -65,9 +65,8 @@ def save_xlsb(rows, last_line=None):
         book.writestr("_rels/.rels", links("officeDocument", "xl/workbook.bin"))
         book.writestr("xl/_rels/workbook.bin.rels", links("worksheet", "worksheets/sheet1.bin"))
         book.writestr("xl/workbook.bin", record(131) + sheets + record(132))
-        book.writestr(
-            "xl/worksheets/sheet1.bin", record(129) + size + record(145) + cells + record(146)
-        )
+        sheet = record(129) + size + record(145) + cells + record(146) + record(130)
+        book.writestr("xl/worksheets/sheet1.bin", sheet)
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,8 @@ def read_cells(data: bytes, name: str, wanted: str | None) -> Cells:
         sheet = _choose_sheet(book, parts, wanted, name)
         title = sheet.values.name
         rows: Rows = sheet.values.to_python(skip_empty_area=False)
-        corners = sheet.values.merged_cell_ranges or []
+        is_ods = bool(faults_by_title)  # whose merged cells calamine cannot give
+        corners = [] if is_ods else sheet.values.merged_cell_ranges or []
         number_formats = parts.number_formats()
         raised = raised_strings(parts.shared_strings())
 
