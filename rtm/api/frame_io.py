@@ -20,12 +20,12 @@ from rtm.formats.columns import Columns, Layout, Numbers
 from rtm.messages.prose import quoted
 from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
-from rtm.plan.labelled.prepare import Part
 from rtm.reading.facts import Facts
 from rtm.reading.sheet import Column, Reading, Sheet
 from rtm.reading.typed import in_one_piece, refuse_long_labels
 from rtm.run.records import Records
 from rtm.tables.labels import Dimension, refuse_too_much_text
+from rtm.translate.tables import Part
 
 
 def as_eager(frame: Any, name: str) -> nw.DataFrame[Any]:

@@ -19,7 +19,7 @@ from rtm.checklist import settle
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.notices import Notices
-from rtm.plan.labelled.statement import Statement, plan_of
+from rtm.plan.labelled.job import TableJob
 from rtm.plan.options import VARIANCE_POWERS, Bound, Options, only_variance_rule
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources
@@ -181,20 +181,18 @@ def _planned(
     options["variance"] = only_variance_rule(list(filter(_is_rule, variances)), bool(timing))
     options |= {side: Bound.of(options[side], side) for side in ("lower", "upper")}
 
-    statement = Statement(
+    job = TableJob(
         tables={name: replace(shared, table=table) for name, table in tables.items()},
         rules=_rules(rules),
         wishes=wishes,
         options=Options.of(**options),
     )
     # Whether the result will be rounded is not yet known, so its subtotals are watched in any case.
-    inputs = statement.read(notices)
-    posed = statement.posed(inputs, notices, is_rounded=True)
-    plan = plan_of(posed, statement.options, notices)
+    inputs = job.read(notices)
+    model, parts = job.model(inputs, notices, may_be_rounded=True)
+    plan = job.plan(model, notices)
     settle(notices)
-    return FrameForm(
-        plan, posed.parts, eagers, into, isinstance(frame, Mapping), statement.auditor(inputs)
-    )
+    return FrameForm(plan, parts, eagers, into, isinstance(frame, Mapping), job.auditor(inputs))
 
 
 def _table(

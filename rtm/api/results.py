@@ -77,9 +77,7 @@ class Result(Explained):
 
         account = self._run.account
         sources = [(margin.name, margin.dimensions, margin.figures) for margin in account.margins]
-        sources += [
-            (rows.title, rows.columns_of_labels, figures) for rows, figures in account.rules
-        ]
+        sources += [(rule.name, rule.dimensions, figures) for rule, figures in account.rules]
         frames: dict[str, Any] = {}
         for name, dimensions, figures in sources:
             while name in frames:  # a matrix has rows of several kinds, and a name may be reused
@@ -107,7 +105,7 @@ class Result(Explained):
 
         It is None where it would test nothing: with active bounds, or on two different scales.
         """
-        return self._fit.p_value(self._plan.scale.is_common)
+        return self._fit.p_value(self._plan.is_on_one_scale)
 
     def standard_errors(self) -> Any:
         """The standard error of each reconciled cell, in the form of `table`."""

@@ -23,8 +23,8 @@ from rtm.formats.carried import carried
 from rtm.messages.message import Setting
 from rtm.messages.prose import counted, suggestion
 from rtm.plan.options import Bound, Options
+from rtm.plan.survey.job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
 from rtm.plan.survey.plan import SurveyPlan
-from rtm.plan.survey.statement import DEFAULT_METHOD, DEFAULT_NAME, SurveyStatement
 from rtm.reading.sheet import Reading, Sheet
 from rtm.report.run import Run
 from rtm.report.survey_account import SurveyAccount
@@ -83,8 +83,8 @@ class Weights(Explained):
     @cached_property
     def weights(self) -> Any:
         """A series on the records' own index. With added areas, a frame with a column for each."""
-        zones = self._plan.zones
-        if not zones.are_added:
+        zones = self._plan.areas
+        if not self._plan.areas_are_added:
             name = self._plan.starts[0].name
             return self._beside({name: self._zones[0].weights[:, 0]})[name]
         columns = {}
@@ -101,10 +101,10 @@ class Weights(Explained):
         new = {start.name: column for start, column in zip(self._plan.starts, weights.T)}
         frame = nw.from_native(self._frame, eager_only=True)
         areas = {}
-        if self._plan.zones.are_added:
+        if self._plan.areas_are_added:
             frame = frame[np.concatenate([zone.records for zone in self._zones])]
             of_rows = np.repeat(np.arange(len(self._zones)), [len(z.records) for z in self._zones])
-            areas = {d.name: _labels(d)[d.codes[of_rows]] for d in self._plan.zones.dimensions}
+            areas = {d.name: _labels(d)[d.codes[of_rows]] for d in self._plan.areas.dimensions}
         backend = frame.implementation
         series = [
             nw.new_series(name, cells, backend=backend) for name, cells in (areas | new).items()
@@ -183,7 +183,7 @@ def weight(
         require_seed(seed)
         options |= {"lower": Bound.of(lower, "lower"), "upper": Bound.of(upper, "upper")}
         labels = unanswered if isinstance(unanswered, list | tuple | set) else [unanswered]
-        plan = SurveyStatement(
+        plan = SurveyJob(
             records=sheet_of(records, "records", Reading().with_options(missing_as=missing_as)),
             targets=list(_sheets(targets, "targets", Reading())),
             lookups=[sheet_of(each, f"lookups[{i}]", Reading()) for i, each in enumerate(lookups)],

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from rtm.audit.cells import Reach
 from rtm.audit.figures import Benchmarks, FigureCheck, Figures, check_benchmarks, time_column
 from rtm.audit.labels import NONE, Meanings
-from rtm.audit.rules import Cells, check_rule
+from rtm.audit.rules import WrittenTable, check_rules
 from rtm.audit.sums import Coded, Index, Tally, grouped
 from rtm.audit.verdict import Leeway, fail, refuse_any
 from rtm.core.arrays import Flags, Floats, first_index
@@ -35,6 +35,8 @@ class Given:
     """Without columns, which are the result's."""
     margins: Sequence[Figures]
     leeway: Leeway
+    leeway_of_sums: Leeway
+    """That of a rule which fixes one sum, and so may be brought into line with a margin."""
     whole: Table | None = None
     """With its totals among its cells, if it is written so."""
     totals: Table | None = None
@@ -50,12 +52,11 @@ def audit_tables(
 ) -> None:
     """Hold whole results, by the names of their tables, against what was given."""
     cells = {name: _audit_table(given[name], written[name]) for name in given}
-    for rule in rules:
-        if not rule.variance:
-            check_rule(rule, cells, next(iter(given.values())).leeway)
+    first = next(iter(given.values()))
+    check_rules(rules, cells, first.leeway, first.leeway_of_sums)
 
 
-def _audit_table(given: Given, written: Table) -> Cells:
+def _audit_table(given: Given, written: Table) -> WrittenTable:
     body = written
     if _names(written.dimensions) != _names(given.cells.dimensions):  # it has added areas
         given = replace(given, whole=None, totals=None, is_total=None)
@@ -67,11 +68,11 @@ def _audit_table(given: Given, written: Table) -> Cells:
     if given.totals is not None and given.is_total is not None:
         _check_totals(given.totals, written.values[given.is_total], cells)
     if given.timing:
-        cells = cells._replace(meanings=_check_over_time(given, body, cells))
+        cells = WrittenTable(_check_over_time(given, body, cells), cells.values)
     return cells
 
 
-def audit_cells(given: Given, columns: Sequence[Dimension], written: Table) -> Cells:
+def audit_cells(given: Given, columns: Sequence[Dimension], written: Table) -> WrittenTable:
     """Check some written cells, by themselves and against the margins.
 
     `columns` have each written label once. A blank that means nothing comes back as 0.
@@ -98,7 +99,7 @@ def audit_cells(given: Given, columns: Sequence[Dimension], written: Table) -> C
         check = FigureCheck(figures, meanings)
         check.add(coded, values[None, :])
         check.close()
-    return Cells(meanings, values)
+    return WrittenTable(meanings, values)
 
 
 def _in_areas(
@@ -147,7 +148,7 @@ def _check_labels(written: Table, given: Table) -> None:
             fail(f"{given.place(record)}: {theirs.name}={theirs.at(record)} is {ours.at(record)}")
 
 
-def _check_totals(totals: Table, written: Floats, cells: Cells) -> None:
+def _check_totals(totals: Table, written: Floats, cells: WrittenTable) -> None:
     """Each written total is the sum of its written parts, and is blank just if one of them is."""
     tally = Tally(totals.dimensions, len(totals), cells.meanings)
     tally.add([Coded.whole(column) for column in cells.meanings.columns], cells.values[None, :])
@@ -160,7 +161,7 @@ def _check_totals(totals: Table, written: Floats, cells: Cells) -> None:
     refuse_any(faults, name, written, sums)
 
 
-def _check_over_time(given: Given, body: Table, cells: Cells) -> Meanings:
+def _check_over_time(given: Given, body: Table, cells: WrittenTable) -> Meanings:
     """Check the benchmarks, and give what labels mean once rules may name years too."""
     assert given.timing
     clock = Clock.of(body, given.timing.time)

@@ -8,22 +8,21 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from rtm.compile.placement import Placement, with_areas
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers
 from rtm.formats.saving import Begin, Writer, open_target
 from rtm.formats.target import Target
 from rtm.messages.prose import quoted
-from rtm.plan.labelled.placing import Placing, with_areas
+from rtm.model.whole import Model
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.report.adjustments import Changes
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 from rtm.streams.replacing import Batch
 from rtm.tables.labels import Dimension
-from rtm.tables.table import Table
 
 
 class ChangesFile:
@@ -39,23 +38,24 @@ class ChangesFile:
         )
 
     def extractor(self, chunk: LabelledChunk) -> Extractor:
-        return partial(_changes_of, chunk.placing)
+        return partial(_changes_of, chunk.placement)
 
     def add(self, chunk: LabelledChunk, changes: Changes) -> None:
         plan = self._plan
         if not plan.areas_are_added:
-            self._whole[:, chunk.placing.records] = changes
+            self._whole[:, chunk.placement.records] = changes
             return
-        positions, areas = chunk.placing.rows
-        records = chunk.placing.records[positions]
-        self._write(with_areas(plan.table, records, plan.areas, chunk.areas.start + areas), changes)
+        positions, areas = chunk.placement.rows
+        records = chunk.placement.records[positions]
+        table = with_areas(plan.table, records, plan.areas, chunk.areas.start + areas)
+        self._write(table.dimensions, changes)
 
     def finish(self) -> None:
         if not self._plan.areas_are_added:
-            self._write(self._plan.table, self._whole)
+            self._write(_labels_of(self._plan.model), self._whole)
 
-    def _write(self, table: Table, figures: Sequence[Floats] | Floats) -> None:
-        columns: Columns = [*_labels_of(table), *map(Numbers, Changes._fields, figures)]
+    def _write(self, labels: Sequence[Dimension], figures: Sequence[Floats] | Floats) -> None:
+        columns: Columns = [*labels, *map(Numbers, Changes._fields, figures)]
         if self._writer is None:
             self._writer = self._stack.enter_context(self._begin(columns))
         self._writer.write(columns)
@@ -64,7 +64,7 @@ class ChangesFile:
 @contextmanager
 def open_changes(plan: LabelledPlan, target: Target, batch: Batch) -> Iterator[ChangesFile]:
     """A file that takes effect only if the block ends without an exception."""
-    names = {dimension.name for dimension in [*plan.areas, *_labels_of(plan.table)]}
+    names = {dimension.name for dimension in [*plan.areas, *_labels_of(plan.model)]}
     if taken := sorted(names.intersection(Changes._fields)):
         raise InputError(
             f"{target.name}: would have two columns {quoted(taken[0])}", "rename that in the table"
@@ -75,19 +75,24 @@ def open_changes(plan: LabelledPlan, target: Target, batch: Batch) -> Iterator[C
         changes.finish()
 
 
-def _changes_of(placing: Placing, result: ChunkResult) -> Changes:
+def _changes_of(placement: Placement, result: ChunkResult) -> Changes:
     problem = result.answer.posed
     arrays = (problem.start, result.cells, problem.variances)
-    return Changes.of(*(placing.as_records(problem.whole(array)) for array in arrays))
+    return Changes.of(*(placement.as_records(problem.whole(array)) for array in arrays))
 
 
-def _labels_of(table: Table) -> Sequence[Dimension]:
+def _labels_of(model: Model) -> Sequence[Dimension]:
     """Several tables share one column for each name that any has."""
-    if not table.is_joint:
-        return table.dimensions
-    by_name: dict[str, pa.Array] = {}
-    for _, dimensions, _ in table.pieces():
-        for each in dimensions:
-            labels = each.labels.take(each.codes)
-            by_name[each.name] = pc.binary_join_element_wise(by_name.get(each.name, ""), labels, "")
-    return [table.dimensions[0], *(Dimension.of(name, labels) for name, labels in by_name.items())]
+    if len(model.tables) == 1:
+        return model.records.dimensions
+    tables = [table.records for table in model.tables]
+
+    def column(name: str) -> Dimension:
+        by_name = [{d.name: d for d in table.dimensions}.get(name) for table in tables]
+        labels = [
+            d.labels.take(d.codes) if d else pa.repeat("", len(t)) for d, t in zip(by_name, tables)
+        ]
+        return Dimension.of(name, pa.concat_arrays(labels))
+
+    names = dict.fromkeys(dimension.name for table in tables for dimension in table.dimensions)
+    return [model.records.dimensions[0], *map(column, names)]

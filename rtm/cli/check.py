@@ -14,7 +14,6 @@ from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, option
 from rtm.cli.request import Request
 from rtm.cli.shared_options import LIMITS, problem_options, reading_options
 from rtm.messages.prose import harmless
-from rtm.plan.labelled.plan import LabelledPlan
 from rtm.run import verdict
 from rtm.streams.output import open_output, refuse_overwriting
 
@@ -50,9 +49,9 @@ def check(
     format_name = choose_format(format_name, output, FORMATS)
     refuse_overwriting([output], request.files.paths)
     with telling(quiet) as notices:
-        statement = request.statement(notices)
-        match = statement.posed(statement.read(notices), notices).match
-        plan = LabelledPlan(match, request.options, notices)
+        job = request.job(notices)
+        model, _ = job.model(job.read(notices), notices)
+        plan = job.plan(model, notices)
         settle(notices)
         found = verdict.check(plan, notices)
         with open_output(output) as stream:

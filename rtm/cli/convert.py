@@ -75,7 +75,7 @@ def convert(
 
 
 def _as_rtmdat(request: Request, notices: Notices) -> str:
-    [inputs] = request.statement(notices).read(notices).values()
+    [inputs] = request.job(notices).read(notices).values()
     table = inputs.table
     if any(not margin.dimensions for margin in inputs.margins):
         notices.note(f"{table.source}: its grand total is left out, as rtmdat has no place for one")

@@ -20,6 +20,7 @@ from rtm.cli.shared_options import ADD, LOOKUP, MARGIN, reading_options
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, harmless, listing, quoted
+from rtm.model.statement import Statement
 from rtm.reading.description import Description, Field, describe_sheet, describe_tables
 from rtm.reading.inputs import gather
 from rtm.reading.keys import ROLE_KEYS
@@ -27,8 +28,8 @@ from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Sources
 from rtm.reading.wishes import Wishes
 from rtm.streams.output import open_output, refuse_overwriting
-from rtm.tables.matching import Match, match
-from rtm.tables.table import Table, named
+from rtm.translate.margins import state_margins
+from rtm.translate.tables import starting_table
 
 FORMATS = ("text", "json")
 LAYOUTS = {"long": "a long table", "grid": "a grid", "wide": "a wide margin", "rtmdat": "rtmdat"}
@@ -73,16 +74,18 @@ def inspect(
         fail_on_warnings(notices, strict)
 
 
-def _matched(sources: Sources, add: Sequence[str], notices: Notices) -> Match | None:
+def _matched(sources: Sources, add: Sequence[str], notices: Notices) -> list[Statement] | None:
     wishes = Wishes(add=add)
     wishes.put_on_checklist()
     inputs = gather(sources, wishes, notices)
     if not sources.margins:
         return None
-    return match(inputs.table, inputs.margins, inputs.lookups, add, whole=False, notices=notices)
+    return state_margins(inputs.margins, starting_table("", inputs, add, notices), notices)
 
 
-def _descriptions(files: Files, sources: Sources, matched: Match | None) -> list[Description]:
+def _descriptions(
+    files: Files, sources: Sources, matched: Sequence[Statement] | None
+) -> list[Description]:
     found = []
     specs = [files.table, *files.margins]
     if not isinstance(sources.table, Sheet):
@@ -95,21 +98,22 @@ def _descriptions(files: Files, sources: Sources, matched: Match | None) -> list
         if matched is None or spec is files.table:
             found.append(describe_sheet(progress, spec.path))
             continue
-        margins = [margin for margin in matched.margins if margin.source == progress.cut.name]
-        matches = [_how_it_matches(margin, matched) for margin in margins]
-        found.append(replace(describe_sheet(progress, spec.path, margins), matches=matches))
+        margins = [margin for margin in matched if margin.figures.source == progress.cut.name]
+        description = describe_sheet(progress, spec.path, [margin.figures for margin in margins])
+        found.append(replace(description, matches=list(map(_how_it_matches, margins))))
     return found
 
 
-def _how_it_matches(margin: Table, matched: Match) -> str:
+def _how_it_matches(margin: Statement) -> str:
+    [term] = margin.terms
     parts = []
-    for dimension in margin.dimensions:
-        if matched.areas and named(matched.areas.dimensions, dimension.name):
-            parts.append(f"{dimension.name} (areas, which the table lacks)")
-        elif matched.table.get(dimension.name):
-            parts.append(dimension.name)
+    for column in (pick.column for pick in term.picks):
+        if column in term.table.all_areas.dimensions:
+            parts.append(f"{column.name} (areas, which the table lacks)")
+        elif column in term.table.records.dimensions:
+            parts.append(column.name)
         else:
-            parts.append(f"{dimension.name} (through a lookup)")
+            parts.append(f"{column.name} (through a lookup)")
     sums = counted(len(margin), "sum")
     return f"{sums} by {listing(parts, most=len(parts))}" if parts else "the grand total"
 

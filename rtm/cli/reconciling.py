@@ -19,14 +19,15 @@ from rtm.cli.request import Request
 from rtm.cli.tables import target_of
 from rtm.cli.usage import check_usage
 from rtm.cli.writing import Writing, open_destination, targets_of
+from rtm.compile.recognition import recognise
 from rtm.core.arrays import Integers
 from rtm.core.tolerances import DEFAULT_TOLERANCE
 from rtm.formats.saving import open_target
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
+from rtm.plan.labelled.advance_estimate import compressed
+from rtm.plan.labelled.job import TableJob
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
-from rtm.plan.labelled.prepare import Part, compressed
-from rtm.plan.labelled.statement import Statement, plan_of
 from rtm.reading.inputs import Inputs
 from rtm.report.run import Run
 from rtm.run.executors import executor
@@ -38,6 +39,7 @@ from rtm.run.trace import trace
 from rtm.run.trail import Trail
 from rtm.streams.ledger import keeping_a_ledger
 from rtm.streams.replacing import Batch
+from rtm.translate.tables import Part
 
 MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 
@@ -55,19 +57,19 @@ def carry_out(request: Request, writing: Writing) -> None:
         writing_even_if_no() as batch,
     ):
         trail = Trail(command_line(), ledger, notices)
-        statement = request.statement(notices)
-        inputs = statement.read(notices)
-        statement = replace(statement, tables={})  # the sheets are as large as the files
+        job = request.job(notices)
+        inputs = job.read(notices)
+        job = replace(job, tables={})  # the sheets are as large as the files
         if request.options.method is None:
             notices.note("the method is least squares", setting("method") + " chooses another")
         if writing.trace:
-            _write_trace(writing.trace, statement, inputs, writing, notices, batch)
+            _write_trace(writing.trace, job, inputs, writing, notices, batch)
 
         keep_whole = bool(writing.advance_estimate)
-        plan, parts, chosen_records = _plan(statement, inputs, writing, notices, keep_whole)
+        plan, parts, chosen_records = _plan(job, inputs, writing, notices, keep_whole)
         settle(notices)
         outputs = list(zip(parts, targets))
-        auditor = statement.auditor(inputs)
+        auditor = job.auditor(inputs)
         with (
             open_destination(
                 plan, writing, outputs, chosen_records, auditor, notices, batch
@@ -98,37 +100,35 @@ def _changes(
 
 
 def _plan(
-    statement: Statement,
+    job: TableJob,
     inputs: Mapping[str, Inputs],
     writing: Writing,
     notices: Notices,
     keep_whole: bool,
 ) -> tuple[LabelledPlan, list[Part], Integers | None]:
     """The plan, its tables and, for advance estimates, the records that were asked for."""
-    options = statement.options
-    posed = statement.posed(inputs, notices, keep_whole, writing.round_to is not None)
-    match, parts, *_ = posed
+    model, parts = job.model(inputs, notices, may_be_rounded=writing.round_to is not None)
     if not keep_whole:
-        return plan_of(posed, options, notices), parts, None
-    if match.rows or len(parts) > 1:
+        return job.plan(model, notices), parts, None
+    if recognise(model, is_whole=True).is_linked:
         raise click.UsageError("--trace and --advance-estimate are for one table and its margins")
+    options = job.options
     chosen_records = None
     if writing.advance_estimate:
-        match, options, chosen_records = compressed(match, options, writing.advance_estimate)
-        parts = [Part(parts[0].name, parts[0].inputs)]
-    return LabelledPlan(match, options, notices, keep_whole), parts, chosen_records
+        model, options, chosen_records = compressed(model, options, writing.advance_estimate)
+    return LabelledPlan(model, options, notices, is_whole=True), parts, chosen_records
 
 
 def _write_trace(
     path: str,
-    statement: Statement,
+    job: TableJob,
     inputs: Mapping[str, Inputs],
     writing: Writing,
     notices: Notices,
     batch: Batch,
 ) -> None:
     unheard = Notices(notices.spelling)  # the plan for the result will say the same
-    plan, _, _ = _plan(statement, inputs, writing, unheard, keep_whole=True)
+    plan, _, _ = _plan(job, inputs, writing, unheard, keep_whole=True)
     steps = trace(plan, notices)
     start = next(steps)
     with open_target(target_of(path, None), batch) as begin, begin(start) as writer:

@@ -15,7 +15,7 @@ from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.plan.labelled.statement import Statement
+from rtm.plan.labelled.job import TableJob
 from rtm.plan.options import VARIANCE_POWERS, Bound, Options, only_variance_rule
 from rtm.reading.keys import FileSpec, parse_spec, with_setting
 from rtm.reading.sheet import Reading
@@ -157,14 +157,14 @@ class Request:
             rules=given.get("rules", ()),
         )
 
-    def statement(self, notices: Notices) -> Statement:
+    def job(self, notices: Notices) -> TableJob:
         """The rules are parsed first, as a slip in one need not wait for a large table."""
         rules = [rule for path in self.files.rules for rule in read_rules(path)]
         for number, text in enumerate(self.rules, 1):
             source = "--rule" if len(self.rules) == 1 else f"--rule {number}"
             rules += parse_rules(text, source, has_lines=False)
         tables = self.files.read(notices)
-        return Statement(tables=tables, rules=rules, wishes=self.wishes, options=self.options)
+        return TableJob(tables=tables, rules=rules, wishes=self.wishes, options=self.options)
 
 
 def _lower_bound(text: str | None, nonnegative: bool) -> Bound | None:

@@ -38,7 +38,7 @@ from rtm.formats.opening import read_sheet
 from rtm.formats.saving import open_target
 from rtm.formats.target import Target
 from rtm.plan.options import Bound, Options
-from rtm.plan.survey.statement import DEFAULT_METHOD, DEFAULT_NAME, SurveyStatement
+from rtm.plan.survey.job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
 from rtm.report.run import Run
 from rtm.report.survey_account import SurveyAccount
 from rtm.run.runner import run
@@ -185,13 +185,13 @@ def _check_usage(given: dict[str, Any], files: Files, target: Target) -> None:
         raise click.UsageError("--expand cannot repeat a record by several weights")
 
 
-def _statement(given: dict[str, Any], files: Files) -> SurveyStatement:
+def _statement(given: dict[str, Any], files: Files) -> SurveyJob:
     chosen = {name: given[name] for name in Options.names() if name in given}
     chosen |= {side: Bound.of(given[side], side) for side in ("lower", "upper")}
     if given["round_to"] is not None:  # a looser answer could be whole units from its targets
         chosen["tolerance"] = min(given["tolerance"], DEFAULT_TOLERANCE)
     names = ("weight", "into", "cluster", "unanswered", "replicates", "add")
-    return SurveyStatement(
+    return SurveyJob(
         records=read_sheet(files.table),
         targets=[read_sheet(spec) for spec in files.margins],
         lookups=[read_sheet(spec) for spec in files.lookups],

@@ -51,13 +51,13 @@ class Shaping:
         return Weighted(weighted.zone, np.repeat(weighted.records, counts), ones)
 
     def columns(self, parts: list[Weighted]) -> Columns:
-        zones = self._plan.zones
+        zones = self._plan.areas
         starts = self._plan.starts
         parts = parts or [Weighted(0, np.zeros(0, dtype=np.intp), np.zeros((0, len(starts))))]
         records = np.concatenate([part.records for part in parts])
         weights = np.concatenate([part.weights for part in parts])
         of_rows = np.repeat([part.zone for part in parts], [len(part.records) for part in parts])
-        areas = [d.take(of_rows) for d in zones.dimensions] if zones.are_added else []
+        areas = [d.take(of_rows) for d in zones.dimensions] if self._plan.areas_are_added else []
         new = [Numbers(s.name, column, self._decimals) for s, column in zip(starts, weights.T)]
         return [*areas, *taken(self._carried, records), *new]
 

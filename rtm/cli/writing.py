@@ -25,13 +25,13 @@ from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
-from rtm.plan.labelled.prepare import Part
 from rtm.run.records import Records, RecordStream, no_records
 from rtm.run.sinks import Collector, Sink
 from rtm.streams.input import STANDARD_STREAM
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch, make_folder
 from rtm.tables.table import refuse_too_many
+from rtm.translate.tables import Part
 
 
 @dataclass(frozen=True)

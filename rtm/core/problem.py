@@ -29,7 +29,7 @@ from rtm.core.series.movement import Movement
 from rtm.core.sums import Sums
 
 if TYPE_CHECKING:
-    from rtm.core.margins.agreement import Comparison
+    from rtm.core.margins.alignment import Comparison
 
 BATCH_NUMBERS = 4_000_000
 """The most numbers in the dense matrices of one batch of areas."""
@@ -64,6 +64,10 @@ class Constraint:
         exact: Flags = self.given & (self.variances == 0)
         return exact
 
+    def times(self, factors: Floats) -> Constraint:
+        """On another scale, which its variances follow."""
+        return replace(self, targets=self.targets * factors, variances=self.variances * factors**2)
+
     def take(self, areas: Integers | Flags | slice) -> Constraint:
         targets = of_areas(self.targets, areas)
         variances = of_areas(self.variances, areas)
@@ -95,8 +99,8 @@ class Problem:
     """The margins, and then any rules. A problem with rules has one area."""
     lower: Floats | None = None
     upper: Floats | None = None
-    comparisons: Sequence[Comparison] = ()
-    """Sets of rules that sum the same cells. Among margins, such sets are found unaided."""
+    comparisons: Sequence[Comparison] | None = None
+    """The sets of entries that sum the same cells. Without them, the margins' facets tell."""
     concessions: Concessions | None = None
     movement: Movement | None = None
     """If the cells are time series, it takes the place of the distance. There is then one area."""

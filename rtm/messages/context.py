@@ -40,8 +40,8 @@ class Compared(NamedTuple):
     category: str
     earlier: str
     later: str
-    are_subtotals: bool = False
-    """Whether the later are sums at several levels, which no option scales as a whole."""
+    is_of_rules: bool = False
+    """Whether the later are rules, which no option scales as a whole."""
 
 
 class Context(ABC):

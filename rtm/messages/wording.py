@@ -236,7 +236,7 @@ def _margins_disagree(finding: found.MarginsDisagree, context: Context) -> Messa
         )
         return Message(_disagreement(finding, context), *remedies, hint)
     # No factor makes anything else of 0.
-    if finding.later_sum and not _sides(finding, context).are_subtotals:
+    if finding.later_sum and not _sides(finding, context).is_of_rules:
         remedies.append(OnTrial(Trial.SCALING, "give " + setting("scale_margins", "first")))
     return Message(_disagreement(finding, context), *remedies, TAKE_AS_ESTIMATES)
 

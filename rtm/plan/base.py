@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from rtm.core.arrays import Floats, Integers
-from rtm.core.problem import Constraint, Problem
+from rtm.core.problem import Problem
 from rtm.messages import wording
 from rtm.messages.context import Context, Labels, Traits
 from rtm.messages.findings import Disagreement, Finding
@@ -19,12 +19,12 @@ from rtm.messages.message import Message, Trial
 from rtm.messages.suspect import Suspect
 from rtm.plan import trials
 from rtm.plan.options import Options
-from rtm.plan.posing import Cells, pose
-from rtm.plan.scale import Scale
 
 if TYPE_CHECKING:
+    from rtm.compile.linear_rows import LinearRows  # which imports scipy
+    from rtm.model.statement import Statement
+    from rtm.model.whole import Model
     from rtm.tables.labels import Dimension
-    from rtm.tables.rows import Stack  # which imports scipy
 
 CHUNK_CELLS = 1 << 19
 MAX_CHUNK_AREAS = 1 << 14
@@ -35,7 +35,7 @@ class Chunk(Context):
     """Some consecutive areas: their problem, and the user's names for its parts."""
 
     def __init__(
-        self, plan: Plan[Any], areas: slice, problem: Problem, rules: Stack | None
+        self, plan: Plan[Any], areas: slice, problem: Problem, rules: LinearRows | None
     ) -> None:
         self.plan = plan
         self.areas = areas
@@ -55,36 +55,40 @@ class Chunk(Context):
     def _worded(self, finding: Finding) -> Message:
         return wording.message_for(finding, self)
 
-    def _rules_if(self, margin: int) -> Stack | None:
-        """The rules, if that is what a finding means by this number."""
-        return self.rules if margin == len(self.problem.margins) else None
+    # The entries of its rules. A `TableChunk` has margins too.
+
+    def _locate(self, entry: int) -> tuple[Statement, int]:
+        assert self.rules
+        return self.rules.locate(entry)
 
     def margin_name(self, margin: int) -> str:
-        return "rules" if self._rules_if(margin) else self._margin_name(margin)
+        return "rules"
 
     def entry_labels(self, margin: int, entry: int, area: int) -> Labels | None:
-        rules = self._rules_if(margin)
-        return rules.labels(entry) if rules else self._entry_labels(margin, entry, area)
+        statement, row = self._locate(entry)
+        return statement.labels(row)
 
     def entry_name(self, margin: int, entry: int, area: int, shared_with: int | None = None) -> str:
-        rules = self._rules_if(margin)
-        return rules.name(entry) if rules else self._entry_name(margin, entry, area, shared_with)
+        statement, row = self._locate(entry)
+        return statement.row_name(row)
 
     def entry_source(self, margin: int, entry: int) -> str:
         """The margin or the rule that an entry is of."""
-        rules = self._rules_if(margin)
-        return rules.title(entry) if rules else self._margin_name(margin)
+        return self._locate(entry)[0].name
 
     def entry_place(self, margin: int, entry: int, area: int) -> str:
         """That, with the entry's line if it has one."""
-        rules = self._rules_if(margin)
-        return rules.place(entry) if rules else self._margin_name(margin)
+        statement, row = self._locate(entry)
+        return statement.figures.place(row)
 
     def full_labels(self, margin: int, entry: int, area: int) -> Labels:
         """Those of an entry and of its area."""
-        rules = self._rules_if(margin)
-        own = rules.own_labels(entry) if rules else self._entry_labels(margin, entry, area)
-        return self.area_labels(area) | (own or {})
+        return self.area_labels(area) | (self.entry_labels(margin, entry, area) or {})
+
+    def scatter(self, by_constraint: Sequence[Floats], into: Floats) -> None:
+        """Copy figures for entries × areas into an array with a place for each row of the model."""
+        if self.rules:
+            self.rules.scatter(by_constraint[-1], into)
 
     def full_place(self, margin: int, entry: int, area: int) -> str:
         """'rows.csv:4: region=East'."""
@@ -114,15 +118,6 @@ class Chunk(Context):
     def described(self, labels: Labels) -> str:
         return ", ".join(f"{name}={label}" for name, label in labels.items())
 
-    @abstractmethod
-    def _margin_name(self, margin: int) -> str: ...
-
-    @abstractmethod
-    def _entry_labels(self, margin: int, entry: int, area: int) -> Labels | None: ...
-
-    @abstractmethod
-    def _entry_name(self, margin: int, entry: int, area: int, shared_with: int | None) -> str: ...
-
     @property
     @abstractmethod
     def has_unlisted_cells(self) -> bool:
@@ -144,12 +139,51 @@ class Chunk(Context):
             has_zero_cells=bool(is_zero.any()),
             has_unlisted_cells=self.has_unlisted_cells,
             has_fixed_cells=bool((problem.fixed & ~is_zero).any()),
-            has_margins=bool(problem.margins or (self.rules and self.rules.has_subtotals)),
+            has_margins=bool(problem.margins or (self.rules and self.rules.has_margins)),
             rules=len(problem.margins) if problem.has_rules else None,
-            is_off_scale=not self.plan.scale.is_common,
+            is_off_scale=not self.plan.is_on_one_scale,
             has_total=self.plan.options.total is not None,
             is_over_time=problem.movement is not None,
         )
+
+
+class TableChunk(Chunk):
+    """A chunk whose constraints are margins, and then perhaps rules."""
+
+    def _is_margin(self, constraint: int) -> bool:
+        return constraint < len(self.problem.margins)
+
+    def margin_name(self, margin: int) -> str:
+        return self._margin_name(margin) if self._is_margin(margin) else super().margin_name(margin)
+
+    def entry_labels(self, margin: int, entry: int, area: int) -> Labels | None:
+        if self._is_margin(margin):
+            return self._entry_labels(margin, entry, area)
+        return super().entry_labels(margin, entry, area)
+
+    def entry_name(self, margin: int, entry: int, area: int, shared_with: int | None = None) -> str:
+        if self._is_margin(margin):
+            return self._entry_name(margin, entry, area, shared_with)
+        return super().entry_name(margin, entry, area)
+
+    def entry_source(self, margin: int, entry: int) -> str:
+        if self._is_margin(margin):
+            return self._margin_name(margin)
+        return super().entry_source(margin, entry)
+
+    def entry_place(self, margin: int, entry: int, area: int) -> str:
+        if self._is_margin(margin):
+            return self._margin_name(margin)
+        return super().entry_place(margin, entry, area)
+
+    @abstractmethod
+    def _margin_name(self, margin: int) -> str: ...
+
+    @abstractmethod
+    def _entry_labels(self, margin: int, entry: int, area: int) -> Labels | None: ...
+
+    @abstractmethod
+    def _entry_name(self, margin: int, entry: int, area: int, shared_with: int | None) -> str: ...
 
 
 ChunkType = TypeVar("ChunkType", bound=Chunk)
@@ -159,9 +193,10 @@ class Plan(ABC, Generic[ChunkType]):
     """A table with its margins and options, as a source of chunks."""
 
     options: Options
-    scale: Scale
-    rules: Stack | None = None
-    """If there are any, each chunk is a single area."""
+    model: Model | None = None
+    """For an array, it has only any linear constraints."""
+    is_on_one_scale: bool = True
+    """Whether the table is about as large as its margins ask."""
     has_negative_cells: bool
     has_areas: bool
     """Whether some dimension divides the table into areas, even if it has only one label."""
@@ -179,8 +214,7 @@ class Plan(ABC, Generic[ChunkType]):
 
         They depend on the problem alone, so the result does not depend on who solves them.
         """
-        most = 1 if self.rules else MAX_CHUNK_AREAS
-        step = min(max(1, CHUNK_CELLS // self.area_size), most)
+        step = min(max(1, CHUNK_CELLS // self.area_size), MAX_CHUNK_AREAS)
         for first in range(0, self.area_count, step):
             yield slice(first, min(first + step, self.area_count))
 
@@ -204,29 +238,11 @@ class TablePlan(Plan[ChunkType]):
         """The number of cells in the result."""
 
     @abstractmethod
-    def area_dimensions(self) -> list[Dimension]:
-        """The labels of the areas, with a record for each."""
+    def start_factors(self) -> tuple[Sequence[Dimension], Floats] | None:
+        """If the table has been raised to the scale of its margins, each factor with its labels."""
 
     @abstractmethod
     def margins_of(
         self, chunks: Sequence[ChunkType], entries: Sequence[Sequence[Floats]]
     ) -> list[Floats]:
         """Values for each chunk's margin entries, gathered into the order of each margin."""
-
-    def _problem(
-        self, areas: slice, cells: Cells, margins: Sequence[Constraint], rules: Stack | None
-    ) -> Problem:
-        """The problem of some areas, under the plan's options and on its scale."""
-        first, *others = [*margins, rules.constraint] if rules else margins
-        if self.scale.first_margin_factors is not None:
-            factors = self.scale.first_margin_factors[areas]
-            first = Constraint(first.sums, first.targets * factors, first.variances * factors**2)
-        table_factors = self.scale.table_factors
-        return pose(
-            shape=(*first.sums.shape, areas.stop - areas.start),
-            cells=cells,
-            constraints=[first, *others],
-            options=self.options,
-            has_negative_cells=self.has_negative_cells,
-            table_factors=None if table_factors is None else table_factors[areas],
-        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,9 @@ class MarginTotals(NamedTuple):
     by_area: Floats
     """NaN where an entry is free."""
     has_figures: bool = True
-    """False if it only counts its records."""
+    """False if it only counts its records, or if the user has typed it."""
+    spans_areas: bool = False
+    """Whether it gives only the total of them all, which is then what `by_area` sums to."""
 
 
 class Totals(NamedTuple):
@@ -46,8 +48,8 @@ class Totals(NamedTuple):
     """For each dimension that makes the areas, every area's label."""
     areas_share_a_start: bool
     """Whether the areas all start from one table, rather than being the parts of one."""
-    is_joint: bool = False
-    """Whether the problem is of several tables, which no one factor may scale."""
+    is_one_of_several: bool = False
+    """Whether there are other tables too, which no one factor may scale."""
 
 
 class Scale(NamedTuple):
@@ -55,12 +57,8 @@ class Scale(NamedTuple):
     """Whether the table and the margins end up on one scale."""
     table_factors: Floats | None = None
     """What each area's cells are to be multiplied by."""
-    first_margin_factors: Floats | None = None
-    """What each area's first margin is to be multiplied by. The engine scales the rest to it."""
-
-    def take(self, areas: Integers) -> Scale:
-        factors = (self.table_factors, self.first_margin_factors)
-        return Scale(self.is_common, *(None if each is None else each[areas] for each in factors))
+    margin_factors: Sequence[Floats] = ()
+    """The same for the first margin or the first few. The engine scales the rest to those."""
 
 
 class _Grouping(NamedTuple):
@@ -76,6 +74,10 @@ class _Grouping(NamedTuple):
         """For each area, the sum over its group."""
         return self.sums_by_group(by_area)[self.codes]
 
+    def sums_of(self, margin: MarginTotals) -> Floats:
+        is_known = self.is_whole_table or not margin.spans_areas
+        return self.sums(margin.by_area) if is_known else np.full(len(self.codes), np.nan)
+
 
 def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: Notices) -> Scale:
     """The factors that the options ask for; or, if none, a warning where the scales differ.
@@ -85,17 +87,12 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
     groupings = _ways_to_group(totals)
     _warn_of_shares(totals.table, _unscaled_margins(totals.margins, options), groupings, notices)
 
-    grouping = _grouping_for_scaling(totals, groupings)
-    first = totals.margins[0]
-    table_sums = grouping.sums(totals.table)
-
     if options.scale_margins == "table":
-        asked = setting("scale_margins", "table")
-        factors = _factors(table_sums, grouping.sums(first.by_area), asked, first.name)
-        extent = f" of {figure(table_sums[0])}" if grouping.is_whole_table else ", area by area"
-        notices.note(f"{first.name}: scaled to the table's total{extent}")
-        return Scale(is_common=True, first_margin_factors=factors)
+        return Scale(is_common=True, margin_factors=list(_to_table(totals, groupings, notices)))
 
+    first = totals.margins[0]
+    grouping = _grouping_for_scaling(totals, first, groupings)
+    table_sums = grouping.sums(totals.table)
     margin_sums = _earliest_known_sums(totals.margins, grouping)
     if options.scale_table:
         tick("scale_table")
@@ -106,7 +103,9 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
     far_area = first_index(is_far(growth) & (margin_sums != 0))
     if far_area is not None and scale_matters:
         where = "" if grouping.is_whole_table else " in one area"
-        scaling = "multiply it up" if totals.is_joint else "give " + setting("scale_table", True)
+        scaling = (
+            "multiply it up" if totals.is_one_of_several else "give " + setting("scale_table", True)
+        )
         notices.warn(
             f"the table sums to {figure(table_sums[far_area])} and its margins to "
             f"{figure(margin_sums[far_area])}{where}, "
@@ -114,6 +113,21 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
             "if the table is a sample or in another unit, " + scaling,
         )
     return Scale(is_common=far_area is None)
+
+
+def _to_table(totals: Totals, groupings: list[_Grouping], notices: Notices) -> Iterator[Floats]:
+    """The factors for the first margin that is by area, and for any grand total before it."""
+    for margin in totals.margins:
+        grouping = _grouping_for_scaling(totals, margin, groupings)
+        if margin.spans_areas:
+            grouping = groupings[0]
+        table_sums = grouping.sums(totals.table)
+        asked = setting("scale_margins", "table")
+        yield _factors(table_sums, grouping.sums(margin.by_area), asked, margin.name)
+        extent = f" of {figure(table_sums[0])}" if grouping.is_whole_table else ", area by area"
+        notices.note(f"{margin.name}: scaled to the table's total{extent}")
+        if not margin.spans_areas:
+            return
 
 
 def without_margins(options: Options) -> Scale:
@@ -154,7 +168,7 @@ def _unscaled_margins(margins: Sequence[MarginTotals], options: Options) -> Sequ
 def _ways_to_group(totals: Totals) -> list[_Grouping]:
     """The groupings within which a margin might hold shares. The first is the whole table."""
     area_count = len(totals.table)
-    has_one_margin = len(totals.margins) == 1
+    has_one_margin = sum(not margin.spans_areas for margin in totals.margins) == 1
     groupings = [_Grouping(np.zeros(area_count, dtype=np.intp), is_whole_table=True)]
     if area_count > 1 and (totals.areas_share_a_start or not has_one_margin):
         groupings.append(_Grouping(np.arange(area_count)))
@@ -168,24 +182,26 @@ def _ways_to_group(totals: Totals) -> list[_Grouping]:
     return groupings
 
 
-def _grouping_for_scaling(totals: Totals, groupings: list[_Grouping]) -> _Grouping:
+def _grouping_for_scaling(
+    totals: Totals, margin: MarginTotals, groupings: list[_Grouping]
+) -> _Grouping:
     """Parts of one table keep their relative sizes, unless the margins give only shares."""
     if totals.areas_share_a_start:
         return _Grouping(np.arange(len(totals.table)))
-    for grouping in groupings:
-        if _whole_of_shares(totals.margins[0].by_area, grouping):
+    for grouping in [] if margin.spans_areas else groupings:
+        if _whole_of_shares(margin.by_area, grouping):
             return grouping
     return groupings[0]
 
 
 def _earliest_known_sums(margins: Sequence[MarginTotals], grouping: _Grouping) -> Floats:
     """Each group's total, from the first margin that has no free entry there."""
-    sums = grouping.sums(margins[0].by_area)
+    sums = grouping.sums_of(margins[0])
     for margin in margins[1:]:
         is_unknown = np.isnan(sums)
         if not is_unknown.any():
             break
-        sums = np.where(is_unknown, grouping.sums(margin.by_area), sums)
+        sums = np.where(is_unknown, grouping.sums_of(margin), sums)
     return sums
 
 
@@ -225,7 +241,7 @@ def _warn_of_shares(
 ) -> None:
     """Warn of the first margin that looks like shares where the table does not."""
     for margin in (each for each in margins if each.has_figures):
-        for grouping in groupings:
+        for grouping in groupings[:1] if margin.spans_areas else groupings:
             whole = _whole_of_shares(margin.by_area, grouping)
             if whole and _whole_of_shares(table, grouping) != whole:
                 notices.warn(

@@ -18,8 +18,6 @@ from rtm.reading.measures import warn_of_units
 from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.table import Table
 
-GLANCE = 2000
-"""So many records usually show that one column does not follow from another."""
 _SDMX_HEADINGS = re.compile("dataflow|structure|structure_id|action|last update")
 
 
@@ -32,7 +30,7 @@ def why_attribute(dimension: Dimension, table: Table) -> str | None:
     earlier = table.dimensions[: table.dimensions.index(dimension)]
     for other in earlier:
         is_as_fine = len(other.labels) == len(dimension.labels)
-        if is_as_fine and not is_remark(other, table) and _follows(dimension, other):
+        if is_as_fine and not is_remark(other, table) and dimension.follows(other):
             return f"it says the same as {quoted(other.name)}"
     return None
 
@@ -46,11 +44,6 @@ def is_remark(dimension: Dimension, table: Table) -> bool:
         2 * dimension.blanks().sum() > len(table) and dimension is not table.dimensions[0]
     )
     return is_named_as_remark(dimension.name) or bool(is_mostly_blank)
-
-
-def _follows(dimension: Dimension, leader: Dimension) -> bool:
-    first = slice(GLANCE)
-    return dimension.take(first).follows(leader.take(first)) and dimension.follows(leader)
 
 
 def with_attributes_marked(table: Table) -> Table:
@@ -114,11 +107,11 @@ def without_attributes(
     added = [dimension for dimension in known if fold(dimension.name) in map(fold, add)]
     kept = list(margin.dimensions)
     for dimension in reversed(unknown):
-        names_areas = any(_follows(dimension, areas) for areas in added)
+        names_areas = any(dimension.follows(areas) for areas in added)
         if len(dimension.labels) == 1 or (names_areas and is_in_every_margin(dimension)):
             continue
         rest = [other for other in kept if other is not dimension]
-        is_led = any(_follows(dimension, leader) for leader in known)
+        is_led = any(dimension.follows(leader) for leader in known)
         describes = is_led or is_remark(dimension, margin) or not is_in_every_margin(dimension)
         if known and _are_distinct(rest, margin) and (describes or _are_distinct(known, margin)):
             kept = rest

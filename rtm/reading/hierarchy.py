@@ -16,13 +16,13 @@ from rtm.messages.prose import quoted
 from rtm.reading.cells import is_named_as_description
 from rtm.reading.cleaning import filled, without_repeats
 from rtm.reading.cutting import cut_sheet
+from rtm.reading.levels import Levels
 from rtm.reading.naming import are_words
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, TreeEntry, as_labels
 from rtm.tables.aggregates.marks import Marks
 from rtm.tables.found_trees import found_trees
 from rtm.tables.labels import Dimension, fold, shared
-from rtm.tables.levels import Levels
 from rtm.tables.subtotals import with_margins_only
 from rtm.tables.table import Table
 from rtm.tables.totals import Bordered

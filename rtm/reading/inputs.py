@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,7 +33,7 @@ from rtm.reading.variances import (
 from rtm.reading.vetting import warn_of_suspects
 from rtm.reading.wishes import Wishes
 from rtm.tables.aggregates.precision import FLOAT_ERROR
-from rtm.tables.labels import TOTAL_LABELS, Dimension, keys, texts
+from rtm.tables.labels import ONLY_A_STAR, TOTAL_LABELS, Dimension, keys, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.rounded_totals import own_margins
 from rtm.tables.subtotals import with_margins_only, without_subtotals
@@ -42,7 +41,7 @@ from rtm.tables.table import Table
 from rtm.tables.totals import Bordered, is_crossed, without_totals
 
 if TYPE_CHECKING:
-    from rtm.tables.levels import Levels  # these import scipy
+    from rtm.reading.levels import Levels  # these import scipy
     from rtm.tables.time.spans import TimedMargin
     from rtm.tables.trees import Tree
 
@@ -63,8 +62,6 @@ class Inputs:
     """For a table from a workbook, all its records as they were read."""
     total_labels: Sequence[str] = TOTAL_LABELS
     trees: Mapping[str, Tree] = field(default_factory=dict)
-    mixed_margins: Sequence[Table] = ()
-    """Those with entries at several levels, which may therefore overlap."""
     levels: Levels | None = None
     """The table with its subtotals, if it has any and trees or the user say what they are."""
     subtotals: str | None = None
@@ -75,9 +72,9 @@ class Inputs:
     """Whether the user says that there was nothing where a series has no figure."""
 
     @property
-    def as_rows(self) -> list[Table]:
-        """The margins that are no partitions of the cells."""
-        return [*self.mixed_margins, *(margin.table for margin in self.timed_margins)]
+    def all_margins(self) -> list[Table]:
+        """With those that have time in them."""
+        return [*self.margins, *(margin.table for margin in self.timed_margins)]
 
     def margins_beside(self, total: float | None) -> list[Table]:
         """The margins, less those that conflict with a given grand total only by rounding."""
@@ -180,7 +177,19 @@ def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inpu
     for kind in RELIABILITIES & levels.body.extras.keys():
         of_cells = np.pad(levels.body.extras[kind], padding, constant_values=np.nan)
         table = with_spreads(table, of_cells, kind)
+    if len(table) > len(levels.body):
+        of_cells_only = as_cells._replace(table=_without_subtotals(as_cells.table, inputs))
+        table, _ = with_variances(of_cells_only, table, [], inputs.lookups, {})
     return replace(inputs, table=table, levels=levels)
+
+
+def _without_subtotals(spreads: Table, inputs: Inputs) -> Table:
+    """The records whose labels are all of cells, or are *."""
+    is_of_cells = np.ones(len(spreads), dtype=bool)
+    for wanted in spreads.dimensions:
+        if column := inputs.lookups.derive(inputs.table.dimensions, wanted.name):
+            is_of_cells &= ((column.find(wanted) >= 0) | wanted.totals([ONLY_A_STAR]))[wanted.codes]
+    return spreads.take(is_of_cells).compact()
 
 
 def _are_only_of_cells(spreads: Table, inputs: Inputs) -> bool:
@@ -317,14 +326,11 @@ def _with_margin_sheets(
         body, margins = name_dimensions(body, margins, lookups, wishes.add, notices)
         if body.is_grid and not wishes.are_estimates:
             refuse_two_for_one_axis(as_written, margins, body)
-    is_mixed = [_is_at_several_levels(margin, replace(inputs, table=body)) for margin in margins]
-    inputs = replace(inputs, mixed_margins=list(compress(margins, is_mixed)))
-    margins = [margin for margin, mixed in zip(margins, is_mixed) if not mixed]
     if totals is None:
         return replace(inputs, table=body, margins=margins)
 
     table = inputs.table.named_like(body)
-    used = lookups.summed_by([*margins, *inputs.as_rows], table)
+    used = lookups.summed_by(replace(inputs, margins=margins).all_margins, table)
     is_total = _totals_among_records(table, totals, used, sources.table_reading)
     return replace(inputs, table=without_totals(table, is_total, notices), margins=margins)
 
@@ -343,13 +349,3 @@ def _totals_among_records(
     is_total = totals.marks.by_figures | totals.marks.is_subtotal
     by_labels = Bordered.find(table, reading.total_labels, among=with_totals)
     return is_total | by_labels.is_total if by_labels else is_total
-
-
-def _is_at_several_levels(margin: Table, inputs: Inputs) -> bool:
-    """Whether a margin has totals, or nodes of a tree, among its labels."""
-    if not (inputs.trees or margin.leaves_unlisted_free):
-        return False
-    from rtm.tables.scope import Scope
-
-    scope = Scope(inputs.table, inputs.lookups, inputs.trees, inputs.total_labels)
-    return scope.has_sums_of_labels(margin)

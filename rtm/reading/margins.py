@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtm.core.arrays import Flags, first_index
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
+from rtm.model.starting_table import StartingTable
 from rtm.reading.cleaning import cleaned_margin
 from rtm.reading.sheet import Reading
 from rtm.reading.sources import Sources, read_margins
@@ -21,30 +24,37 @@ from rtm.tables.table import Table
 from rtm.tables.total_labels import Hint, allows_guessing, hints
 from rtm.tables.totals import Bordered, warn_if_totals_differ, without_totals
 
+if TYPE_CHECKING:
+    from rtm.tables.trees import Tree  # which imports scipy
+
 
 def clean_margins(
     sources: Sources,
     table: Table,
     lookups: Lookups,
-    with_trees: Container[str],
+    trees: Mapping[str, Tree],
     estimated: bool,
     notices: Notices,
 ) -> list[Table]:
     """The margins in some sheets, of which each may hold several."""
     return [
-        clean_margin(margin, reading, table, with_trees, notices)
+        clean_margin(margin, reading, table, trees, notices)
         for margin, reading in read_margins(sources, table, lookups, estimated, notices)
     ]
 
 
 def clean_margin(
-    margin: Table, reading: Reading, table: Table, with_trees: Container[str], notices: Notices
+    margin: Table, reading: Reading, table: Table, trees: Mapping[str, Tree], notices: Notices
 ) -> Table:
     margin = _without_slices(margin, table, reading)
     # In a margin that need not list everything once, a total is one more known sum.
-    has_a_tree = any(fold(dimension.name) in with_trees for dimension in margin.dimensions)
+    has_a_tree = any(fold(dimension.name) in trees for dimension in margin.dimensions)
     if not (reading.partial or has_a_tree):
         margin = _without_own_totals(margin, table, reading, notices)
+    elif not reading.partial:
+        margin = _without_idle_totals(
+            margin, StartingTable(table, trees=trees, total_labels=reading.total_labels), notices
+        )
     margin = cleaned_margin(margin, reading)
     tell_of_empty_sums(margin, notices)
     return margin
@@ -83,6 +93,26 @@ def _without_own_totals(margin: Table, table: Table, reading: Reading, notices: 
 
     warn_if_totals_differ(totals, notices)
     Suspects(notices).check_totals(totals)
+    return without_totals(margin, totals.is_total, notices)
+
+
+def _without_idle_totals(margin: Table, table: StartingTable, notices: Notices) -> Table:
+    """A margin by a tree without its totals, if its other entries take in each cell just once."""
+    totals = Bordered.find(margin, table.total_labels)
+    if totals is None or np.isnan(totals.body.values).any():
+        return margin
+    body = totals.body
+    if len(body) < math.prod(len(d.labels) for d in body.dimensions if not d.is_attribute):
+        return margin
+    for wanted in margin.dimensions:
+        if column := table.column(wanted.name):
+            classification, codes = table.classify(wanted, column)
+            is_total = wanted.totals(table.total_labels)
+            for labels in (codes[~is_total], *codes[is_total, None]):
+                held = classification.holds(labels[labels >= 0]).held
+                if not np.array_equal(np.sort(held), np.arange(classification.own_count)):
+                    return margin
+    warn_if_totals_differ(totals, notices)
     return without_totals(margin, totals.is_total, notices)
 
 

@@ -16,6 +16,8 @@ from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import figure, suggestion
+from rtm.model.starting_table import StartingTable
+from rtm.model.statement import Term
 from rtm.reading.cells import is_named_as_description
 from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import Cut, cut_sheet
@@ -27,7 +29,6 @@ from rtm.reading.sheet import Column, Sheet
 from rtm.reading.sources import Progress, read_cut
 from rtm.tables.labels import ONLY_A_STAR, Dimension, fold, shared
 from rtm.tables.lookups import Lookups
-from rtm.tables.matching import records_in
 from rtm.tables.table import Table, named
 from rtm.tables.totals import Bordered
 
@@ -67,10 +68,9 @@ def with_variances(
     """
     given, kind, total_labels = spreads
     if trees or is_by_block(given, table):
-        from rtm.reading.reliabilities import by_block
-        from rtm.tables.scope import Scope
-
-        of_cells = by_block(given, Scope(table, lookups, trees, total_labels))
+        of_cells = _by_block(
+            given, StartingTable(table, lookups, trees, [*total_labels, ONLY_A_STAR])
+        )
         return with_spreads(table, of_cells, kind), list(margins)
 
     refuse_repeats(given)
@@ -84,6 +84,15 @@ def with_variances(
             if _folded_names(margin) == _folded_names(totals):
                 margins[index] = _of_margin(_overlaid(margin, totals, kind))
     return _overlaid(table, bordered.body, kind), margins
+
+
+def _by_block(spreads: Table, table: StartingTable) -> Floats:
+    """For each cell, the figure of the last record that matches it; or NaN."""
+    spreads = spreads.take(~np.isnan(spreads.values)).compact()
+    records, cells = Term.by_labels(table, spreads).matrix().tocoo().coords
+    last = np.full(len(table), -1)
+    np.maximum.at(last, cells, records)
+    return np.asarray(np.append(spreads.values, np.nan)[last])
 
 
 def _of_margin(margin: Table) -> Table:
@@ -221,11 +230,7 @@ def _overlaid(table: Table, spreads: Table, kind: str) -> Table:
             f"{spreads.source}: has the dimensions {spreads.names}",
             f"lay it out like the table, by {table.names}",
         )
-    records = records_in(ours, spreads, table.source)
-    is_in_table = records >= 0
-    spread_of_record = np.full(len(table), np.nan)
-    spread_of_record[records[is_in_table]] = spreads.values[is_in_table]
-    return with_spreads(table, spread_of_record, kind)
+    return with_spreads(table, _by_block(spreads, StartingTable(ours, total_labels=())), kind)
 
 
 def with_spreads(table: Table, spreads: Floats, kind: str) -> Table:

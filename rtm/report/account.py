@@ -14,14 +14,14 @@ import numpy as np
 from rtm.core.arrays import Floats
 from rtm.core.engine import Answer
 from rtm.messages.context import Labels
-from rtm.plan.base import Plan
+from rtm.plan.base import Chunk, Plan
 from rtm.report import scaling
 from rtm.report.adjustments import Largest
 from rtm.report.scaling import Scaling
 from rtm.tables.labels import Dimension
 
 if TYPE_CHECKING:
-    from rtm.tables.rows import Rows
+    from rtm.model.statement import Statement
 
 
 class MarginFigures(NamedTuple):
@@ -58,7 +58,9 @@ class Account(ABC):
     template: ClassVar[str]
     plan: Plan[Any]
 
-    def __init__(self) -> None:
+    def __init__(self, plan: Plan[Any]) -> None:
+        self.plan = plan
+        self._of_rows = only_targets(plan.model.targets if plan.model else np.zeros(0))
         self.largest = Largest()
         self.ranking: list[Ranked] = []
 
@@ -67,13 +69,30 @@ class Account(ABC):
     def source(self) -> str:
         """What messages call the table."""
 
-    @property
-    @abstractmethod
-    def margins(self) -> list[Listed]: ...
+    def _add_rows(self, chunk: Chunk, by_constraint: Sequence[MarginFigures]) -> None:
+        for of_constraints, of_rows in zip(zip(*by_constraint), self._of_rows):
+            chunk.scatter(of_constraints, into=of_rows)
+
+    def _statements(self) -> Iterator[tuple[Statement, MarginFigures]]:
+        if model := self.plan.model:
+            by_statement = zip(*map(model.by_statement, self._of_rows))
+            yield from zip(model.statements, map(MarginFigures._make, by_statement))
 
     @property
-    def rules(self) -> list[tuple[Rows, MarginFigures]]:
-        return []
+    def margins(self) -> list[Listed]:
+        return [
+            Listed(each.name, each.dimensions, figures, each.figures.values)
+            for each, figures in self._statements()
+            if each.is_margin
+        ]
+
+    @property
+    def rules(self) -> list[tuple[Statement, MarginFigures]]:
+        return [
+            (each, figures)
+            for each, figures in self._statements()
+            if not (each.is_margin or each.is_only_watched)
+        ]
 
     @abstractmethod
     def statistics(self) -> dict[str, Any]:

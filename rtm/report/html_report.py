@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any
 
 import jinja2
 import numpy as np
 
 from rtm.core.arrays import Floats
+from rtm.model.statement import Statement
 from rtm.report import charts
 from rtm.report.account import Account, MarginFigures
 from rtm.report.json_report import overview
@@ -20,7 +20,6 @@ from rtm.report.series_chart import series_chart
 from rtm.report.survey_account import SurveyAccount
 from rtm.report.table_account import CellAccount, TableAccount
 from rtm.tables.labels import Dimension, describe, described
-from rtm.tables.rows import Rows
 
 MOST_ENTRIES = 25
 MOST_FAILURES = 25
@@ -41,8 +40,8 @@ def render(run: Run) -> Iterator[bytes]:
     solved = summary.areas_done - len(summary.failed)
     margins = [_margin(*margin) for margin in account.margins]
     rules = [
-        _margin(_rule_title(rows), rows.columns_of_labels, figures, figures.target)
-        for rows, figures in account.rules[:MOST_RULES]
+        _margin(_rule_title(rule), rule.dimensions, figures, figures.target)
+        for rule, figures in account.rules[:MOST_RULES]
     ]
     history = summary.history
     page = _template(account).render(
@@ -65,11 +64,11 @@ def render(run: Run) -> Iterator[bytes]:
     yield page.encode(errors="replace")
 
 
-def _rule_title(rows: Rows) -> str:
+def _rule_title(rule: Statement) -> str:
     return (
-        rows.title
-        if rows.sense == 0
-        else f"{rows.title} (the sum is {_SIDES[rows.sense]} the target)"
+        rule.name
+        if rule.sense == 0
+        else f"{rule.name} (the sum is {_SIDES[rule.sense]} the target)"
     )
 
 
@@ -103,17 +102,16 @@ def _particulars(account: Account, solved: int) -> dict[str, Any]:
 
 def _heat_maps(account: TableAccount) -> list[dict[str, Any]]:
     """One for each table, by its first two dimensions, summed over any others."""
-    table = account.plan.table
-    whole = ("", list(table.dimensions), np.arange(len(table)))
+    model = account.plan.model
     maps = []
-    for name, dimensions, records in (
-        islice(table.pieces(), MOST_TABLES) if table.is_joint else [whole]
-    ):
-        telling = [d.take(records).compact() for d in dimensions if not d.is_attribute]
+    for table in model.tables[:MOST_TABLES]:
+        name = table.name if len(model.tables) > 1 else ""
+        records = model.cells_of(table)
+        telling = [d.compact() for d in table.records.dimensions if not d.is_attribute]
         # Identifiers of records come last: they would make a stripe for each, and say nothing.
-        telling.sort(key=lambda dimension: len(dimension.labels) == len(records))
+        telling.sort(key=lambda dimension: len(dimension.labels) == len(table))
         down, across, *_ = [*telling, None, None]
-        rows, columns = (charts.Bands.of(dimension, len(records)) for dimension in (down, across))
+        rows, columns = (charts.Bands.of(dimension, len(table)) for dimension in (down, across))
         image = charts.heat_map(rows, columns, account.before[records], account.after[records])
         is_summed = account.plan.areas_are_added or len(telling) > 2
         maps.append({"name": name, "image": image, "is_summed": is_summed})

@@ -72,8 +72,8 @@ def render(run: Run) -> Iterator[bytes]:
     yield from _listed(({"margin": m.name}, m.dimensions, m.figures) for m in account.margins)
     yield b',\n  "rules": ['
     yield from _listed(
-        ({"rule": rows.title, "relation": rows.relation}, rows.columns_of_labels, figures)
-        for rows, figures in account.rules
+        ({"rule": rule.name, "relation": rule.relation}, rule.dimensions, figures)
+        for rule, figures in account.rules
     )
     yield b"\n}\n"
 

@@ -46,7 +46,7 @@ class SeriesAccount(TableAccount):
     def statistics(self) -> dict[str, Any]:
         timing = self.plan.timing
         settings = {"rho": timing.rho, "bias": timing.bias, "conversion": timing.conversion}
-        return {**super().statistics(), **settings, "series": self.plan.system.count}
+        return {**super().statistics(), **settings, "series": self.plan.series.count}
 
     def scalings(self) -> Iterator[Scaling]:
         yield from super().scalings()
@@ -54,7 +54,7 @@ class SeriesAccount(TableAccount):
         if not plan.timing.bias:
             return
         for series in np.flatnonzero(plan.bias.constants).tolist():
-            labels = plan.system.labels(series)
+            labels = plan.series.labels(series)
             if plan.adds_its_bias:
                 yield Scaling(self.source, labels, 1, float(figure(plan.bias.constants[series])))
             else:
@@ -62,7 +62,7 @@ class SeriesAccount(TableAccount):
 
     def most_moved(self) -> list[DrawnSeries]:
         """The series that changed most for their size, beyond any correction of their bias."""
-        system = self.plan.system
+        system = self.plan.series
         start = self.plan.start
         changes = sum_by(system.series, np.abs(self.after - start) * self.is_solved)
         sizes = sum_by(system.series, np.abs(self.after) + np.abs(start))
@@ -73,7 +73,7 @@ class SeriesAccount(TableAccount):
         return [self._moved(int(each)) for each in drawn if shares[each] or each == drawn[0]]
 
     def _moved(self, series: int) -> DrawnSeries:
-        system = self.plan.system
+        system = self.plan.series
         cells = system.cells_of(series)
         clock = system.timeline(series).clock
         return DrawnSeries(
@@ -85,11 +85,12 @@ class SeriesAccount(TableAccount):
         )
 
     def _spans(self, series: int, cells: Integers) -> list[Span]:
-        spans: list[Span] = []
-        indicator = self.plan.table.values[cells]
-        for rows in self.plan.benchmarks:
-            own = np.flatnonzero(self.plan.system.own_series(rows) == series)
-            matrix = rows.matrix[own][:, cells]
-            figures = (rows.targets[own], matrix @ indicator, matrix.sum(axis=1))
-            spans += map(Span._make, zip(*column_ranges(matrix), *figures))
-        return spans
+        benchmarks = self.plan.benchmarks
+        own = np.flatnonzero(self.plan.series.own_series(benchmarks.matrix) == series)
+        matrix = benchmarks.matrix[own][:, cells]
+        figures = (
+            benchmarks.targets[own],
+            matrix @ self.plan.table.values[cells],
+            matrix.sum(axis=1),
+        )
+        return list(map(Span._make, zip(*column_ranges(matrix), *figures)))

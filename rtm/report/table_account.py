@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from rtm.compile.placement import Placement
 from rtm.core import statistics
 from rtm.core.arrays import Flags, Floats, ratio
 from rtm.core.codes import sum_by
 from rtm.core.engine import Answer
 from rtm.plan.arrays.plan import ArrayChunk, ArrayPlan
 from rtm.plan.base import Chunk, TablePlan
-from rtm.plan.labelled.placing import Placing
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.plan.scale import is_far
 from rtm.report import scaling
-from rtm.report.account import Account, Listed, MarginFigures, Ranked, margin_figures, only_targets
+from rtm.report.account import Account, Listed, MarginFigures, Ranked, margin_figures
 from rtm.report.adjustments import Changes, Moved, most_moved
 from rtm.report.scaling import Scaling
 from rtm.run.sinks import Extractor
@@ -27,7 +27,6 @@ from rtm.run.solving import ChunkResult
 
 if TYPE_CHECKING:
     from rtm.core.statistics.gross_errors.ranking import Tested
-    from rtm.tables.rows import Rows
 
 RANKED = 10
 
@@ -58,11 +57,8 @@ class CellAccount(Account):
     plan: TablePlan[Any]
 
     def __init__(self, plan: TablePlan[Any]) -> None:
-        super().__init__()
-        self.plan = plan
+        super().__init__(plan)
         self.fit = statistics.Fit()
-        rules = plan.rules
-        self._of_rules = only_targets(rules.constraint.targets[:, 0] if rules else np.zeros(0))
         self.is_raised = False
         """Whether some start was raised to the scale of its result, to show how its cells moved."""
 
@@ -72,34 +68,19 @@ class CellAccount(Account):
         return {
             "chi_square": float(f"{fit.chi_square:.12g}") if is_finite else None,
             "degrees_of_freedom": fit.degrees_of_freedom,
-            "p_value": fit.p_value(self.plan.scale.is_common),
+            "p_value": fit.p_value(self.plan.is_on_one_scale),
         }
-
-    @property
-    def rules(self) -> list[tuple[Rows, MarginFigures]]:
-        return [(rows, each) for rows, each in self._all_rows() if not rows.is_margin]
-
-    def _all_rows(self) -> list[tuple[Rows, MarginFigures]]:
-        """The figures of each rule, but not of the sums that are only watched in rounding."""
-        stack = self.plan.rules
-        if stack is None:
-            return []
-        by_part = map(MarginFigures._make, zip(*map(stack.split, self._of_rules)))
-        listed = zip(stack.parts, by_part)
-        return [(rows, each) for rows, each in listed if not np.isnan(each.target).all()]
 
     def scalings(self) -> Iterator[Scaling]:
         yield from super().scalings()
-        if (factors := self.plan.scale.table_factors) is not None:
-            yield from scaling.grouped(self.source, self.plan.area_dimensions(), factors)
+        if factors := self.plan.start_factors():
+            yield from scaling.grouped(self.source, *factors)
 
     def _add(self, chunk: Chunk, figures: _Figures) -> None:
         self.fit = self.fit.plus(figures.fit)
         self.is_raised |= figures.is_raised
         self.largest.add(chunk, figures.moved)
-        if chunk.rules:
-            for values, of_rows in zip(figures.margins[-1], self._of_rules):
-                chunk.rules.scatter(values, into=of_rows)
+        self._add_rows(chunk, figures.margins)
 
         for margin, entry, area, z in figures.tested:
             labels = chunk.full_labels(margin, entry, area)
@@ -116,7 +97,6 @@ class TableAccount(CellAccount):
 
     def __init__(self, plan: LabelledPlan) -> None:
         super().__init__(plan)
-        self._of_margins = [only_targets(margin.table.values) for margin in plan.margins]
         self.before = np.zeros(len(plan.table))
         self.after = np.zeros(len(plan.table))
         self.is_solved = np.zeros(len(plan.table), dtype=bool)
@@ -125,27 +105,13 @@ class TableAccount(CellAccount):
     def source(self) -> str:
         return self.plan.table.source
 
-    @property
-    def margins(self) -> list[Listed]:
-        listed = [
-            Listed(margin.name, margin.table.dimensions, figures, margin.table.values)
-            for margin, figures in zip(self.plan.margins, self._of_margins)
-        ]
-        for rows, figures in self._all_rows():
-            if rows.margin:
-                listed.append(Listed(rows.title, rows.dimensions, figures, rows.margin.values))
-        return listed
-
     def extractor(self, chunk: LabelledChunk) -> Extractor:
-        return partial(_with_records, chunk.placing)
+        return partial(_with_records, chunk.placement)
 
     def add(self, chunk: LabelledChunk, part: tuple[_Figures, _ByRecord]) -> None:
         figures, by_record = part
         self._add(chunk, figures)
-        for margin, of_chunk, of_margin in zip(chunk.margins, figures.margins, self._of_margins):
-            for values, of_records in zip(of_chunk, of_margin):
-                margin.scatter(values, into=of_records)
-        records = chunk.placing.records
+        records = chunk.placement.records
         self.before[records] += by_record.before
         self.after[records] += by_record.after
         self.is_solved[records] |= by_record.is_solved
@@ -184,14 +150,14 @@ def _without_records(result: ChunkResult) -> _Figures:
     return _figures_of(result.answer, areas_share_a_start=False)[0]
 
 
-def _with_records(placing: Placing, result: ChunkResult) -> tuple[_Figures, _ByRecord]:
+def _with_records(placement: Placement, result: ChunkResult) -> tuple[_Figures, _ByRecord]:
     answer = result.answer
-    figures, changes = _figures_of(answer, placing.type_count < answer.posed.areas)
-    positions, areas = placing.rows
-    count = len(placing.records)
+    figures, changes = _figures_of(answer, placement.type_count < answer.posed.areas)
+    positions, areas = placement.rows
+    count = len(placement.records)
     return figures, _ByRecord(
-        before=sum_by(positions, placing.as_records(changes.before), count),
-        after=sum_by(positions, placing.as_records(changes.after), count),
+        before=sum_by(positions, placement.as_records(changes.before), count),
+        after=sum_by(positions, placement.as_records(changes.after), count),
         is_solved=sum_by(positions, answer.solved[areas], count) > 0,
     )
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple, NoReturn
 
 from rtm.core.tolerances import LARGEST_NUMBER
@@ -71,6 +72,11 @@ class Rule(NamedTuple):
     constant: float
     variance: float
     for_each: tuple[Word, ...]
+
+
+@cache
+def _literal(token: str) -> re.Pattern[str]:
+    return re.compile(re.escape(token))
 
 
 def read_rules(path: str) -> Iterator[Rule]:
@@ -210,7 +216,7 @@ class _Parser:
         return Word(found[0].strip(), place) if found else None
 
     def _take(self, token: re.Pattern[str] | str) -> re.Match[str] | None:
-        pattern = re.compile(re.escape(token)) if isinstance(token, str) else token
+        pattern = _literal(token) if isinstance(token, str) else token
         found = pattern.match(self._line, self._skip_space())
         if found:
             self._position = self._end_of_last = found.end()

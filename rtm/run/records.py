@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtm.audit.streams import StreamAudit
+from rtm.compile.placement import Placement, with_areas
 from rtm.core.arrays import Floats
 from rtm.formats.columns import Columns, Layout
 from rtm.formats.saving import Encode, Writer
-from rtm.plan.labelled.placing import Placing, with_areas
 from rtm.plan.labelled.plan import LabelledChunk
-from rtm.plan.labelled.prepare import Part
 from rtm.reading.inputs import Inputs
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
+from rtm.translate.tables import Part
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class RecordStream:
         return _Encoder(
             self._layout,
             self._writer.encode,
-            chunk.placing,
-            table=self._table.take(chunk.placing.records).compact(),
+            chunk.placement,
+            table=self._table.take(chunk.placement.records).compact(),
             areas=[dimension.take(chunk.areas).compact() for dimension in chunk.plan.areas],
         )
 
@@ -110,16 +110,16 @@ class _Encoder:
 
     layout: Layout
     encode: Encode
-    placing: Placing
+    placement: Placement
     table: Table
     areas: list[Dimension]
 
     def __call__(self, result: ChunkResult) -> tuple[Table, bytes]:
-        positions, area_of_each = self.placing.rows
+        positions, area_of_each = self.placement.rows
         errors = result.standard_errors
         records = Records(
             with_areas(self.table, positions, self.areas, area_of_each),
-            self.placing.as_records(result.cells),
-            None if errors is None else self.placing.as_records(errors),
+            self.placement.as_records(result.cells),
+            None if errors is None else self.placement.as_records(errors),
         )
         return records.table, self.encode(records.columns(self.layout))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core.margins import scaling
-from rtm.core.margins.agreement import align, shared_sums
+from rtm.core.margins.alignment import align, shared_sums
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Layout
 from rtm.messages.message import setting

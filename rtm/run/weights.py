@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtm.audit.weights import WeightAudit
+from rtm.compile.linked_areas import AreaBlock
 from rtm.core.arrays import Floats, Integers
 from rtm.messages.findings import GaveWay
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
-from rtm.plan.survey.plan import Block, SurveyChunk, SurveyPlan
+from rtm.plan.survey.plan import SurveyChunk, SurveyPlan
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 
@@ -55,11 +56,11 @@ class WeightStream:
         self._hold(chunk.block, np.stack(self._of_block).T)
         self._of_block = []
 
-        zones = self._plan.zones
-        while zones.are_added and self._next_zone in self._waiting:
+        zones = self._plan.areas
+        while self._plan.areas_are_added and self._next_zone in self._waiting:
             self._hand_on(self._next_zone, *self._waiting.pop(self._next_zone))
             self._next_zone += 1
-        if not zones.are_added and len(self._waiting) == len(zones):
+        if not self._plan.areas_are_added and len(self._waiting) == zones.count:
             units, weights = zip(*self._waiting.values())
             self._waiting = {}
             self._hand_on(0, np.concatenate(units), np.concatenate(weights))
@@ -68,10 +69,10 @@ class WeightStream:
         """Finish the audit, once the run has a result."""
         self._audit.close(self._conceded)
 
-    def _hold(self, block: Block, weights: Floats) -> None:
-        units = np.split(block.cells.positions, block.zone_ends[:-1])
-        parts = zip(units, np.split(weights, block.zone_ends[:-1]))
-        self._waiting |= zip(block.zones.tolist(), parts)
+    def _hold(self, block: AreaBlock, weights: Floats) -> None:
+        units = np.split(block.cells.positions, block.area_ends[:-1])
+        parts = zip(units, np.split(weights, block.area_ends[:-1]))
+        self._waiting |= zip(block.areas.tolist(), parts)
 
     def _hand_on(self, zone: int, units: Integers, weights: Floats) -> None:
         place_of_unit = np.full(len(self._plan.units), -1)

@@ -13,10 +13,11 @@ from rtm.errors import InputError
 from rtm.messages.message import COLUMN, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, quoted
+from rtm.model.starting_table import StartingTable
 from rtm.tables.escapes import assignments, split_unescaped, unescape
 from rtm.tables.labels import Dimension, joint_keys, keys, texts
-from rtm.tables.matching import in_labels_of
 from rtm.tables.table import Table
+from rtm.translate.margins import pick_listed, state_sums
 
 ODDS_RATIO = "--odds-ratio"
 ODDS_FORM = "DIM=A/B,DIM=C/D"
@@ -116,9 +117,10 @@ def _in_labels_of_estimate(truth: Table, estimate: Table, notices: Notices) -> T
             f"and {truth.source} {truth.names}",
             "drop the others with " + file_setting("ignore", COLUMN),
         )
-    partners = [estimate.require(dimension.name) for dimension in truth.dimensions]
-    sources = [estimate.source] * len(partners)
-    return in_labels_of(replace(truth, unlisted=None), partners, sources, notices)
+    table = StartingTable(estimate, total_labels=())
+    truth = replace(truth, unlisted=None)
+    picks = [pick_listed(truth, wanted, table, notices) for wanted in truth.dimensions]
+    return state_sums(truth.source, truth, picks, table).figures
 
 
 def _rmse_of_proportions(

@@ -44,6 +44,8 @@ DESCRIBED_OF_MANY = 4
 
 _LABELS_SEARCHED = 20_000
 """How many labels are searched for one to suggest. Each takes a slow comparison."""
+_GLANCE = 2000
+"""So many records usually show that one column does not follow another."""
 _NO_BREAK_SPACE = "\xa0"
 _DOTTED_I = "i\N{COMBINING DOT ABOVE}"
 _DOTLESS_I = "\N{LATIN SMALL LETTER DOTLESS I}"
@@ -190,8 +192,11 @@ class Dimension:
 
         A ward's name and its district both follow the ward.
         """
-        expected = self.led_by(leader, leader.codes)
-        return bool((expected.codes == self.codes).all())
+        for records in (slice(_GLANCE), slice(None)):
+            ours, theirs = self.take(records), leader.take(records)
+            if (ours.led_by(theirs, theirs.codes).codes != ours.codes).any():
+                return False
+        return True
 
     def led_by(self, leader: Dimension, codes: Integers) -> Dimension:
         """This dimension for other records, given their codes in a leader that it follows."""
@@ -315,6 +320,19 @@ def joint_keys(
     codes, count = combine(columns, sum(lengths))
     ends = np.cumsum(lengths)
     return np.split(codes, ends[:-1]), count
+
+
+def one_record_each(
+    sides: Sequence[Sequence[Dimension]], codes: Sequence[Integers], count: int
+) -> list[Dimension]:
+    """Dimensions with one record for each of the combinations that `joint_keys` found."""
+    dimensions = []
+    for counterparts in zip(*sides):
+        labels = np.zeros(count, dtype=np.intp)
+        for dimension, combinations in zip(counterparts, codes):
+            labels[combinations] = dimension.codes
+        dimensions.append(replace(counterparts[0], codes=labels))
+    return dimensions
 
 
 def shared(ours: Dimension, theirs: Dimension) -> int:

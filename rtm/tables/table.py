@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -63,8 +63,6 @@ class Table:
     """
     columns: Integers | None = None
     """For a table from a workbook, the column of each record's value. A is 0."""
-    is_joint: bool = False
-    """Whether it is several tables end to end, each of which is blank in the others' dimensions."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -106,28 +104,6 @@ class Table:
         return (
             f"{self.source}: has no dimension {quoted(name)}{near}; its dimensions are {self.names}"
         )
-
-    def own_dimensions(self, record: int | np.integer) -> tuple[str, list[Dimension]]:
-        """In a joint table, which table a record is of, and its dimensions by their own names."""
-        which, *others = self.dimensions
-        name = which.at(record)
-        own = [d for d in others if d.codes[record] < len(d.labels) - 1]  # the last is the blank
-        return name, [replace(d, name=d.name.removeprefix(f"{name}.")) for d in own]
-
-    def own_names(self) -> dict[str, str]:
-        """What the user calls each dimension. A margin of a joint table is of one table only."""
-        if not self.is_joint:
-            return {dimension.name: dimension.name for dimension in self.dimensions}
-        which, *others = self.dimensions
-        prefix = f"{which.at(0)}." if len(self) else ""
-        return {dimension.name: dimension.name.removeprefix(prefix) for dimension in others}
-
-    def pieces(self) -> Iterator[tuple[str, list[Dimension], Integers]]:
-        """The same for each table in a joint one, with its records."""
-        which = self.dimensions[0]
-        for code in range(len(which.labels)):
-            records = np.flatnonzero(which.codes == code)
-            yield *self.own_dimensions(records[0]), records
 
     def others(self, dimension: Dimension) -> tuple[Dimension, ...]:
         """All the dimensions but one."""

@@ -20,7 +20,7 @@ from rtm.messages.message import by_means_of, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.tables.aggregates.marks import Marks, marked_by_labels, total_labels
-from rtm.tables.aggregates.precision import RELATIVE_ERROR, precision_of
+from rtm.tables.aggregates.precision import precision_of
 from rtm.tables.aggregates.recognition import recognise
 from rtm.tables.labels import Dimension, describe, keys, texts
 from rtm.tables.table import FREE, Table
@@ -191,7 +191,7 @@ def without_totals(table: Table, is_total: Flags, notices: Notices) -> Table:
 
 
 def warn_if_totals_differ(bordered: Bordered, notices: Notices) -> None:
-    """Warn of a total in a margin that is not the sum of its entries.
+    """Warn of a total in a margin that is further from the sum of its entries than by rounding.
 
     The margin's totals are dropped in any case, but such a one points to a slip in the entries.
     """
@@ -199,9 +199,9 @@ def warn_if_totals_differ(bordered: Bordered, notices: Notices) -> None:
     given = margin.values
     sums = np.where(bordered.marks.is_subtotal, given, bordered.sums)
 
-    differs = np.abs(sums - given) > RELATIVE_ERROR * np.abs(sums)
-    differs &= ~bordered.marks.by_figures
     has_no_entries = bordered.cell_counts == 0
+    by_rounding = precision_of(given).allowance(sums, bordered.cell_counts)
+    differs = (np.abs(sums - given) > by_rounding) & ~bordered.marks.by_figures
     alone = first_index(differs & has_no_entries)
     if alone is not None:
         notices.warn(

@@ -12,9 +12,9 @@ import pytest
 
 import rtm as library
 from rtm.core import engine
-from rtm.plan.labelled import joint
 from rtm.run import solving
 from rtm.run.records import Records
+from rtm.translate import series_checks
 from tests.support import write
 
 FILES = {
@@ -170,7 +170,7 @@ def test_a_blank_that_is_summed_as_0(rtm, monkeypatch):
     write("two.csv", "quarter,A,B\n" + late)
     job = "benchmark two.csv::layout=grid --rule '[] = 160 for each quarter'"
     assert rtm(job).fails(2, "2021Q1")
-    monkeypatch.setattr(joint, "refuse_blanks_under_sums", lambda *_: None)
+    monkeypatch.setattr(series_checks, "refuse_blanks_under_sums", lambda *_: None)
     assert rtm(job).fails(1, "fails its audit", "quarter=2021Q1 comes to a blank")
 
 

@@ -45,6 +45,8 @@ def save_all(problem):
     sexes = list(zip(SEXES, problem.by_sex))
     save("with-coasts.csv", "town,coast,sex,value", cells)
     save("t.csv", "town,sex,value", [(town, *rest) for town, _, *rest in cells])
+    halves = [(town, sex, share * value) for town, _, sex, value in cells for share in (0.25, 0.75)]
+    save("halves.csv", "town,sex,value", halves)
     save("lookup.csv", "town,coast", towns)
     save("tree.csv", "child,parent", towns)
     save("coasts.csv", "coast,value", coasts)
@@ -58,8 +60,12 @@ WAYS = {
     "margins": "reconcile with-coasts.csv -m coasts.csv -m sexes.csv",
     "lookup": "reconcile t.csv -m coasts.csv -m sexes.csv --lookup lookup.csv",
     "tree": "reconcile t.csv -m nodes.csv -m sexes.csv --tree town=tree.csv",
+    "duplicates": "reconcile halves.csv --duplicates sum -m nodes.csv -m sexes.csv "
+    "--tree town=tree.csv",
     "rules": "reconcile with-coasts.csv --rules r.rules",
     "targets": "weight with-coasts.csv --weight value -m coasts.csv -m sexes.csv",
+    "targets by lookup": "weight t.csv --weight value -m coasts.csv -m sexes.csv "
+    "--lookup lookup.csv",
 }
 
 
@@ -103,16 +109,11 @@ SETTINGS = {
     "rounded": (as_it_is, "--method raking --round 0"),
 }
 NOT_COMPARABLE = {
-    # The manual says that these options leave rules alone.
-    *(("rules", name) for name in ("scaled margins", "estimates")),
-    # Weights have no such variances, and are rounded at random.
-    *(("targets", name) for name in ("a scaled table", "another scale", "rounded")),
-}
-GAPS = ("a gap", "a gap of noise", "a gap allowed")
-DIFFERENT_TODAY = {
-    *(("tree", name) for name in (*GAPS, "scaled margins")),
-    *(("rules", name) for name in (*GAPS, "a scaled table", "another scale", "per cents")),
-    *(("targets", name) for name in ("scaled margins", "per cents")),
+    # The manual says that these options leave rules alone, and a rule's figure is never a share.
+    *(("rules", name) for name in ("scaled margins", "estimates", "per cents")),
+    # Weights have no such options, are rounded at random, and take per cents as shares.
+    *(("targets", name) for name in ("a scaled table", "another scale", "scaled margins")),
+    *(("targets", name) for name in ("rounded", "per cents")),
 }
 
 
@@ -123,16 +124,15 @@ def outcome(rtm, way, options):
     return ran.status, figures, re.findall(r"^rtm: (\w+):", ran.err, re.MULTILINE)
 
 
-def crossings():
-    for way in list(WAYS)[1:]:
-        for setting in SETTINGS:
-            reason = "it takes another road to the engine"
-            marks = pytest.mark.xfail((way, setting) in DIFFERENT_TODAY, reason=reason, strict=True)
-            if (way, setting) not in NOT_COMPARABLE:
-                yield pytest.param(way, setting, marks=marks)
+CROSSINGS = [
+    (way, setting)
+    for way in list(WAYS)[1:]
+    for setting in SETTINGS
+    if (way.split()[0], setting) not in NOT_COMPARABLE
+]
 
 
-@pytest.mark.parametrize(("way", "setting"), list(crossings()))
+@pytest.mark.parametrize(("way", "setting"), CROSSINGS)
 def test_it_is_as_by_margins(rtm, way, setting):
     change, options = SETTINGS[setting]
     for seed in SEEDS:
@@ -153,3 +153,81 @@ def test_by_margins_it_is_the_optimum(rtm, seed):
     multipliers = np.linalg.lstsq(sums * start @ sums.T, gaps)[0]
     expected = start * (1 + multipliers @ sums)
     assert outcome(rtm, "margins", "--method ls") == (0, pytest.approx(expected), [])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("way", [way for way in WAYS if way != "rules"])
+def test_per_cents_of_a_total_are_as_its_counts(rtm, way, seed):
+    problem = Problem.drawn(seed)
+    save_all(problem)
+    status, figures, _ = outcome(rtm, "margins", "--method raking")
+    save_all(as_per_cents(problem))
+    scaling = "" if way.startswith("targets") else "--scale-margins total"
+    options = f"--method raking --total {problem.by_sex.sum()} {scaling}"
+    assert outcome(rtm, way, options)[:2] == (status, pytest.approx(figures))
+
+
+# Series. Those of A run for three years, and those of B for the first two.
+
+QUARTERS = [f"{year}Q{quarter}" for year in (2021, 2022, 2023) for quarter in (1, 2, 3, 4)]
+SERIES_WAYS = {
+    "sums": "-m sums.csv",
+    "means": "-m means.csv --conversion mean",
+    "spans": "-m spans.csv",
+    "rules": "--rules years.rules",
+}
+
+
+def save_series(seed, gap=0):
+    """Also the quarters of both together, for the two years that both have."""
+    random = np.random.default_rng(seed)
+    start = {"A": random.integers(40, 60, 12), "B": random.integers(90, 120, 8)}
+    hidden = {
+        name: np.rint(each * random.uniform(1, 1.2, len(each))) for name, each in start.items()
+    }
+    cells = [(name, *pair) for name, values in start.items() for pair in zip(QUARTERS, values)]
+    years = [
+        (name, 2021 + n, total)
+        for name, values in hidden.items()
+        for n, total in enumerate(values.reshape(-1, 4).sum(axis=1))
+    ]
+    both = hidden["A"][:8] + hidden["B"] + gap * (np.arange(8) == 0)
+    save("q.csv", "series,quarter,value", cells)
+    save("sums.csv", "series,year,value", years)
+    save("means.csv", "series,year,value", [(name, year, total / 4) for name, year, total in years])
+    spans = [(name, f"{year}Q1", f"{year}Q4", total) for name, year, total in years]
+    save("spans.csv", "series,start,end,value", spans)
+    save("both.csv", "quarter,value", list(zip(QUARTERS, both)))
+    write("years.rules", "".join("[series={}, year={}] = {}\n".format(*each) for each in years))
+    return start, hidden
+
+
+def benchmarked(rtm, options):
+    ran = rtm(f"benchmark q.csv {options} --quiet")
+    return ran.status, [float(row[-1]) for row in ran.rows[1:]]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("way", SERIES_WAYS)
+def test_series_of_unequal_length_keep_their_movement(rtm, way, seed):
+    start, hidden = save_series(seed)
+    expected = []
+    for name, indicator in start.items():
+        count = len(indicator)
+        steps = np.diff(np.diag(1 / indicator), axis=0)
+        years = np.kron(np.eye(count // 4), np.ones(4))
+        conditions = np.block([[steps.T @ steps, years.T], [years, np.zeros((count // 4,) * 2)]])
+        right = np.append(np.zeros(count), years @ hidden[name])
+        expected += list(np.linalg.solve(conditions, right)[:count])
+    assert benchmarked(rtm, SERIES_WAYS[way]) == (0, pytest.approx(expected))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("way", list(SERIES_WAYS)[1:])
+@pytest.mark.parametrize(("options", "status"), [("", 1), ("--max-gap 2", 0)])
+def test_benchmarks_that_are_out_by_one_are_as_sums(rtm, way, seed, options, status):
+    save_series(seed, gap=1)
+    by_sums = benchmarked(rtm, f"-m both.csv::partial -m sums.csv {options}")
+    assert by_sums[0] == status
+    by_way = benchmarked(rtm, f"-m both.csv::partial {SERIES_WAYS[way]} {options}")
+    assert by_way == (status, pytest.approx(by_sums[1]))

@@ -155,4 +155,4 @@ class TestRoundedSubtotals:
     def test_are_refused_beyond_it(self, rtm):
         ran = solved(rtm, "--max-gap 0.5", self.TABLE, self.TREE)
         assert ran.fails(1, "a gap of 1")
-        assert "--scale-margins" not in ran.err
+        assert "--scale-margins first" in ran.err

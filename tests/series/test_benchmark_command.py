@@ -226,7 +226,7 @@ class TestEdges:
         table = side_by_side([100] * 8, [""] * 4 + [100] * 4)
         years = "year,A,B\n2021,400,\n2022,400,440\n"
         options = "--rho 0 --bias --variance equal --total 1240 --strict"
-        assert run(rtm, table, options, b=years).fails(2, "the total", "2021Q1")
+        assert run(rtm, table, options, b=years).fails(2, "--total", "2021Q1")
         options += " --missing-as 0"
         assert column(run(rtm, table, options, b=years), 1) == pytest.approx([100] * 8)
 

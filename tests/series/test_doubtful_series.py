@@ -35,7 +35,7 @@ class TestSilentCases:
     def test_a_series_that_starts_within_a_year(self, rtm):
         write("t.csv", "q,a,b\n2020Q1,1,\n2020Q2,1,\n2020Q3,1,2\n2020Q4,1,2\n")
         command = "benchmark t.csv::across=s --rho 0.9 --rule "
-        assert "applies to 2020" in rtm(command + "[year=2020,s=b]=8").err
+        assert rtm(command + "[year=2020,s=b]=8").fails(2, "s=b has no figure for 2020Q1")
         assert rtm(command + "[year=2020,s=a]=8 --strict").status == 0
 
     def test_a_year_in_a_column_of_its_own(self, rtm):

@@ -201,7 +201,7 @@ class TestZones:
     [
         ("", SEX + "X,5\n", 2, ["t.csv:4: no record has sex 'X'", "--lookup"]),
         ("", "sex,value\nFem,8\nM,9\n", 2, ["no record has sex 'Fem'", "spell it"]),
-        ("", "sex,tenure,value\nF,own,8\nM,rent,9\n", 2, ["has no target for", "::partial"]),
+        ("", "sex,tenure,value\nF,own,8\nM,rent,9\n", 2, ["has no record for", "::partial"]),
         ("--total 172", SEX, 1, ["a gap of 2", "--max-gap X"]),
         ("--total 400", SEX, 1, ["t.csv::per=COLUMN and --cluster COLUMN"]),
         ("--cluster tenure --weight w", SEX, 2, ["p.csv:5: tenure=rent has another 'w' on line 4"]),

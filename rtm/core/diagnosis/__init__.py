@@ -15,7 +15,7 @@ import numpy as np
 
 from rtm.core.arrays import Flags, Floats
 from rtm.core.diagnosis.entries import unreachable_entries
-from rtm.core.margins.agreement import align, implied
+from rtm.core.margins.alignment import align, implied
 from rtm.core.problem import Problem
 from rtm.messages.findings import Effect, Finding
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtm.core.codes import codes_by_area, first_of_each
 from rtm.core.graphs import Edges, components
-from rtm.core.margins.agreement import Comparison, Side
+from rtm.core.margins.alignment import Comparison, Side
 from rtm.core.problem import Problem
 
 
@@ -40,6 +40,7 @@ def block_totals(problem: Problem) -> Iterator[Comparison]:
         yield Comparison(
             earlier,
             later,
+            turn=later_margin,
             in_block=True,
             offset=later.add(second.add(held)) - earlier.add(first.add(held)),
             # An entry without a movable cell has no other side.

@@ -11,7 +11,7 @@ from rtm.core.engine.answer import Answer
 from rtm.core.engine.attempts import attempt
 from rtm.core.engine.recovery import explain_or_retry, polish
 from rtm.core.limits import HASTY, MANY_AREAS, Limits
-from rtm.core.margins.agreement import align, shared_sums
+from rtm.core.margins.alignment import align, comparisons_of
 from rtm.core.problem import Problem
 from rtm.core.solution import Solution, Status
 from rtm.messages.findings import NegativeRefused, NegativeResult
@@ -37,8 +37,7 @@ def solve(
         refusal.blank_unsolved_areas()
         return refusal
 
-    comparisons = [*shared_sums(problem.margins), *problem.comparisons]
-    aligned, disagreements = align(problem, comparisons, max_gap)
+    aligned, disagreements = align(problem, comparisons_of(problem), max_gap)
     reduced, emptied = screening.empty_zero_sums(aligned)
     findings = disagreements + screening.cells_out_of_reach(problem) + emptied
     answer = Answer(problem, reduced, Solution.blank(problem), findings)

@@ -12,7 +12,7 @@ from rtm.core import solvers, tolerances
 from rtm.core.arrays import Flags, Floats, Integers, by_area, row_blocks
 from rtm.core.engine.answer import Answer
 from rtm.core.limits import Limits
-from rtm.core.margins.agreement import implied
+from rtm.core.margins.alignment import implied
 from rtm.core.margins.overlap import is_full_cross
 from rtm.core.problem import Constraint, Problem
 from rtm.core.solution import Solution, Status

@@ -16,20 +16,20 @@ from rtm.messages.context import Labels
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.plan.arrays import arguments
-from rtm.plan.arrays.linear import Linear, rows_of
+from rtm.plan.arrays.linear import Linear
 from rtm.plan.arrays.margin import ArrayMargin, Margin, read_margin
 from rtm.plan.arrays.storage import Storage
-from rtm.plan.base import Chunk, TablePlan
+from rtm.plan.base import TableChunk, TablePlan
 from rtm.plan.options import Options
-from rtm.plan.posing import Cells
+from rtm.plan.posing import Cells, pose
 from rtm.plan.scale import MarginTotals, Scale, Totals, find_scale, without_margins
 
 if TYPE_CHECKING:
+    from rtm.compile.linear_rows import LinearRows  # which imports scipy
     from rtm.tables.labels import Dimension
-    from rtm.tables.rows import Stack  # which imports scipy
 
 
-class ArrayChunk(Chunk):
+class ArrayChunk(TableChunk):
     """It names things as the caller would index them: table[2, 'a'], or area [2, :]."""
 
     def __init__(
@@ -39,7 +39,7 @@ class ArrayChunk(Chunk):
         margins: Sequence[ArrayMargin],
         areas: slice,
         problem: Problem,
-        rules: Stack | None,
+        rules: LinearRows | None,
     ) -> None:
         super().__init__(plan, areas, problem, rules)
         self._storage = storage
@@ -125,11 +125,12 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         linears = {f"margins[{i}]": m for i, m in enumerate(margins) if isinstance(m, Linear)}
         self._names = ["total"] * (options.total is not None)
         self._names += [f"margins[{index}]" for index in range(len(margins))]
-        rows = [part for name, each in linears.items() for part in rows_of(each, name, storage)]
-        if rows:
-            from rtm.tables.rows import Stack
+        self._rules = None
+        if linears:
+            from rtm.plan.arrays.matrix_rows import linear_rows  # which imports scipy
 
-            self.rules = Stack.of(rows, storage.values.shape)
+            self._rules = linear_rows(linears, storage)
+            self.model = self._rules.model
         else:
             storage.divide(sorted(set.intersection(*(set(margin.keep) for margin in self.margins))))
         self.has_areas = bool(storage.area_axes)
@@ -145,10 +146,11 @@ class ArrayPlan(TablePlan[ArrayChunk]):
         entry_count = sum(constraint.sums.size for constraint in self._constraints)
         if self.margins:
             self.area_size = math.prod(self._constraints[0].sums.shape) + entry_count
-            self.scale = self._find_scale(notices)
+            self._scale = self._find_scale(notices)
         else:
             self.area_size = storage.values.size
-            self.scale = without_margins(options)
+            self._scale = without_margins(options)
+        self.is_on_one_scale = self._scale.is_common
 
     def category_names(self) -> list[str]:
         axes = self._storage.inner_axes
@@ -171,10 +173,10 @@ class ArrayPlan(TablePlan[ArrayChunk]):
     ) -> list[Floats]:
         pairs = zip(self.margins, zip(*entries))
         by_name = {margin.name: self.in_shape_of(margin, parts) for margin, parts in pairs}
-        if self.rules:
-            for part, values in zip(self.rules.parts, self.rules.split(entries[0][-1])):
-                of_rows = by_name.setdefault(part.title, np.zeros(part.source_size))
-                of_rows[part.numbers] += values
+        if self._rules:
+            from rtm.plan.arrays.matrix_rows import by_matrix
+
+            by_name |= by_matrix(self._rules.model, entries[0][-1][:, 0])
         return [by_name[name] for name in self._names]
 
     def in_shape_of(self, margin: ArrayMargin, by_chunk: Sequence[Floats]) -> Floats:
@@ -187,8 +189,9 @@ class ArrayPlan(TablePlan[ArrayChunk]):
     def record_count(self) -> int:
         return int(self._storage.values.size)
 
-    def area_dimensions(self) -> list[Dimension]:
-        return self.dimensions_of(self._storage.area_axes)
+    def start_factors(self) -> tuple[Sequence[Dimension], Floats] | None:
+        factors = self._scale.table_factors
+        return None if factors is None else (self.dimensions_of(self._storage.area_axes), factors)
 
     def dimensions_of(self, axes: Sequence[int]) -> list[Dimension]:
         """The labels of each combination of some axes, as a labelled table would have them."""
@@ -207,8 +210,19 @@ class ArrayPlan(TablePlan[ArrayChunk]):
             for name, array in self._cells.items()
         }
         constraints = [constraint.take(areas) for constraint in self._constraints]
-        problem = self._problem(areas, Cells(**arrays), constraints, self.rules)
-        return ArrayChunk(self, self._storage, self.margins, areas, problem, self.rules)
+        for index, factors in enumerate(self._scale.margin_factors):
+            constraints[index] = constraints[index].times(factors[areas])
+        constraints += [self._rules.constraint] if self._rules else []
+        table_factors = self._scale.table_factors
+        problem = pose(
+            shape=(*constraints[0].sums.shape, areas.stop - areas.start),
+            cells=Cells(**arrays),
+            constraints=constraints,
+            options=self.options,
+            has_negative_cells=self.has_negative_cells,
+            table_factors=None if table_factors is None else table_factors[areas],
+        )
+        return ArrayChunk(self, self._storage, self.margins, areas, problem, self._rules)
 
     def _areas_last(self, margin: ArrayMargin) -> list[int]:
         """The order of a margin's own axes that follows the table's, with the areas last."""

@@ -29,9 +29,11 @@ from rtm.tables.table import Table
 from rtm.tables.totals import Bordered
 
 if TYPE_CHECKING:
-    from rtm.tables.levels import Levels  # which imports scipy
+    from rtm.reading.levels import Levels  # which imports scipy
 
 _EVERY_LABEL = "(all)"
+_MOST_LAYERS = 10
+"""However many the rules, a sum is brought into line with only a few sets of them."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +59,17 @@ class Auditor:
         if options.total is not None:
             total = np.array([math.nan if options.total_variance else options.total])
             margins.insert(0, Table("the total", (), total, np.zeros(1, dtype=np.intp)))
-        others = list(inputs.mixed_margins)
         if inputs.levels and inputs.subtotals == "exact":
-            others.append(_totals(inputs.levels, inputs.table))
-        margins += [exact_figures(each, options) for each in others]
+            margins.append(exact_figures(_totals(inputs.levels, inputs.table), options))
 
-        count = len(margins) + len(inputs.timed_margins) + len(self.rules)
+        count = len(margins) + len(inputs.timed_margins) + min(len(self.rules), _MOST_LAYERS)
         strict = leeway_of(options, round_to, inputs.table.values)
         later = leeway_of(options, round_to, inputs.table.values, earlier_count=count)
         figures = [
             self._figures(margin, margins[:index], inputs) for index, margin in enumerate(margins)
         ]
-        is_first_held = not (others or inputs.timed_margins)
+        # The levels of one margin may be brought into line with each other.
+        is_first_held = not (inputs.levels or _may_overlap(inputs))
         bordered = inputs.bordered
         return Given(
             cells=inputs.table,
@@ -81,6 +82,7 @@ class Auditor:
                 for index, (table, within) in enumerate(figures)
             ],
             leeway=later if self.timing else strict,
+            leeway_of_sums=later if count > 1 else strict,
             whole=bordered.whole if bordered else None,
             totals=_totals(bordered, inputs.table) if bordered else None,
             is_total=bordered.is_total if bordered else None,
@@ -104,14 +106,16 @@ class Auditor:
     ) -> tuple[Table, list[str] | None]:
         """A margin and, if the user lets it be scaled, the groups in which it keeps its shape."""
         scaling = self.options.scale_margins
-        if scaling is None or not (earlier or scaling == "table"):
+        if scaling is None or not (earlier or scaling == "table" or inputs.trees or inputs.levels):
             return margin, None
         cells = inputs.table
         telling = [d for d in cells.dimensions if not d.is_attribute]
         is_full = len(cells) == math.prod(len(d.labels) for d in telling)
         reach = self._reach(cells)
         is_one_block = is_full and np.all(reach.lower < reach.upper)
-        is_plain = is_one_block and not (inputs.lookups.tables or inputs.trees or inputs.as_rows)
+        is_plain = is_one_block and not (
+            inputs.lookups.tables or inputs.levels or _may_overlap(inputs)
+        )
         if scaling == "table" or not is_plain or (margin.values < 0).any():
             return margin, [d.name for d in margin.dimensions]  # each entry is its own group
         free = [d for d in telling if not any(each.get(d.name) for each in earlier)]
@@ -138,6 +142,12 @@ class Auditor:
         if options.scale_table:  # which the user has asked to move the fixed cells too
             is_fixed = is_fixed & (start == 0)
         return reach.fixing(is_fixed | (is_zero & (not is_biased)), start)
+
+
+def _may_overlap(inputs: Inputs) -> bool:
+    """Whether the entries of one margin may share cells."""
+    has_partial = any(margin.leaves_unlisted_free for margin in inputs.margins)
+    return bool(has_partial or inputs.trees or inputs.timed_margins)
 
 
 def _totals(bordered: Bordered | Levels, cells: Table) -> Table:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,9 @@ from rtm.core.codes import sum_by
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
+from rtm.model.series import TimeSeries
+from rtm.model.whole import Model
 from rtm.plan.scale import is_far
-from rtm.plan.series.system import System
-from rtm.tables.rows import Rows
 
 _LARGE_BIAS = 0.1
 """A correction by more than this share shows that the indicators are on another scale."""
@@ -24,21 +23,21 @@ _LARGE_BIAS = 0.1
 class Bias:
     """Each array has a figure for every series."""
 
-    system: System
+    system: TimeSeries
     has_benchmarks: Flags
     factors: Floats
     constants: Floats
 
     @staticmethod
-    def of(system: System, margins: Sequence[Rows], start: Floats) -> Bias:
+    def of(system: TimeSeries, benchmarks: Model, start: Floats) -> Bias:
         """A series' benchmarks are the margin entries that have no other series in them."""
-        targets, aggregates, weights = np.zeros((3, system.count))
-        for rows in margins:
-            series = system.own_series(rows)
-            is_own = series >= 0
-            figures = (rows.targets, rows.matrix @ start, rows.matrix.sum(axis=1))
-            for sums, of_rows in zip((targets, aggregates, weights), figures):
-                sums += sum_by(series[is_own], of_rows[is_own], system.count)
+        matrix = benchmarks.matrix
+        series = system.own_series(matrix)
+        is_own = series >= 0
+        targets, aggregates, weights = (
+            sum_by(series[is_own], of_rows[is_own], system.count)
+            for of_rows in (benchmarks.targets, matrix @ start, matrix.sum(axis=1))
+        )
         factors = ratio(targets, aggregates, otherwise=1)
         return Bias(system, weights > 0, factors, ratio(targets - aggregates, weights))
 

@@ -12,7 +12,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 import numpy as np
 
 from rtm.core import engine
-from rtm.core.margins.agreement import align
+from rtm.core.margins.alignment import align, comparisons_of
 from rtm.core.problem import Problem
 from rtm.plan.options import Bound, Options
 
@@ -67,7 +67,7 @@ class _Trial:
 
     def works(self) -> bool:
         problem = self.pose(self.options)
-        aligned, _ = align(problem, problem.comparisons, self.options.max_gap or 0)
+        aligned, _ = align(problem, comparisons_of(problem), self.options.max_gap or 0)
         return engine.is_soon_solved(aligned, self.options.limits)
 
     def with_least_upper(self) -> _Trial:

@@ -6,6 +6,7 @@ from functools import singledispatch
 from typing import TYPE_CHECKING
 
 from rtm.messages import findings as found
+from rtm.messages.context import Labels
 from rtm.messages.message import (
     COLUMN,
     FILE,
@@ -20,13 +21,14 @@ from rtm.messages.message import (
     setting,
 )
 from rtm.messages.prose import NAMED, counted, figure, listing
+from rtm.model.shares import gives_totals_by
 from rtm.plan.survey.widening import narrowest_bounds
 from rtm.reading.extraction import OF_TOTALS
 from rtm.tables.labels import described
 
 if TYPE_CHECKING:
+    from rtm.model.statement import Statement
     from rtm.plan.survey.plan import SurveyChunk
-    from rtm.plan.survey.target import Target
 
 MOST_SEARCHES = 20
 """The narrowest bounds take many solves to find, so they are sought for only so many failures."""
@@ -48,9 +50,9 @@ def message_for(finding: found.Finding, chunk: SurveyChunk) -> Message | None:
     return _word(finding, chunk)
 
 
-def _file_of(target: Target) -> str:
+def _file_of(target: Statement) -> str:
     """The totals of a wide file are a target of their own, but have no file of their own."""
-    return target.table.source.removesuffix(OF_TOTALS)
+    return target.figures.source.removesuffix(OF_TOTALS)
 
 
 def _targets(finding: found.Finding, chunk: SurveyChunk) -> str:
@@ -71,9 +73,7 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
         return None
     entries = [side.indices[0] for side in finding.entries]
     earlier, later = map(chunk.target_of, entries)
-    both = chunk.labels_in_target(entries[0]) | chunk.labels_in_target(entries[1])
-    shared = {k: v for k, v in both.items() if k in earlier.facets and k in later.facets}
-    within = {k: v for k, v in shared.items() if k not in chunk.area_labels(0)}
+    within = {k: v for k, v in _category(finding, chunk).items() if k not in chunk.area_labels(0)}
     gap = abs(finding.later_sum - finding.earlier_sum)
     problem = (
         f"{f'for {described(within)}, ' if within else ''}"
@@ -93,15 +93,25 @@ def _disagreement(finding: found.Disagreement, chunk: SurveyChunk) -> Message | 
     per = file_setting("per", cluster.name if cluster else COLUMN, _file_of(fewer))
     if not cluster:
         per += " and " + setting("cluster", COLUMN)
-    remedies = [f"if {fewer.name} counts households, give " + per] if fewer.table.dimensions else []
-    if more.table.dimensions:
+    remedies = [f"if {fewer.name} counts households, give " + per] if fewer.dimensions else []
+    if more.dimensions:
         summing = file_setting("of", COLUMN, _file_of(more))
         remedies.append(f"if {more.name} is of a numeric column, give " + summing)
-    if len(fewer.table.dimensions) > 1 or len(more.table.dimensions) > 1:
+    if len(fewer.dimensions) > 1 or len(more.dimensions) > 1:
         remedies.append(
             by_means_of("if one has shares by row, say so", file_setting("shares", "yes"))
         )
     return Message(problem, *remedies, "correct one of them")
+
+
+def _category(finding: found.Disagreement, chunk: SurveyChunk) -> Labels:
+    """The labels on which two targets are compared: those that both give totals by."""
+    entries = [side.indices[0] for side in finding.entries]
+    targets = list(map(chunk.target_of, entries))
+    labels = chunk.full_labels(0, entries[0], 0) | chunk.full_labels(0, entries[1], 0)
+    columns = [pick.column for target in targets for pick in target.picks]
+    shared = {c.name for c in columns if all(gives_totals_by(target, [c]) for target in targets)}
+    return {name: label for name, label in labels.items() if name in shared}
 
 
 def are_far_apart(finding: found.Disagreement) -> bool:

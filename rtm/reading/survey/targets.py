@@ -69,7 +69,7 @@ def read_targets(
         for margin, reading in read_margins(sources, table, lookups, estimated, notices):
             parts = _unstacked(margin, reading, table) if stacked else [Stated(margin, reading.of)]
             for part in parts:
-                cleaned = clean_margin(part.table, reading, table, (), notices)
+                cleaned = clean_margin(part.table, reading, table, {}, notices)
                 stated.append(Stated(cleaned, part.of, reading.per, _are_shares(cut)))
 
     _, margins = name_dimensions(table, [each.table for each in stated], lookups, add, notices)

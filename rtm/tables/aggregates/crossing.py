@@ -18,21 +18,11 @@ GLANCE = 50_000
 _MOST_PLACES = 48
 _LEAST_PLACES = 4
 """How many places are sampled however many categories there are."""
-_HEAD = 2000
-"""The first records, which as a rule show that one dimension does not follow another."""
 
 
 def telling(table: Table) -> list[Dimension]:
     """The dimensions that tell cells apart, which attributes and constants do not."""
     return [d for d in table.dimensions if not d.is_attribute and len(d.labels) > 1]
-
-
-def follows(dimension: Dimension, leader: Dimension) -> bool:
-    """`Dimension.follows`, but quick to say no."""
-    if len(dimension.labels) > len(leader.labels):
-        return False
-    head = slice(_HEAD)
-    return dimension.take(head).follows(leader.take(head)) and dimension.follows(leader)
 
 
 class Crossing(NamedTuple):
@@ -46,7 +36,7 @@ class Crossing(NamedTuple):
     @staticmethod
     def of(table: Table, dimension: Dimension) -> Crossing:
         others = [other for other in telling(table) if other is not dimension]
-        across = [other for other in others if not follows(other, dimension)]
+        across = [other for other in others if not other.follows(dimension)]
         return Crossing(dimension, across, table.values)
 
     def take(self, records: Integers) -> Crossing:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import sum_by
-from rtm.tables.aggregates.crossing import follows, telling
+from rtm.tables.aggregates.crossing import telling
 from rtm.tables.aggregates.evidence import Sums
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
@@ -81,7 +81,7 @@ def names_of(table: Table, dimension: Dimension) -> list[Dimension]:
     """The attributes that go one-to-one with a dimension, as names do with codes."""
     attributes = [other for other in table.dimensions if other.is_attribute]
     as_many = [other for other in attributes if len(other.labels) == len(dimension.labels)]
-    return [other for other in as_many if follows(other, dimension)]
+    return [other for other in as_many if other.follows(dimension)]
 
 
 def _name_codes(name: Dimension, dimension: Dimension) -> Integers:

@@ -15,7 +15,7 @@ from rtm.errors import InputError
 from rtm.messages.message import FILE, Words, X, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.tables.labels import Dimension, describe, fold, keys
+from rtm.tables.labels import Dimension, describe, fold, keys, texts
 from rtm.tables.table import Table
 from rtm.tables.time.clock import Clock
 from rtm.tables.time.periods import YEAR
@@ -63,6 +63,12 @@ class Timeline:
         np.minimum.at(firsts, self.series[~is_blank], times[~is_blank])
         np.maximum.at(lasts, self.series[~is_blank], times[~is_blank])
         return np.asarray((times < firsts[self.series]) | (times > lasts[self.series]))
+
+    @cached_property
+    def periods(self) -> Dimension:
+        """Each cell's period as one column, though the table may write it in two."""
+        dating = self.clock.dating
+        return Dimension(dating.dimensions[-1].name, texts(dating.labels), dating.codes)
 
     def refuse_blank(self, cell: int, under: str) -> NoReturn:
         """Refuse to count as 0 a figure that may only be late."""

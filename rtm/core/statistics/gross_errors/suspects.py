@@ -8,7 +8,7 @@ import numpy as np
 
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, ratio
-from rtm.core.margins.agreement import members_of
+from rtm.core.margins.alignment import members_of
 from rtm.core.problem import Problem
 from rtm.core.statistics.gross_errors.equations import (
     GROSS,

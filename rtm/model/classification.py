@@ -1,0 +1,155 @@
+"""What labels mean. Each is one of a column's own, or stands for a group of those."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Integers
+from rtm.core.codes import Groups, rank_in_group, renumber
+from rtm.tables.labels import Dimension
+
+if TYPE_CHECKING:
+    from rtm.tables.trees import Tree  # which imports scipy
+
+UNKNOWN = -1
+
+
+class Holds(NamedTuple):
+    """Pairs of codes, in which the first takes in the second."""
+
+    holders: Integers
+    held: Integers
+
+
+_NO_CODES = np.zeros(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """A column's own labels, and after those some groups of them, such as the nodes of a tree."""
+
+    column: Dimension
+    group_count: int = 0
+    groups: Holds = Holds(_NO_CODES, _NO_CODES)  # noqa: RUF009 - a tuple
+    """Each group, counted from 0, with each of the own labels that it holds."""
+
+    @property
+    def own_count(self) -> int:
+        return len(self.column.labels)
+
+    @property
+    def size(self) -> int:
+        return self.own_count + self.group_count
+
+    @cached_property
+    def _by_group(self) -> Groups:
+        return Groups(self.groups.holders, self.group_count)
+
+    def holds(self, codes: Integers) -> Holds:
+        """Each of some distinct labels, with each of the own labels that it takes in."""
+        own = codes[codes < self.own_count]
+        groups = codes[codes >= self.own_count]
+        pairs, owners = self._by_group.records(groups - self.own_count)
+        return Holds(np.append(own, groups[owners]), np.append(own, self.groups.held[pairs]))
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """A label for each row of a statement. The row takes in the cells that its label holds."""
+
+    classification: Classification
+    codes: Integers
+
+    @property
+    def column(self) -> Dimension:
+        return self.classification.column
+
+    @cached_property
+    def has_groups(self) -> bool:
+        classification = self.classification
+        return bool(classification.group_count and (self.codes >= classification.own_count).any())
+
+    @cached_property
+    def holds(self) -> Holds:
+        """For the labels that some row has."""
+        _, used = renumber(self.codes, self.classification.size)
+        return self.classification.holds(used)
+
+    @cached_property
+    def is_disjoint(self) -> bool:
+        """Whether no two of its labels hold the same cell."""
+        return not self.has_groups or np.bincount(self.holds.held).max(initial=0) <= 1
+
+    def depths(self) -> Integers:
+        """For each row, how many larger labels lie over its own: 0 for a total, and so on down."""
+        holders, held = self.holds
+        sizes = np.bincount(holders, minlength=self.classification.size)
+        largest_first = np.lexsort((holders, -sizes[holders]))
+        depths = np.zeros(len(sizes), dtype=np.intp)
+        np.maximum.at(depths, holders[largest_first], rank_in_group(held[largest_first]))
+        return depths[self.codes]
+
+    def take(self, rows: Integers) -> Pick:
+        return replace(self, codes=self.codes[rows])
+
+    def with_unknown_as_empty(self) -> Pick:
+        """With one more group, which holds nothing, for the rows whose labels are UNKNOWN."""
+        labels = self.classification
+        codes = np.where(self.codes == UNKNOWN, labels.size, self.codes)
+        return Pick(replace(labels, group_count=labels.group_count + 1), codes)
+
+    @staticmethod
+    def joined(picks: Sequence[Pick]) -> Pick:
+        """The rows of several picks of one column, one after another."""
+        first_groups: dict[Classification, int] = {}
+        group_count = 0
+        for pick in picks:
+            if pick.classification not in first_groups:
+                first_groups[pick.classification] = group_count
+                group_count += pick.classification.group_count
+        groups = Holds(
+            np.concatenate([each.groups.holders + first for each, first in first_groups.items()]),
+            np.concatenate([each.groups.held for each in first_groups]),
+        )
+        classification = Classification(picks[0].column, group_count, groups)
+
+        codes = np.concatenate([pick.codes for pick in picks])
+        firsts = [first_groups[pick.classification] for pick in picks]
+        shifts = np.repeat(firsts, [len(pick.codes) for pick in picks])
+        return Pick(classification, codes + shifts * (codes >= classification.own_count))
+
+
+def classify(
+    wanted: Dimension, column: Dimension, tree: Tree | None, total_labels: Sequence[str]
+) -> tuple[Classification, Integers]:
+    """The meaning of some labels, and the code of each in that; or UNKNOWN.
+
+    A label is one of the column's own; or else a node of its tree that has some of those under it;
+    or else a total, which holds them all.
+    """
+    codes = column.find(wanted)
+    if (codes != UNKNOWN).all():
+        return Classification(column), codes
+
+    labels = held = _NO_CODES
+    if tree:
+        nodes = tree.nodes.find(wanted)
+        as_nodes = np.flatnonzero((codes == UNKNOWN) & (nodes != UNKNOWN))
+        rows, held = tree.above(column)[nodes[as_nodes]].tocoo().coords
+        labels = as_nodes[rows]
+
+    is_total = wanted.totals(total_labels) & (codes == UNKNOWN)
+    is_total[labels] = False
+    totals = np.flatnonzero(is_total)
+    own_count = len(column.labels)
+    labels = np.append(labels, np.repeat(totals, own_count))
+    held = np.append(held, np.tile(np.arange(own_count), len(totals)))
+
+    holders, groups = renumber(labels, len(codes))
+    codes[groups] = own_count + np.arange(len(groups))
+    return Classification(column, len(groups), Holds(holders, held)), codes

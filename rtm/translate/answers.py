@@ -1,0 +1,147 @@
+"""A survey's records as a table, and who has not answered for each target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rtm.core.arrays import Flags, Integers, first_index
+from rtm.errors import InputError
+from rtm.messages.message import FILE, file_setting, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted, quoted
+from rtm.model.areas import Areas
+from rtm.model.classification import UNKNOWN, Pick
+from rtm.model.starting_table import StartingTable
+from rtm.model.statement import Statement
+from rtm.reading.survey.units import Units
+from rtm.tables.labels import Dimension, texts
+from rtm.tables.lookups import Lookups
+from rtm.tables.table import Table
+from rtm.translate.margins import pick_listed, state_sums
+
+BLANK = "blank"
+MERGING = (
+    "merge it with another: group them in a "
+    + setting("lookups", FILE)
+    + ", and give the target by those groups"
+)
+
+
+class Answered(NamedTuple):
+    """A target as a plain count of those who have answered."""
+
+    counts: Statement
+    unanswered: dict[Dimension, Flags]
+    """For each column that some records have not answered, which those are."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    units: Units
+    columns: Table
+    """Those of the records that the targets may go by."""
+    lookups: Lookups
+    unanswered: Sequence[str]
+    """The labels that are no answer."""
+
+    def starting_table(
+        self, targets: Sequence[Table], add: Sequence[str], notices: Notices
+    ) -> StartingTable:
+        """Its cells are the weights, in each area that the targets add."""
+        areas = Areas.added_by(targets, self.columns, self.lookups, add)
+        if areas:
+            notices.note(f"added {areas.names} from the targets: {counted(areas.count, 'area')}")
+            self.units.shared(areas.type_of_record, "type of area")
+        of_areas = [dimension.name for dimension in areas.dimensions] if areas else []
+        names = dict.fromkeys(dimension.name for each in targets for dimension in each.dimensions)
+        derived = [
+            self._by_lookups(name)
+            for name in names
+            if not (self.columns.get(name) or self.lookups.reaches(of_areas, name))
+        ]
+        return StartingTable(
+            replace(self.columns, dimensions=(*self.columns.dimensions, *derived)),
+            self.lookups,
+            total_labels=(),
+            areas=areas,
+            cell_of_record=self.units.of_record if self.units.cluster else None,
+        )
+
+    def _by_lookups(self, name: str) -> Dimension:
+        """What lookups make of a column. They need not list what is no answer."""
+        route = self.lookups.route([d.name for d in self.columns.dimensions], name)
+        assert route  # any other has been refused, or taken for areas
+        source = self.columns.require(route[0].fine.name)
+        is_lacking = route[0].fine.find(source) < 0
+        is_left = (is_lacking & (self.are_unanswered(source) | source.totals([""])))[source.codes]
+        derived = self.lookups.derive([source.take(~is_left).compact()], name)
+        assert derived
+        if not is_left.any():
+            return derived
+        left = source.take(is_left).compact()
+        codes = np.empty(len(is_left), dtype=np.intp)
+        codes[~is_left] = derived.codes
+        codes[is_left] = left.codes + len(derived.labels)
+        return Dimension(derived.name, pa.concat_arrays([derived.labels, left.labels]), codes)
+
+    def are_unanswered(self, column: Dimension) -> Flags:
+        """Which of its labels the user has said to be no answer."""
+        is_named = np.zeros(len(column.labels), dtype=bool)
+        for label in self.unanswered:
+            [code] = column.find(Dimension.of("", texts([label])))
+            is_named[code] |= code >= 0
+        return is_named | column.totals([""] if BLANK in self.unanswered else [])
+
+    def answered(
+        self, name: str, target: Table, table: StartingTable, notices: Notices
+    ) -> Answered:
+        picks = []
+        unanswered = {}
+        for wanted in target.dimensions:
+            column = table.require(wanted.name)
+            if column in table.columns_of_areas:
+                picks.append(pick_listed(target, wanted, table, notices))
+                continue
+            picks.append(pick := table.pick(target, wanted, may_be_unknown=True))
+            is_unlisted = ~np.isin(np.arange(len(column.labels)), pick.codes)
+            is_unanswered = is_unlisted & self.are_unanswered(column)
+            strays = np.flatnonzero(is_unlisted & ~is_unanswered)
+            _refuse_nobody(target, wanted, pick, strays)
+            self._refuse_strays(target, column, strays)
+            if is_unanswered.any():
+                unanswered[column] = is_unanswered[column.codes]
+        return Answered(state_sums(name, target, picks, table), unanswered)
+
+    def _refuse_strays(self, target: Table, column: Dimension, strays: Integers) -> None:
+        """Refuse a label of the records that the target lacks, unless the user allows for that."""
+        if not target.refuses_unlisted or not len(strays):
+            return
+        record = int(np.argmax(np.isin(column.codes, strays)))
+        label = column.at(record)
+        how_many = counted(int((column.codes == column.codes[record]).sum()), "such record")
+        what = f"has the {column.name} {quoted(label)}" if label else f"has no {column.name}"
+        raise InputError(
+            f"{self.units.records.place(record)}: {what}, and {target.source} has no target for "
+            f"that ({how_many} in all)",
+            "if it means no answer, give " + setting("unanswered", label or BLANK),
+            "add a target",
+            "leave such categories free with " + file_setting("partial", True, target.source),
+        )
+
+
+def _refuse_nobody(target: Table, wanted: Dimension, pick: Pick, strays: Integers) -> None:
+    row = first_index((pick.codes == UNKNOWN) & (np.nan_to_num(target.values) != 0))
+    if row is None:
+        return
+    label = wanted.at(row)
+    near = pick.column.nearest(label, among=strays) if len(strays) else ""
+    raise InputError(
+        f"{target.place(row)}: no record has {pick.column.name} {quoted(label)}{near}",
+        *(["spell it as the records do"] if len(strays) else []),
+        MERGING,
+    )

@@ -1,0 +1,183 @@
+"""Benchmarks: margins with time in them, which may list only some periods, overlap, or be means."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from rtm.checklist import tick
+from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.codes import combine, first_of_each, sum_by
+from rtm.errors import InputError
+from rtm.messages.message import FILE, file_setting, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
+from rtm.model.classification import Classification, Holds, Pick
+from rtm.model.starting_table import StartingTable
+from rtm.model.statement import Kind, Statement, Term
+from rtm.reading.inputs import Inputs
+from rtm.reading.wishes import Wishes
+from rtm.tables.labels import Dimension, describe, fold, texts
+from rtm.tables.table import FREE, Table
+from rtm.tables.time.spans import TimedMargin
+from rtm.tables.time.timeline import Timeline
+
+
+def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) -> Timeline:
+    """The series of a table, which every dimension tells apart that a margin or a rule goes by."""
+    assert wishes.timing
+    names = [d.name for margin in inputs.all_margins for d in margin.dimensions]
+    used = set(map(fold, [*names, *wishes.in_rules, *inputs.trees]))
+    timeline = Timeline.of(table, wishes.timing.time, used, notices, inputs.blanks_are_zero)
+
+    added = [d.name for d in timeline.dimensions if not inputs.table.get(d.name)]
+    unused = [d for d in timeline.dimensions if fold(d.name) not in used and not d.is_attribute]
+    if added and unused and not wishes.add:
+        notices.warn(
+            f"every {unused[0].name} is repeated for each {added[0]}, which the table lacks",
+            "if the two are the same, relate them with a " + setting("lookups", FILE),
+            "if they are not, give " + setting("add", added[0]),
+        )
+    return timeline
+
+
+def with_years(table: StartingTable, timeline: Timeline) -> StartingTable:
+    """The table with a lookup from periods to their years, so that rules can name those."""
+    clock = timeline.clock
+    if table.column("year") or clock.has_year_column:
+        return table
+    periods = Dimension.of(clock.dating.dimensions[0].name, texts(clock.dating.labels))
+    years = [str(year) for year in clock.years_of(clock.numbers)]
+    nothing = np.zeros(len(years))
+    columns = (periods, Dimension.of("year", texts(years)))
+    lookup = Table(table.records.source, columns, nothing, nothing.astype(np.intp))
+    return replace(table, lookups=table.lookups.beside(lookup))
+
+
+def state_benchmarks(
+    margin: TimedMargin, table: StartingTable, timeline: Timeline, conversion: str, notices: Notices
+) -> Statement:
+    """The records that the table covers, as sums, means or single periods of its cells."""
+    tick("conversion")
+    figures = replace(margin.table, unlisted=FREE)
+    firsts = margin.lasts if conversion == "last" else margin.firsts
+    lasts = margin.firsts if conversion == "first" else margin.lasts
+    lengths = lasts - firsts + 1
+
+    picks = [*picks_of_series(margin, table), _pick_spans(firsts, lasts, timeline)]
+    factors = 1 / lengths if conversion == "mean" else np.ones(len(figures))
+    term = Term(table, tuple(picks), factors, measures=np.where(timeline.is_absent, 0.0, 1.0))
+    benchmarks = Statement(figures.source, Kind.BENCHMARK, figures, (term,))
+    is_covered = _are_covered(benchmarks, lengths, timeline, notices)
+    if _must_take_in_every_cell(margin, timeline):
+        _refuse_uncovered(figures, timeline, term.by_pattern.indices)
+    return benchmarks if is_covered.all() else benchmarks.take(np.flatnonzero(is_covered))
+
+
+def picks_of_series(margin: TimedMargin, table: StartingTable) -> list[Pick]:
+    """As in any margin, a label that the table lacks is no fault if its sum is 0 or empty."""
+    figures = margin.without_time
+    may_be_unknown = np.nan_to_num(figures.values) == 0
+    picks = [table.pick(figures, wanted, may_be_unknown) for wanted in figures.dimensions]
+    return [pick.with_unknown_as_empty() for pick in picks]
+
+
+def _pick_spans(firsts: Integers, lasts: Integers, timeline: Timeline) -> Pick:
+    """Each span of time is a group of the table's periods."""
+    origin = firsts.min()
+    span_of_row, count = combine([firsts - origin, lasts - origin], len(firsts))
+    typical = first_of_each(span_of_row, count)
+
+    numbers = timeline.clock.numbers
+    in_order = np.argsort(numbers)
+    begins = np.searchsorted(numbers[in_order], firsts[typical])
+    lengths = np.searchsorted(numbers[in_order], lasts[typical], "right") - begins
+    spans = np.repeat(np.arange(count), lengths)
+    steps = np.arange(len(spans)) - (np.cumsum(lengths) - lengths)[spans]
+    groups = Holds(spans, in_order[begins[spans] + steps])
+    return Pick(Classification(timeline.periods, count, groups), len(numbers) + span_of_row)
+
+
+def _are_covered(
+    benchmarks: Statement, lengths: Integers, timeline: Timeline, notices: Notices
+) -> Flags:
+    """Which have a figure, and series that run through the whole of their spans."""
+    figures = benchmarks.figures
+    [term] = benchmarks.terms
+
+    def periods_of_series(flags: Flags) -> sparse.coo_array:
+        counts = term.records.by_pattern(flags.astype(float), timeline.series, timeline.count)
+        return sparse.coo_array(counts[term.records.pattern_of_row])
+
+    covered = periods_of_series(~timeline.is_absent | timeline.blanks_are_zero)
+    has_sum = ~np.isnan(figures.values)
+    has_cells = covered.sum(axis=1) > 0
+    if not timeline.blanks_are_zero:
+        is_across = np.bincount(covered.row, minlength=len(figures)) > 1
+        has_blank = term.records.sums(timeline.is_absent.astype(float)) > 0
+        if (row := first_index(has_sum & has_cells & is_across & has_blank)) is not None:
+            under = replace(term, measures=None).matrix()[[row]].indices
+            timeline.refuse_blank(under[timeline.is_absent[under]].min(), figures.place(row))
+
+    is_cut = (covered.data > 0) & (covered.data < lengths[covered.row])
+    is_partial = sum_by(covered.row, is_cut, len(figures)) > 0
+    _tell_of_skipped(figures, has_sum, has_cells, is_partial, timeline, notices)
+    return np.asarray(has_sum & has_cells & ~is_partial)
+
+
+def _tell_of_skipped(
+    margin: Table,
+    has_sum: Flags,
+    has_cells: Flags,
+    is_partial: Flags,
+    timeline: Timeline,
+    notices: Notices,
+) -> None:
+    if has_sum.any() and not has_cells.any():
+        times = timeline.clock.times
+        raise InputError(
+            f"{margin.source}: none of its periods is in the table, which runs from "
+            f"{timeline.clock.stretch(times.min(), times.max())}",
+            "correct them",
+        )
+
+    def skipped(flags: Flags, why: str) -> str:
+        first = int(flags.argmax())
+        return (
+            f"{margin.place(first)}: skipped {counted(int(flags.sum()), 'figure')} {why}, "
+            f"such as {describe(margin.dimensions, first)}"
+        )
+
+    if (has_sum & ~has_cells).any():
+        notices.note(skipped(has_sum & ~has_cells, "for periods that the table lacks"))
+    if (has_sum & is_partial).any():
+        notices.warn(
+            skipped(has_sum & is_partial, "that the table covers only in part"),
+            "add the periods that it lacks",
+            "leave the figure out",
+        )
+
+
+def _must_take_in_every_cell(margin: TimedMargin, timeline: Timeline) -> bool:
+    """Whether it sums across series, period by period, as a margin of `reconcile` might."""
+    if margin.is_of_longer_periods or margin.table.leaves_unlisted_free:
+        return False
+    telling = [d for d in timeline.dimensions if not d.is_attribute and len(d.labels) > 1]
+    return not all(margin.table.get(dimension.name) for dimension in telling)
+
+
+def _refuse_uncovered(margin: Table, timeline: Timeline, covered: Integers) -> None:
+    is_uncovered = timeline.table.values != 0
+    is_uncovered[covered] = False
+    cell = first_index(is_uncovered)
+    if cell is not None:
+        series = timeline.name(timeline.series[cell])
+        period = timeline.clock.label(timeline.clock.times[cell])
+        raise InputError(
+            f"{margin.source}: has no sum that takes in {series} in {period}",
+            "add one",
+            "if it lists only the sums that are known, give "
+            + file_setting("partial", True, margin.source),
+        )

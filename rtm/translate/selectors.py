@@ -1,0 +1,132 @@
+"""The names in a rule's brackets: its tables, its columns, and the labels that it selects."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rtm.messages.prose import listing, quoted, suggestion
+from rtm.model.classification import UNKNOWN, Classification, Holds, Pick
+from rtm.model.starting_table import StartingTable
+from rtm.rules.syntax import Rule, Selector, Word
+from rtm.tables.labels import Dimension, fold, texts
+
+Meaning = tuple[Classification, int]
+
+
+class Bracket(NamedTuple):
+    """A multiple of a sum of cells, with its names looked up."""
+
+    coefficient: float
+    table: StartingTable
+    fixed: list[tuple[Selector, Dimension]]
+    """Its selectors that name labels, each with its column."""
+    varying: list[tuple[Selector, Dimension]]
+    """Those that have a variable."""
+
+
+def brackets_of(rule: Rule, tables: Mapping[str, StartingTable]) -> list[Bracket]:
+    brackets = []
+    for term in rule.terms:
+        table = _table_named(term.table, tables)
+        selectors = [(each, _column_named(each.dimension, table)) for each in term.selectors]
+        for word in rule.for_each:
+            column = _column_named(word, table)
+            if any(other is column for _, other in selectors):
+                raise word.error(
+                    f"a sum selects on {quoted(word.text)} already", "drop one of the two"
+                )
+            selectors.append((Selector(word, is_negated=False, variable=word), column))
+        fixed = [pair for pair in selectors if not pair[0].variable]
+        varying = [pair for pair in selectors if pair[0].variable]
+        brackets.append(Bracket(term.coefficient, table, fixed, varying))
+    return brackets
+
+
+def _table_named(table: Word, tables: Mapping[str, StartingTable]) -> StartingTable:
+    names = list(tables)
+    if not table.text and len(names) == 1:
+        return tables[names[0]]
+    found = [name for name in names if name == table.text] or [
+        name for name in names if fold(name) == fold(table.text)
+    ]
+    if found:
+        return tables[found[0]]
+    choices = f"write one of {listing([quoted(name) for name in names])} before the ["
+    if not table.text:
+        raise table.error("with several tables, each sum must name its own", choices)
+    raise table.error(
+        f"there is no table {quoted(table.text)}{suggestion(table.text, names)}", choices
+    )
+
+
+def _column_named(name: Word, table: StartingTable) -> Dimension:
+    dimension = table.column(name.text)
+    if dimension is None:
+        known = [each.name for each in (*table.records.dimensions, *table.lookups.columns)]
+        raise name.error(
+            f"{table.records.source} has no dimension {quoted(name.text)}"
+            f"{suggestion(name.text, known)}",
+            f"use one of {table.records.names}",
+        )
+    return dimension
+
+
+class Selections:
+    """The meaning of every label that some brackets name."""
+
+    def __init__(self, brackets: Iterable[Bracket]) -> None:
+        self._meanings: dict[tuple[Dimension, str], Meaning] = {}
+        self._groups: dict[tuple[Dimension, bool, tuple[str, ...]], Meaning] = {}
+        named: dict[tuple[StartingTable, Dimension], dict[str, None]] = {}
+        for bracket in brackets:
+            for selector, column in bracket.fixed:
+                labels = named.setdefault((bracket.table, column), {})
+                labels |= {label.text: None for label in selector.labels}
+        for (table, column), labels in named.items():
+            # In one list, two spellings of a label would be rivals for it.
+            spellings = Counter(map(fold, labels))
+            self._look_up(table, column, [each for each in labels if spellings[fold(each)] == 1])
+
+    def _look_up(self, table: StartingTable, column: Dimension, labels: list[str]) -> None:
+        wanted = Dimension.of(column.name, texts(labels))
+        classification, codes = table.classify(wanted, column)
+        for label, code in zip(labels, codes[wanted.codes].tolist()):
+            if code != UNKNOWN:
+                self._meanings[column, label] = (classification, code)
+
+    def _meaning(self, table: StartingTable, column: Dimension, label: Word) -> Meaning:
+        if (column, label.text) not in self._meanings:
+            self._look_up(table, column, [label.text])
+        if (column, label.text) not in self._meanings:
+            near = table.suggestion(column, label.text)
+            raise label.error(
+                f"{column.name} has no label {quoted(label.text)}{near}", "check the spelling"
+            )
+        return self._meanings[column, label.text]
+
+    def pick(
+        self, table: StartingTable, selector: Selector, column: Dimension, row_count: int
+    ) -> Pick:
+        """What a selector takes, which is the same in every row."""
+        meanings = [self._meaning(table, column, label) for label in selector.labels]
+        classification, code = meanings[0]
+        if selector.is_negated or len(meanings) > 1:
+            key = (column, selector.is_negated, tuple(label.text for label in selector.labels))
+            if key not in self._groups:
+                self._groups[key] = _as_one_group(meanings, selector.is_negated)
+            classification, code = self._groups[key]
+        return Pick(classification, np.full(row_count, code))
+
+
+def _as_one_group(meanings: list[Meaning], is_negated: bool) -> Meaning:
+    """All that some labels hold; or all that they do not."""
+    column = meanings[0][0].column
+    is_named = np.zeros(len(column.labels), dtype=bool)
+    for classification, code in meanings:
+        is_named[classification.holds(np.array([code])).held] = True
+    held = np.flatnonzero(is_named ^ is_negated)
+    return Classification(column, 1, Holds(np.zeros_like(held), held)), len(column.labels)

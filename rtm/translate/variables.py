@@ -1,0 +1,150 @@
+"""The labels that a rule's variables run through: those that all their columns have."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from difflib import SequenceMatcher
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rtm.core.arrays import Integers
+from rtm.messages.notices import Notices
+from rtm.messages.prose import NAMED, listing, quoted
+from rtm.model.classification import Classification, classify
+from rtm.model.starting_table import StartingTable
+from rtm.rules.syntax import Rule, Word
+from rtm.tables.labels import Dimension, fold
+from rtm.translate.selectors import Bracket
+
+_LABELS_COMPARED = 200
+"""So many of the labels that are left free are searched for misspellings."""
+_MISSPELT_FROM = 0.8
+_DIGITS = re.compile(r"\d+")
+
+_Place = tuple[StartingTable, Dimension]
+
+
+class Use(NamedTuple):
+    """A selector that has a variable."""
+
+    bracket: int
+    is_negated: bool
+    classification: Classification
+    codes: Integers
+    """The code there of each of the variable's labels."""
+
+    @property
+    def column(self) -> Dimension:
+        return self.classification.column
+
+
+class Variable(NamedTuple):
+    labels: Dimension
+    """With its name, and a record for each label."""
+    uses: list[Use]
+
+
+class _Range(NamedTuple):
+    labels: Dimension
+    meanings: dict[_Place, tuple[Classification, Integers]]
+    left_free: list[list[str]]
+    """For each column, its labels that some other lacks."""
+
+
+class Variables:
+    """Works out each range once, as many rules of a file may be for each of the same labels."""
+
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._ranges: dict[Hashable, _Range] = {}
+
+    def of(self, rule: Rule, brackets: Sequence[Bracket]) -> list[Variable]:
+        words: dict[str, Word] = {}
+        selectors: dict[str, list[tuple[int, bool, _Place]]] = {}
+        for index, bracket in enumerate(brackets):
+            for selector, column in bracket.varying:
+                assert selector.variable
+                name = fold(selector.variable.text)
+                words.setdefault(name, selector.variable)
+                place = (bracket.table, column)
+                selectors.setdefault(name, []).append((index, selector.is_negated, place))
+
+        variables = []
+        for name, word in words.items():
+            places = tuple(dict.fromkeys(place for *_, place in selectors[name]))
+            if places not in self._ranges:
+                self._ranges[places] = _range_of(word, places)
+            labels, meanings, left_free = self._ranges[places]
+            _tell_of_free_labels(rule, left_free, self._notices)
+            uses = [Use(index, sign, *meanings[place]) for index, sign, place in selectors[name]]
+            variables.append(Variable(replace(labels, name=word.text), uses))
+        return variables
+
+
+def _range_of(variable: Word, places: Sequence[_Place]) -> _Range:
+    columns = []
+    for table, column in places:
+        for _, other in places:
+            column = _at_level_of(other, column, table)
+        columns.append(column)
+
+    first = columns[0]
+    is_common = np.logical_and.reduce([column.find(first) >= 0 for column in columns])
+    if not is_common.any():
+        raise variable.error(
+            f"the dimensions of {quoted(variable.text)} have no label in common",
+            "give them the same labels",
+            "relate them with a lookup",
+        )
+    common = replace(first, codes=np.flatnonzero(is_common)).compact()
+    return _Range(
+        labels=common,
+        meanings={p: (Classification(c), c.find(common)) for p, c in zip(places, columns)},
+        left_free=[column.labels.filter(common.find(column) < 0).to_pylist() for column in columns],
+    )
+
+
+def _at_level_of(other: Dimension, column: Dimension, table: StartingTable) -> Dimension:
+    """A column with each label replaced by the node above it that another column has, if any."""
+    tree = table.trees.get(fold(column.name))
+    if tree is None or column is other:
+        return column
+    classification, codes = classify(other, column, tree, total_labels=())
+    if not classification.group_count:
+        return column
+    nodes = np.flatnonzero(codes >= classification.own_count)
+    choices = np.arange(classification.own_count)
+    groups, held = classification.groups
+    choices[held] = classification.own_count + nodes[groups]
+    labels = pa.concat_arrays([column.labels, other.labels]).take(choices)
+    return Dimension.of(column.name, labels).take(column.codes)
+
+
+def _tell_of_free_labels(rule: Rule, by_dimension: Sequence[list[str]], notices: Notices) -> None:
+    labels = list(dict.fromkeys(label for some in by_dimension for label in some))
+    if not labels:
+        return
+    title = rule.title.text
+    names = listing([quoted(label) for label in labels[:NAMED]], len(labels))
+    notices.note(f"{title}: leaves {names} free, which only some of its sums have")
+    for ours, theirs in combinations(by_dimension, 2):
+        for label in ours[:_LABELS_COMPARED]:
+            twin = next((t for t in theirs[:_LABELS_COMPARED] if _look_alike(label, t)), None)
+            if twin:
+                notices.warn(
+                    f"{title}: leaves {quoted(label)} and {quoted(twin)} free, which look alike",
+                    "if they are one, spell them the same",
+                )
+                return
+
+
+def _look_alike(first: str, second: str) -> bool:
+    """Whether two labels differ by a slip. Codes such as P31 and P32 differ on purpose."""
+    if first == second or _DIGITS.findall(first.lstrip("0")) != _DIGITS.findall(second.lstrip("0")):
+        return False
+    return SequenceMatcher(None, fold(first), fold(second)).ratio() >= _MISSPELT_FROM
