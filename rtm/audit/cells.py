@@ -48,9 +48,6 @@ class Reach:
             return self
         return Reach(np.where(is_fixed, start, self.lower), np.where(is_fixed, start, self.upper))
 
-    def take(self, cells: np.ndarray) -> Reach:
-        return Reach(*(each[cells] if each.ndim else each for each in (self.lower, self.upper)))
-
     def check(
         self, values: Floats, allows_blanks: Flags | bool, name: Callable[[int], str]
     ) -> None:

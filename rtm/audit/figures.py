@@ -40,9 +40,9 @@ class FigureCheck:
         by = [table.dimensions, self._groups] if figures.is_partial else [table.dimensions]
         self._tallies = [Tally(each, len(table), meanings, width) for each in by]
 
-    def add(self, columns: Sequence[Coded], values: Floats) -> None:
+    def add(self, columns: Sequence[Coded], values: Floats, measures: Floats | None = None) -> None:
         for tally in self._tallies:
-            tally.add(columns, values)
+            tally.add(columns, values, measures)
 
     def close(self, conceded: float = 0.0) -> None:
         """`conceded` is a miss that the user has been warned of."""

@@ -83,15 +83,16 @@ class Tally:
         self._sums = np.zeros((width, self._index.count + 1))
         self._sizes = np.zeros_like(self._sums)
 
-    def add(self, columns: Sequence[Coded], values: Floats) -> None:
-        """`values` are columns × records."""
+    def add(self, columns: Sequence[Coded], values: Floats, measures: Floats | None = None) -> None:
+        """`values` are columns × records. Any `measures` multiply them."""
         used = [columns[each.column] for each in self._holders]
         groups, labels, count = grouped(used, values.shape[1])
-        sums = np.array([np.bincount(groups, row, count) for row in values])
-        sizes = sums
-        if not values.min(initial=0) >= 0:
-            sizes = np.array([np.bincount(groups, np.abs(row), count) for row in values])
-
+        sums, sizes = np.zeros((2, len(values), count))
+        for row, figures in enumerate(values):
+            terms = figures if measures is None else figures * measures
+            sums[row] = np.bincount(groups, terms, count)
+            is_plain = terms.min(initial=0) >= 0
+            sizes[row] = sums[row] if is_plain else np.bincount(groups, np.abs(terms), count)
         for layers in product(*(each.layers for each in self._holders)):
             places = self._index.find([up[each] for up, each in zip(layers, labels)], count)
             for row in range(len(values)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.audit.cells import Reach
+from rtm.audit.cells import Limit, Reach
 from rtm.audit.figures import FigureCheck, Figures
 from rtm.audit.labels import Meanings
 from rtm.audit.sums import Coded
@@ -32,8 +32,11 @@ class GivenSurvey:
     """The labels of those that are added."""
     lookups: Lookups
     targets: Sequence[Measured]
-    reaches: Sequence[Reach]
-    """For each column of weights."""
+    starts: Sequence[Floats]
+    """For each column of weights, that of every record or cluster."""
+    unit_of_record: Integers
+    limits: Sequence[Limit | None]
+    """The lower and the upper."""
     allows_blanks: bool
 
 
@@ -43,7 +46,7 @@ class WeightAudit:
     def __init__(self, given: GivenSurvey) -> None:
         self._given = given
         meanings = Meanings([*given.areas, *given.records.dimensions], given.lookups)
-        width = len(given.reaches)
+        width = len(given.starts)
         self._checks = [FigureCheck(each.figures, meanings, width) for each in given.targets]
         self._columns = [Coded.whole(column) for column in given.records.dimensions]
 
@@ -54,14 +57,17 @@ class WeightAudit:
         def name(row: int) -> str:
             return f"{given.records.place(records[row])}: its weight"
 
-        for reach, column in zip(given.reaches, weights.T):
-            reach.take(records).check(column, given.allows_blanks, name)
+        units = given.unit_of_record[records]
+        for of_units, column in zip(given.starts, weights.T):
+            start = of_units[units]
+            reach = Reach.of(start, *given.limits).fixing(start == 0, start)
+            reach.check(column, given.allows_blanks, name)
 
         in_one_area = np.zeros(len(records), dtype=np.intp)
         columns = [Coded(in_one_area, column.codes[[area]]) for column in given.areas]
         columns += [column._replace(codes=column.codes[records]) for column in self._columns]
         for check, (_, measures) in zip(self._checks, given.targets):
-            check.add(columns, weights.T if measures is None else weights.T * measures[records])
+            check.add(columns, weights.T, None if measures is None else measures[records])
 
     def close(self, conceded: float) -> None:
         """`conceded` is the largest miss of whole weights that the user has been warned of."""

@@ -17,6 +17,7 @@ from rtm.core.codes import combine, renumber, sum_by
 from rtm.core.graphs import Edges, components
 from rtm.model.classification import Pick
 from rtm.model.layers import Layer
+from rtm.model.starting_table import StartingTable
 from rtm.tables.labels import Dimension
 
 SAME_SUM = 1e-11
@@ -41,7 +42,10 @@ class Agreements:
 
     def __init__(self) -> None:
         self._linked_labels = cache(_linked_labels)
-        self._random_sums = cache(_random_sums)
+        figures = cache(_random_figures)
+        self._random_sums = cache(
+            lambda layer: layer.weights * layer.statement.sums(*figures(layer.table))
+        )
 
     def between(self, earlier: Layer, later: Layer) -> Agreement | None:
         """The labels suggest groups. A group counts if both sides sum a random table alike."""
@@ -67,11 +71,10 @@ class Agreements:
                     yield _linked_rows(ours, theirs, links)
 
 
-def _random_sums(layer: Layer) -> Floats:
+def _random_figures(table: StartingTable) -> tuple[Floats, Floats]:
+    """A figure for each cell, and a factor for each area."""
     random = np.random.default_rng(0)
-    of_cells = random.uniform(1, 2, len(layer.table))
-    of_areas = random.uniform(1, 2, layer.table.all_areas.count)
-    return layer.weights * layer.statement.sums(of_cells, of_areas)
+    return random.uniform(1, 2, len(table)), random.uniform(1, 2, table.all_areas.count)
 
 
 def _linked_labels(ours: Dimension, theirs: Dimension) -> Links | None:

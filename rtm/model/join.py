@@ -38,9 +38,13 @@ class Join:
         """The sums of the records' figures, as a sparse matrix of patterns × some groups."""
         from scipy import sparse
 
-        by_key = Groups(self.holds.held, self.key_count)
-        pairs, records = by_key.records(self.key_of_record)
-        places = (self.holds.holders[pairs], groups[records])
+        patterns, keys = self.holds
+        records: Integers | slice
+        if np.array_equal(keys, np.arange(self.key_count)):  # as in a margin, and far quicker
+            pairs, records = self.key_of_record, slice(None)
+        else:
+            pairs, records = Groups(keys, self.key_count).records(self.key_of_record)
+        places = (patterns[pairs], groups[records])
         return sparse.csr_array((figures[records], places), (self.pattern_count, group_count))
 
 

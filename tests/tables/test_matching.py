@@ -111,7 +111,9 @@ def test_refused_margins(rtm, regions, words):
 
 
 def test_a_margins_own_total_is_checked(rtm):
-    assert "warning: r.csv:5: the total 9999" in rake(rtm, regions=REGIONS + "Total,9999\n").err
+    assert "warning: r.csv:5: the total 9997" in rake(rtm, regions=REGIONS + "Total,9997\n").err
+    # Each of the four figures may be out by a half.
+    assert "warning" not in rake(rtm, regions=REGIONS + "Total,9998\n").err
     assert rake(rtm, regions="Lund,Umeå,Malmö,total\n5000,1000,4000,9999\n").fails(
         1, "9999", "10000"
     )

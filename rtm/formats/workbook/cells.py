@@ -98,11 +98,11 @@ def read_cells(data: bytes, name: str, wanted: str | None) -> Cells:
         parts = Parts(archive)
         faults_by_title = ods_faults(parts.contents(ODS_CONTENT), name)  # before it is built
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheet = _choose_sheet(book, parts, wanted, name)
+        has_merges = not faults_by_title  # calamine cannot give those of an .ods
+        sheet = _choose_sheet(book, parts, wanted, has_merges, name)
         title = sheet.values.name
         rows: Rows = sheet.values.to_python(skip_empty_area=False)
-        is_ods = bool(faults_by_title)  # whose merged cells calamine cannot give
-        corners = [] if is_ods else sheet.values.merged_cell_ranges or []
+        corners = sheet.values.merged_cell_ranges if has_merges else []
         number_formats = parts.number_formats()
         raised = raised_strings(parts.shared_strings())
 
@@ -175,7 +175,9 @@ def _opened_archive(data: bytes, name: str) -> AbstractContextManager[zipfile.Zi
     return archive
 
 
-def _choose_sheet(book: CalamineWorkbook, parts: Parts, wanted: str | None, name: str) -> _Opened:
+def _choose_sheet(
+    book: CalamineWorkbook, parts: Parts, wanted: str | None, has_merges: bool, name: str
+) -> _Opened:
     """The wanted sheet, or else the one visible sheet with data, front matter aside."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
@@ -184,7 +186,7 @@ def _choose_sheet(book: CalamineWorkbook, parts: Parts, wanted: str | None, name
         xml = Worksheet(parts.sheet_xml(title), name)
         xml.refuse_huge()
         faults = xlsb_faults(parts.binary_sheet(title), name)
-        return _Opened(book.get_sheet_by_name(title), xml, faults)
+        return _Opened(book.get_sheet_by_name(title, load_merged_cells=has_merges), xml, faults)
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if wanted:

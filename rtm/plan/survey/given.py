@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtm.audit.cells import Reach
 from rtm.audit.figures import Figures
 from rtm.audit.weights import GivenSurvey, Measured
 from rtm.core.arrays import Floats
@@ -35,13 +34,14 @@ class Told:
     def given(self, round_to: int | None) -> GivenSurvey:
         is_rescaled = not self.has_weights or (self.added_areas and round_to is not None)
         limits = limits_of(self.options, with_multiples=not is_rescaled)
-        starts = (start[self.survey.units.of_record] for start in self.starts)
         return GivenSurvey(
             records=self.survey.columns,
             areas=self.added_areas,
             lookups=self.survey.lookups,
             targets=list(self._targets(round_to)),
-            reaches=[Reach.of(start, *limits).fixing(start == 0, start) for start in starts],
+            starts=self.starts,
+            unit_of_record=self.survey.units.of_record,
+            limits=limits,
             allows_blanks=self.options.keep_going,
         )
 
