@@ -13,6 +13,7 @@ factorised with its own rows, all in one band, and conjugate gradients find the 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, Integers, inner
+from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.conjugate_gradients import conjugate_gradients
 from rtm.core.interruptible import interruptibly
 from rtm.core.limits import Effort
 from rtm.core.series.chain import Chain, column_ranges
@@ -160,34 +162,28 @@ class Equations:
     def _link_steps(self, shortfalls: Floats, allowed: Floats) -> Floats:
         """Preconditioned conjugate gradients. They keep their best point, as links may conflict."""
         variances = self._variances[self._is_link] + tolerances.SERIES_RIDGE
-        steps, direction, best = np.zeros((3, len(shortfalls)))
+
+        def times(direction: Floats) -> Floats:
+            image = self._links @ self.responses(self._spread @ direction)
+            return np.asarray(image + variances * direction)
+
+        best = np.zeros(len(shortfalls))
         best_gap = halved_gap = np.abs(shortfalls / allowed).max()
         idle = 0
-        previous = 1.0
-        for _ in range(self._max_products):
-            if best_gap <= 1 or idle > IDLE_PRODUCTS:
-                break
-            preconditioned = self._preconditioner(shortfalls)
-            alignment = inner(shortfalls, preconditioned)
-            direction = preconditioned + alignment / previous * direction
-            previous = alignment
-
-            image = self._links @ self.responses(self._spread @ direction) + variances * direction
-            curvature = inner(direction, image)
-            if not (curvature > 0 and alignment > 0):
-                break
-            steps = steps + alignment / curvature * direction
-            shortfalls = shortfalls - alignment / curvature * image
-
-            gap = np.abs(shortfalls / allowed).max()
+        # The preconditioner is built only when it is first needed.
+        iterates = conjugate_gradients(
+            times, lambda r: self._preconditioner(r), shortfalls, allowed
+        )
+        for steps, residual, _ in islice(iterates, self._max_products):
+            gap = np.abs(residual / allowed).max()
             if gap < best_gap:
-                best = steps
-                best_gap = gap
+                best, best_gap = steps, gap
             idle += 1
             if gap < halved_gap / 2:
-                halved_gap = gap
-                idle = 0
-        return np.asarray(best)
+                halved_gap, idle = gap, 0
+            if idle > IDLE_PRODUCTS:
+                break
+        return best
 
 
 def _part(matrix: sparse.csr_array, rows: Flags, columns: Flags) -> sparse.csr_array:

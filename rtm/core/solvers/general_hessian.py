@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, Integers, inner, ratio
+from rtm.core.arrays import Flags, Floats, Integers, ratio
+from rtm.core.conjugate_gradients import conjugate_gradients
 from rtm.core.limits import Effort
 from rtm.core.problem import Problem
 
@@ -77,24 +79,15 @@ class GeneralHessian:
         return steps
 
     def _by_conjugate_gradients(self, residual: Floats, rows: Flags, allowed: Floats) -> Floats:
-        """The method of Hestenes and Stiefel (1952), with the diagonal for a preconditioner."""
+        """The preconditioner is the diagonal."""
+        iterates = conjugate_gradients(
+            times=lambda direction: self.times(direction) * rows,
+            precondition=partial(np.multiply, ratio(1.0, self.diagonal)),
+            right_side=residual,
+            allowed=allowed,
+            flat=2 * tolerances.FLAT_CURVATURE * self.diagonal,
+        )
         steps = np.zeros_like(residual)
-        direction = np.zeros_like(residual)
-        preconditioner = ratio(1.0, self.diagonal)
-        previous_norm = np.inf
-        for _ in range(self._effort.max_products):
-            if not (np.abs(residual) > allowed).any():
-                break
-            preconditioned = residual * preconditioner
-            norm = inner(residual, preconditioned)
-            direction = preconditioned + norm / previous_norm * direction
-            product = self.times(direction) * rows
-
-            # A direction without curvature is one in which the rules disagree.
-            curvature = inner(direction, product)
-            if not curvature > 2 * tolerances.FLAT_CURVATURE * inner(direction**2, self.diagonal):
-                break
-            steps += norm / curvature * direction
-            residual = residual - norm / curvature * product
-            previous_norm = norm
+        for iterate in islice(iterates, self._effort.max_products):
+            steps = iterate.solution
         return steps

@@ -16,13 +16,15 @@ residual has no part in those directions, and a step along them moves no cell.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations
+from functools import partial
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Floats, dot, ratio
+from rtm.core.arrays import Floats, ratio
+from rtm.core.conjugate_gradients import conjugate_gradients
 from rtm.core.limits import Effort
 from rtm.core.margins.overlap import Overlap, cross_sums
 from rtm.core.problem import Constraint
@@ -166,7 +168,7 @@ class Hessian:
     def _solve_iteratively(
         self, residuals: list[Floats], allowed: Floats, max_products: int
     ) -> _RestSolution:
-        """Solve by conjugate gradients on S (Hestenes and Stiefel, 1952), without forming it.
+        """Solve by conjugate gradients on S, without forming it.
 
         The preconditioner is the diagonal of R. An area stops once every residual is as `allowed`.
         """
@@ -177,31 +179,20 @@ class Hessian:
         residual = (self._joined(residuals) - operator.pull(of_largest * self.inverse)) * is_live
 
         steps = np.zeros_like(residual)
-        total_push = np.zeros_like(of_largest)
-        direction = np.zeros_like(residual)
-        previous_norm = np.zeros(self.areas)
-        working = np.ones(self.areas, dtype=bool)
-        for _ in range(max_products):
-            working &= (np.abs(residual) > allowed).any(axis=0)
-            if not working.any():
-                break
+        push = total_push = np.zeros_like(of_largest)
 
-            preconditioned = residual * preconditioner
-            norm = dot(residual, preconditioned)
-            direction = preconditioned + ratio(norm, previous_norm) * direction
+        def times(direction: Floats) -> Floats:
+            nonlocal push
             push, product = operator.push_and_product(direction)
+            return np.asarray(product * is_live)
 
-            # A direction without curvature is one in which the margins disagree, so nothing more
-            # can be had.
-            curvature = dot(direction, product)
-            flat = tolerances.FLAT_CURVATURE * dot(direction * self.diagonal, direction)
-            working &= curvature > flat
-
-            length = np.where(working, norm / curvature, 0)
-            steps += length * direction
-            total_push += length * push
-            residual -= length * product * is_live
-            previous_norm = norm * working
+        flat = tolerances.FLAT_CURVATURE * self.diagonal
+        iterates = conjugate_gradients(
+            times, partial(np.multiply, preconditioner), residual, allowed, flat
+        )
+        for iterate in islice(iterates, max_products):
+            steps = iterate.solution
+            total_push = total_push + iterate.length * push  # which spares one more product
         return _RestSolution(steps, total_push)
 
 
