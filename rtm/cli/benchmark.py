@@ -10,6 +10,7 @@ from rtm import formats
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
 from rtm.cli.reconciling import carry_out
 from rtm.cli.request import Request
+from rtm.cli.running import Writing
 from rtm.cli.shared_options import (
     KEEP_GOING,
     LIMITS,
@@ -19,7 +20,6 @@ from rtm.cli.shared_options import (
     options_of_a_problem,
     reading_options,
 )
-from rtm.cli.writing import Writing
 from rtm.reading.wishes import CONVERSIONS, Timing
 
 

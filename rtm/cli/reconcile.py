@@ -17,6 +17,7 @@ from rtm.cli.declaring import (
 )
 from rtm.cli.reconciling import carry_out
 from rtm.cli.request import Request
+from rtm.cli.running import Writing
 from rtm.cli.shared_options import (
     KEEP_GOING,
     LIMITS,
@@ -25,7 +26,6 @@ from rtm.cli.shared_options import (
     problem_options,
     reading_options,
 )
-from rtm.cli.writing import Writing
 
 MOST_WORKERS = 1024
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from rtm import formats
 from rtm.cli import display
 from rtm.cli.declaring import choose_format
 from rtm.formats.columns import Columns, length_of
-from rtm.formats.saving import save
+from rtm.formats.saving import Begin, open_target
 from rtm.formats.target import Target, part_name_in, split_output
 from rtm.messages.notices import Notices
 from rtm.reading import cleaning
@@ -18,6 +19,7 @@ from rtm.reading.keys import EXTRAS
 from rtm.reading.roles import Surroundings
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Progress, read_cut
+from rtm.streams.replacing import Batch
 from rtm.tables.table import Table
 from rtm.tables.totals import drop_totals
 
@@ -50,8 +52,22 @@ def target_of(output: str | None, format_name: str | None) -> Target:
     return target
 
 
+class Outlet(NamedTuple):
+    """Where some columns go: to a file or a pipe, or drawn on a terminal if they fit it."""
+
+    begin: Begin
+    may_draw: bool
+
+    @staticmethod
+    def of(target: Target, begin: Begin, is_format_asked: bool, record_count: int) -> Outlet:
+        return Outlet(begin, not (target.path or is_format_asked) and display.suits(record_count))
+
+    def write(self, columns: Columns, show: Callable[[Columns], bool] = display.show) -> None:
+        if not (self.may_draw and show(columns)):
+            with self.begin(columns) as writer:
+                writer.write(columns)
+
+
 def write(columns: Columns, target: Target, is_format_asked: bool) -> None:
-    """Draw the columns if they are for a terminal and fit it, and else write them."""
-    may_draw = not (target.path or is_format_asked) and display.suits(length_of(columns))
-    if not (may_draw and display.show(columns)):
-        save(columns, target)
+    with Batch() as batch, open_target(target, batch) as begin:
+        Outlet.of(target, begin, is_format_asked, length_of(columns)).write(columns)

@@ -8,8 +8,8 @@ import click
 
 from rtm import report
 from rtm.cli.request import Request
+from rtm.cli.running import Writing
 from rtm.cli.tables import target_of
-from rtm.cli.writing import Writing
 from rtm.formats import Shape
 from rtm.formats.target import Target
 from rtm.run.executors import needs_dask, require_dask

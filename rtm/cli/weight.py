@@ -8,17 +8,16 @@ from typing import Any
 import click
 
 from rtm import formats, report
-from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if_no
 from rtm.cli.declaring import (
     INPUT_FILE,
     STRICT,
     Command,
-    command_line,
     option,
     options,
     output_options,
 )
 from rtm.cli.request import Files
+from rtm.cli.running import Writing, running
 from rtm.cli.shared_options import (
     ADD,
     DECIMALS,
@@ -30,26 +29,16 @@ from rtm.cli.shared_options import (
     REPORT,
 )
 from rtm.cli.tables import target_of
-from rtm.cli.weighted_records import Shaping, writing
+from rtm.cli.weighted_records import Shaping, open_weights
 from rtm.core.distances import METHODS
-from rtm.core.tolerances import DEFAULT_TOLERANCE
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet
-from rtm.formats.saving import open_target
 from rtm.formats.target import Target
 from rtm.plan.options import Bound, Options
 from rtm.plan.survey.job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
-from rtm.report.run import Run
 from rtm.report.survey_account import SurveyAccount
-from rtm.run.runner import run
-from rtm.run.sinks import Sink
-from rtm.run.solving import Wanted
-from rtm.run.trail import Trail
-from rtm.run.weights import Dispersion, WeightStream
-from rtm.streams.ledger import keeping_a_ledger
+from rtm.run.weights import Dispersion
 from rtm.streams.output import refuse_overwriting
-
-MANY_WEIGHTS = 500_000  # fewer are done before a progress bar could be read
 
 
 @click.command(
@@ -137,40 +126,14 @@ def weight(**given: Any) -> None:
     files = Files.of(given)
     target = target_of(given["output"], given["format_name"])
     _check_usage(given, files, target)
-    round_to = given["round_to"]
-    wanted = Wanted(round_to=round_to, seed=given["seed"] or 0, every_reason=bool(given["reports"]))
-
-    with (
-        telling(given["quiet"]) as notices,
-        keeping_a_ledger(bool(given["reports"])) as ledger,
-        writing_even_if_no() as batch,
-    ):
-        trail = Trail(command_line(), ledger, notices)
-        plan = _statement(given, files).plan(notices)
-        target = replace(target, origin=plan.units.records.cut.facts.origin, notices=notices)
+    writing = replace(Writing.of(given), seed=given["seed"] or 0)
+    with running(writing) as run:
+        plan = _job(given, files, writing).plan(run.notices)
+        target = replace(target, origin=plan.units.records.cut.facts.origin, notices=run.notices)
         dispersion = Dispersion(plan)
-        account = SurveyAccount(plan, dispersion)
-        observers: list[Sink[Any]] = [dispersion, account] if given["reports"] else [dispersion]
-        is_quick = plan.record_count * len(plan.starts) <= MANY_WEIGHTS
-        with (
-            open_target(target, batch) as begin,
-            writing(Shaping(plan, target, given), begin) as deliver,
-            progress("Areas", plan.area_count, given["quiet"] or is_quick) as advance,
-        ):
-            stream = WeightStream(plan, deliver, wanted.round_to)
-            summary = run(plan, wanted, notices.spelling, stream, observers, advance=advance)
-            summary.tell(notices)
-            if summary.has_result:
-                dispersion.tell(notices)
-            for path in given["reports"]:
-                report.write(path, Run(account, summary, trail), batch)
-            failure = summary.failure()
-            if failure and not summary.has_result:
-                raise failure
-            fail_on_warnings(notices, given["strict"])
-            stream.close()
-        if failure:  # of areas that are left empty in a result that has been written
-            raise failure
+        shaping = Shaping(plan, target, writing, given["expand"], given["drop_zeros"])
+        result = open_weights(shaping, target, dispersion, run)
+        run.solve(plan, result, SurveyAccount(plan, dispersion))
 
 
 def _check_usage(given: dict[str, Any], files: Files, target: Target) -> None:
@@ -185,16 +148,14 @@ def _check_usage(given: dict[str, Any], files: Files, target: Target) -> None:
         raise click.UsageError("--expand cannot repeat a record by several weights")
 
 
-def _statement(given: dict[str, Any], files: Files) -> SurveyJob:
+def _job(given: dict[str, Any], files: Files, writing: Writing) -> SurveyJob:
     chosen = {name: given[name] for name in Options.names() if name in given}
     chosen |= {side: Bound.of(given[side], side) for side in ("lower", "upper")}
-    if given["round_to"] is not None:  # a looser answer could be whole units from its targets
-        chosen["tolerance"] = min(given["tolerance"], DEFAULT_TOLERANCE)
     names = ("weight", "into", "cluster", "unanswered", "replicates", "add")
     return SurveyJob(
         records=read_sheet(files.table),
         targets=[read_sheet(spec) for spec in files.margins],
         lookups=[read_sheet(spec) for spec in files.lookups],
-        options=Options(**chosen),
+        options=writing.tightened(Options(**chosen)),
         **{name: given[name] for name in names},
     )

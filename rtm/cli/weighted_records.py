@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from rtm.cli import display
+from rtm.cli.running import Destination, Running, Writing
+from rtm.cli.tables import Outlet
 from rtm.errors import InputError
 from rtm.formats.carried import carried, taken
 from rtm.formats.columns import Columns, Numbers
-from rtm.formats.saving import Begin
+from rtm.formats.saving import open_target
 from rtm.formats.target import Target
 from rtm.plan.survey.plan import SurveyPlan
-from rtm.run.weights import Weighted
+from rtm.run.weights import Dispersion, Weighted, WeightStream
 from rtm.tables.table import refuse_too_many
 
 RECORDS_AT_ONCE = 1 << 16
@@ -25,19 +25,19 @@ RECORDS_AT_ONCE = 1 << 16
 class Shaping:
     """From weights to the columns that are written."""
 
-    def __init__(self, plan: SurveyPlan, target: Target, given: dict[str, Any]) -> None:
-        self._plan = plan
+    def __init__(
+        self, plan: SurveyPlan, target: Target, writing: Writing, expands: bool, drops_zeros: bool
+    ) -> None:
+        self.plan = plan
+        self.expands = expands
+        self._drops_zeros = drops_zeros
         self._carried = carried(plan.units.records.cut, target.typed_origin, target.format_name)
-        self._expands = given["expand"]
-        self._drops_zeros = given["drop_zeros"]
-        self._decimals = given["round_to"] if given["decimals"] is None else given["decimals"]
-        is_for_terminal = not (target.path or given["format_name"] or self._expands)
-        self.may_draw = is_for_terminal and display.suits(plan.record_count)
+        self._decimals = writing.shown_decimals
 
     def kept(self, weighted: Weighted) -> Weighted:
         """The records that are written, each as often as it is. One that has failed stays."""
         main = weighted.weights[:, 0]
-        if not self._expands:
+        if not self.expands:
             rows = weighted.weights.any(axis=1) if self._drops_zeros else slice(None)
             return Weighted(weighted.zone, weighted.records[rows], weighted.weights[rows])
         if (main < 0).any():
@@ -51,40 +51,42 @@ class Shaping:
         return Weighted(weighted.zone, np.repeat(weighted.records, counts), ones)
 
     def columns(self, parts: list[Weighted]) -> Columns:
-        zones = self._plan.areas
-        starts = self._plan.starts
+        zones = self.plan.areas
+        starts = self.plan.starts
         parts = parts or [Weighted(0, np.zeros(0, dtype=np.intp), np.zeros((0, len(starts))))]
         records = np.concatenate([part.records for part in parts])
         weights = np.concatenate([part.weights for part in parts])
         of_rows = np.repeat([part.zone for part in parts], [len(part.records) for part in parts])
-        areas = [d.take(of_rows) for d in zones.dimensions] if self._plan.areas_are_added else []
+        areas = [d.take(of_rows) for d in zones.dimensions] if self.plan.areas_are_added else []
         new = [Numbers(s.name, column, self._decimals) for s, column in zip(starts, weights.T)]
         return [*areas, *taken(self._carried, records), *new]
 
 
 @contextmanager
-def writing(shaping: Shaping, begin: Begin) -> Iterator[Callable[[Weighted], None]]:
-    """Give the function that takes each zone's weights."""
+def open_weights(
+    shaping: Shaping, target: Target, dispersion: Dispersion, run: Running
+) -> Iterator[Destination]:
+    """A destination that takes effect only if the block ends without an exception."""
+    plan = shaping.plan
+    is_for_a_program = bool(run.writing.format_name or shaping.expands)
     held: list[Weighted] = []
-    if shaping.may_draw:
-        yield lambda weighted: held.append(shaping.kept(weighted))
-        columns = shaping.columns(held)
-        if not display.show(columns):
-            with begin(columns) as writer:
-                writer.write(columns)
-        return
-
     count = 0
-    with begin(shaping.columns([])) as writer:
+    with open_target(target, run.batch) as begin, ExitStack() as stack:
+        outlet = Outlet.of(target, begin, is_for_a_program, plan.record_count)
+        writer = None if outlet.may_draw else stack.enter_context(begin(shaping.columns([])))
 
         def deliver(weighted: Weighted) -> None:
             nonlocal count
             held.append(shaping.kept(weighted))
             count += len(held[-1].records)
-            if count >= RECORDS_AT_ONCE:
+            if writer and count >= RECORDS_AT_ONCE:
                 writer.write(shaping.columns(held))
                 held.clear()
                 count = 0
 
-        yield deliver
-        writer.write(shaping.columns(held))
+        def finish() -> None:
+            stream.close()
+            (writer or outlet).write(shaping.columns(held))
+
+        stream = WeightStream(plan, deliver, run.writing.round_to)
+        yield Destination(stream, finish, [dispersion], dispersion.tell)

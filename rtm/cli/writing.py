@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
 
 import click
 
 from rtm.cli import display
 from rtm.cli.console import fail_on_warnings
 from rtm.cli.request import Files
-from rtm.cli.tables import target_of
+from rtm.cli.running import Destination, Writing
+from rtm.cli.tables import Outlet, target_of
 from rtm.core.arrays import Integers
 from rtm.errors import InputError
 from rtm.formats import Shape
@@ -26,48 +26,12 @@ from rtm.messages.notices import Notices
 from rtm.plan.labelled.given import Auditor
 from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
 from rtm.run.records import Records, RecordStream, no_records
-from rtm.run.sinks import Collector, Sink
+from rtm.run.sinks import Collector
 from rtm.streams.input import STANDARD_STREAM
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch, make_folder
 from rtm.tables.table import refuse_too_many
 from rtm.translate.tables import Part
-
-
-@dataclass(frozen=True)
-class Writing:
-    """What the command line says about the result, and about who is to work it out."""
-
-    output: str | None
-    format_name: str | None
-    output_dir: str | None
-    write_back: str | None
-    changes: str | None
-    layout: str | None
-    into: str | None
-    decimals: int | None
-    round_to: int | None
-    seed: int | None
-    standard_errors: bool
-    advance_estimate: tuple[str, ...]
-    trace: str | None
-    reports: tuple[str, ...]
-    workers: int | None
-    scheduler: str | None
-    strict: bool
-    quiet: bool
-
-    @staticmethod
-    def of(given: dict[str, Any]) -> Writing:
-        """An option that a command lacks counts as not given."""
-        chosen: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Writing)}
-        return Writing(**chosen)
-
-    @property
-    def shown_decimals(self) -> int | None:
-        if self.decimals is None and self.round_to is not None:
-            return max(0, self.round_to)
-        return self.decimals
 
 
 def targets_of(files: Files, writing: Writing) -> list[Target]:
@@ -90,12 +54,6 @@ def targets_of(files: Files, writing: Writing) -> list[Target]:
             own = table_name + (PurePath(own).suffix or ".csv")
         targets.append(target_of(str(PurePath(folder, PurePath(own).name)), writing.format_name))
     return targets
-
-
-class Destination(NamedTuple):
-    sink: Sink[LabelledChunk]
-    finish: Callable[[], None]
-    """To be called once the run has succeeded. It writes what the sink has held back."""
 
 
 @contextmanager
@@ -125,7 +83,7 @@ def open_destination(
         ]
         if plan.areas_are_added and results[0].can_stream:
             first = results[0]
-            streaming = _streaming(plan, writing, first.layout, first.begin, auditor)
+            streaming = _streaming(plan, writing, first.layout, first.outlet.begin, auditor)
             stream = stack.enter_context(streaming)
             yield Destination(stream, stream.audit.close)
             return
@@ -135,7 +93,7 @@ def open_destination(
         def write_whole() -> None:
             records = _gathered(plan, collector)
             if chosen_records is not None:  # an advance estimate has no table to be audited
-                results[0].write_some(records.take(chosen_records))
+                results[0].outlet.write(records.take(chosen_records).columns(results[0].layout))
                 return
             wholes = {part.name: records.of_part(part).with_totals(part.inputs) for part in parts}
             auditor.check({name: each.table for name, each in wholes.items()}, writing.round_to)
@@ -188,32 +146,26 @@ class _Result:
         self.target = replace(target, origin=part.inputs.origin)
         is_grid = (part.table or plan.table).is_grid
         self.layout = _layout(is_grid, plan.areas_are_added, writing, self.target)
-        is_for_terminal = not (target.path or writing.format_name)
-        self.may_draw = is_for_terminal and display.suits(plan.record_count)
         if target.shape is Shape.CUBE:
             refuse_too_many(plan.record_count, f"{target.name}: the result")
-        self.can_stream = not self.may_draw and target.shape is not Shape.CUBE
-        self.begin = stack.enter_context(open_target(self.target, batch))
+        begin = stack.enter_context(open_target(self.target, batch))
+        self.outlet = Outlet.of(target, begin, bool(writing.format_name), plan.record_count)
+        self.can_stream = not self.outlet.may_draw and target.shape is not Shape.CUBE
 
     def write(self, of_plan: Records, wholes: Mapping[str, Records]) -> None:
         """`wholes` are the tables with their totals, by name."""
         columns = wholes[self._part.name].columns(self.layout)
-        if self.may_draw and not self._part.inputs.levels:
-            cells = of_plan.of_part(self._part).table
-            if display.show_with_sums(columns, cells, self.layout, self._writing.layout == "long"):
-                return
-        elif self.may_draw and display.show(columns):
+        if self._part.inputs.levels:
+            self.outlet.write(columns)
             return
-        self._save(columns)
 
-    def write_some(self, records: Records) -> None:
-        columns = records.columns(self.layout)
-        if not (self.may_draw and display.show(columns)):
-            self._save(columns)
+        def show_with_sums(columns: Columns) -> bool:
+            cells = of_plan.of_part(self._part).table
+            return display.show_with_sums(
+                columns, cells, self.layout, self._writing.layout == "long"
+            )
 
-    def _save(self, columns: Columns) -> None:
-        with self.begin(columns) as writer:
-            writer.write(columns)
+        self.outlet.write(columns, show_with_sums)
 
 
 @contextmanager

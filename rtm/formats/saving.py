@@ -102,9 +102,3 @@ def _writing(stream: Any, target: Target, columns: Columns) -> Iterator[Writer]:
             stream = stack.enter_context(compressing)
         append = stack.enter_context(codec.writing(stream, columns, target))
         yield Writer(partial(codec.encode, target.format_name), append)
-
-
-def save(columns: Columns, target: Target) -> None:
-    """Write a whole result."""
-    with Batch() as batch, open_target(target, batch) as begin, begin(columns) as writer:
-        writer.write(columns)

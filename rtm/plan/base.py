@@ -221,6 +221,11 @@ class Plan(ABC, Generic[ChunkType]):
     def chunks(self) -> Iterator[ChunkType]:
         return map(self._chunk, self.spans())
 
+    @property
+    @abstractmethod
+    def record_count(self) -> int:
+        """The number of cells in the result."""
+
     @abstractmethod
     def category_names(self) -> list[str]:
         """The labels of each dimension within the areas, but not those of an identifier."""
@@ -231,11 +236,6 @@ class Plan(ABC, Generic[ChunkType]):
 
 class TablePlan(Plan[ChunkType]):
     """The plan of a table with margins."""
-
-    @property
-    @abstractmethod
-    def record_count(self) -> int:
-        """The number of cells in the result."""
 
     @abstractmethod
     def start_factors(self) -> tuple[Sequence[Dimension], Floats] | None:
