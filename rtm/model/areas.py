@@ -22,8 +22,8 @@ from rtm.messages.message import COLUMN, FILE, Words, by_means_of, either, file_
 from rtm.messages.prose import listing, quoted, suggestion
 from rtm.tables.labels import Dimension, describe, fold, joint_keys, keys
 from rtm.tables.lookups import Lookups
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table, refuse_too_many
+from rtm.tables.time.periods import is_period
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from enum import Enum, auto
 
 from rtm.tables.labels import fold
-from rtm.tables.period_labels import year_of_part
+from rtm.tables.time.periods import year_of_part
 
 NOT_AVAILABLE = (
     *("", ".", "..", "...", "…", ":", "*", "x", "X", "c"),

@@ -16,8 +16,8 @@ from rtm.reading.attributes import without_attributes
 from rtm.reading.cells import looks_numeric
 from rtm.tables.labels import Dimension, fold, mostly_same, shared
 from rtm.tables.lookups import Lookups
-from rtm.tables.period_labels import is_year, year_of_part
 from rtm.tables.table import Table, named
+from rtm.tables.time.periods import is_year, year_of_part
 
 _LABELS_SAMPLED = 100
 """Enough to tell whether a column's labels are numbers, or periods."""

@@ -5,12 +5,13 @@ The functions that take folded labels give null for a label that is not of their
 
 from __future__ import annotations
 
-import datetime
 import re
 from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from rtm.tables.time.periods import period_of
 
 _WRITTEN_OUT_BELOW = 1e21  # no code is longer, and past this an exponent is easier to read
 _EXACTLY_WHOLE_BELOW = 2.0**53
@@ -19,33 +20,16 @@ _WHOLE = r"^(?P<digits>-?\d+)(?:\.00?)?$"  # but 1.000 may be a thousand
 _DIGITS = r"^0*(?P<digits>\d+)$"
 _SHORT_DECIMAL = r"^(?P<number>-?\d{1,15}(?:\.\d{1,15}|,\d\d?)?) ?(?P<percent>%?)$"
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
-    *("october", "november", "december"),
-)
-_MONTH_NUMBERS = {
-    name: number for number, month in enumerate(_MONTHS, 1) for name in (month, month[:3])
-}
-_LAST_SHORT_YEAR = 2029  # Excel takes 29 for 2029, and 30 for 1930
-
 _TIME_OF_DAY = r"^0?(?P<time>\d\d?:\d\d)(?::00)?$"
 _ISO_DAY = r"^\d{4}-\d\d-\d\d"
 _LIKE_A_DATE = r"^(\d{1,4}[-/.]\d|\d\d?[-. ]*[a-z]{3}|[a-z]{3,9}[-. ]+\d)"
 _LONGEST_DATE = 50
-_YEAR = r"(?P<year>\d{4}|\d\d)"
-_TIME = (
+_WITH_TIME = re.compile(
+    r"(?P<day>.*?)"
     r"(?:[ t](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.(?P<fraction>\d+))?)?"
-    r" ?(?P<zone>z|[+-]\d\d:?\d\d)?)?"
+    r" ?(?P<zone>z|[+-]\d\d:?\d\d)?)?",
+    re.ASCII | re.DOTALL,
 )
-_PLAIN_DATES = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?",
-    r"(?P<day>\d\d?)\.(?P<month>\d\d?)\." + _YEAR,
-    r"(?P<day>\d\d?)[-. ]*(?P<month>[a-z]+)[-. ]*" + _YEAR,
-    r"(?P<month>[a-z]+)\.? (?P<day>\d\d?),? " + _YEAR,
-    r"(?P<month>[a-z]+)[- ]" + _YEAR,
-)
-_DAY_FIRST = r"(?P<day>\d\d?)[-/](?P<month>\d\d?)[-/]" + _YEAR
-_MONTH_FIRST = r"(?P<month>\d\d?)[-/](?P<day>\d\d?)[-/]" + _YEAR
 
 
 def is_number_type(kind: pa.DataType) -> bool:
@@ -107,32 +91,26 @@ def has_iso_date(labels: pa.Array) -> bool:
 
 def dates(labels: pa.Array, is_day_first: bool) -> pa.Array:
     """The day of each label, with its time unless that is midnight. A month is its first day."""
-    spellings = (*_PLAIN_DATES, _DAY_FIRST if is_day_first else _MONTH_FIRST)
-    patterns = [re.compile(spelling + _TIME, re.ASCII) for spelling in spellings]
-
     # Arrow spares Python the labels that are plainly no dates.
     is_short = pc.less_equal(pc.binary_length(labels), _LONGEST_DATE)
     may_be_date = pc.and_(is_short, pc.match_substring_regex(labels, _LIKE_A_DATE))
 
-    found = [_date(label, patterns) for label in labels.filter(may_be_date).to_pylist()]
+    found = [_date(label, is_day_first) for label in labels.filter(may_be_date).to_pylist()]
     nothing = pa.nulls(len(labels), pa.string())
     return pc.replace_with_mask(nothing, may_be_date, pa.array(found, pa.string()))
 
 
-def _date(label: str, patterns: list[re.Pattern[str]]) -> str | None:
-    found = next(filter(None, (pattern.fullmatch(label) for pattern in patterns)), None)
-    if found is None:
-        return None
+def _date(label: str, is_day_first: bool) -> str | None:
+    found = _WITH_TIME.fullmatch(label)
+    assert found  # the time is optional
     parts = found.groupdict(default="")
-
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year = _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - year) % 100
     try:
-        month = _MONTH_NUMBERS.get(parts["month"]) or int(parts["month"])
-        day = datetime.date(year, month, int(parts.get("day") or 1))
+        period = period_of(parts["day"], is_day_first)
     except ValueError:
         return None
+    if not (period.months == 1 or period.first == period.last):
+        return None
+    day = period.first
 
     clock = [int(parts[unit] or 0) for unit in ("hour", "minute", "second")]
     fraction = parts["fraction"].rstrip("0")

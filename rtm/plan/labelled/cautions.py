@@ -10,7 +10,7 @@ from rtm.messages.prose import counted, quoted
 from rtm.model.statement import Kind, Term
 from rtm.model.whole import Model
 from rtm.tables.labels import Dimension, describe
-from rtm.tables.period_labels import is_period, is_year
+from rtm.tables.time.periods import is_period, is_year
 
 MOST_PERIODS = 100_000
 

@@ -11,7 +11,7 @@ import numpy as np
 from rtm.core.arrays import Integers
 from rtm.reading.cells import NUMERIC, Kind, kind_of
 from rtm.reading.sheet import Sheet
-from rtm.tables.period_labels import is_period
+from rtm.tables.time.periods import is_period
 
 
 @dataclass(frozen=True, eq=False)

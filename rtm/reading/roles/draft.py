@@ -18,8 +18,8 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Surroundings
 from rtm.reading.sheet import SHORT_COLUMN, Column, Content
 from rtm.tables.labels import Dimension, keys, shared
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
+from rtm.tables.time.periods import is_period
 
 COLUMNS_COMPARED = 8
 """So many of another file's first columns may hold the labels that head a grid."""

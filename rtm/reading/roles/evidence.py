@@ -12,7 +12,7 @@ from rtm.reading.keys import EXTRAS
 from rtm.reading.roles import signs
 from rtm.reading.roles.draft import COLUMNS_COMPARED, NEARLY_THE_SUM, Draft, are_totals
 from rtm.tables.labels import fold, keys, mostly_same
-from rtm.tables.period_labels import fields_of, is_period
+from rtm.tables.time.periods import fields_of, is_period
 from rtm.tables.total_labels import suggests_total
 
 

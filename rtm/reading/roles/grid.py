@@ -18,7 +18,7 @@ from rtm.reading.roles.model import Casting, Role, Roles
 from rtm.reading.roles.oddities import refuse_unlike_cells, unlike_error
 from rtm.reading.sheet import Column, Content, is_blank
 from rtm.tables.labels import shared
-from rtm.tables.period_labels import is_period
+from rtm.tables.time.periods import is_period
 
 
 def grid_roles(draft: Draft, reason: str, notices: Notices) -> Roles:

@@ -13,8 +13,8 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Surroundings
 from rtm.reading.sheet import Column
 from rtm.tables.labels import Dimension, shared
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
+from rtm.tables.time.periods import is_period
 
 _NAMES_SHOWN = "ABCDEFG"
 

@@ -20,7 +20,7 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.draft import NEARLY_THE_SUM, Draft, are_totals, is_in_the_total
 from rtm.reading.sheet import Column
 from rtm.tables.labels import PART_LABELS, TOTAL_LABELS, Dimension, fold, shared, texts
-from rtm.tables.period_labels import is_period, is_year
+from rtm.tables.time.periods import is_period, is_year
 from rtm.tables.total_labels import suggests_total
 
 _SPAN = re.compile(r"\d{4}[-–/]\d{4}")

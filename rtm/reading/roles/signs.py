@@ -10,7 +10,7 @@ import numpy as np
 from rtm.reading.cells import Kind, has_unit, is_named_as_remark
 from rtm.reading.sheet import Column, Content, is_blank
 from rtm.tables.labels import Dimension, fold, for_folded, texts
-from rtm.tables.period_labels import is_year
+from rtm.tables.time.periods import is_year
 
 _IDENTIFIER = re.compile(r"(.*[\s_.])?(id|code)")
 _CLASSIFIER = for_folded(

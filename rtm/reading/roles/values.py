@@ -21,9 +21,8 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column, Content
 from rtm.tables.labels import fold, for_folded, keys, mostly_same, shared
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import named
-from rtm.tables.time.periods import as_written
+from rtm.tables.time.periods import as_written, is_period
 
 _NAMES_OF_VALUES = for_folded("obs_?value|values|värde|verdi|værdi|wert|valeur")
 _COLUMNS_COMPARED = 20

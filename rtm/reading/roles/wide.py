@@ -17,8 +17,8 @@ from rtm.reading.roles import signs
 from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column
 from rtm.tables.labels import Dimension, fold, shared
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table, named
+from rtm.tables.time.periods import is_period
 from rtm.tables.total_labels import suggests_total
 from rtm.tables.totals import total_records
 

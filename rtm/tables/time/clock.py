@@ -14,10 +14,9 @@ from rtm.errors import InputError
 from rtm.messages.message import Placeholder, Words, by_means_of, file_setting, setting
 from rtm.messages.prose import listing, quoted
 from rtm.tables.labels import Dimension
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
 from rtm.tables.time.columns import Dating, datings
-from rtm.tables.time.periods import Frequency, Period, as_written, by_spacing
+from rtm.tables.time.periods import Frequency, Period, as_written, by_spacing, is_period
 
 HOW_TO_WRITE = "write them as 2024Q1, 2024-01, 2024-01-01 or 2024"
 MOST_LINES_LISTED = 50

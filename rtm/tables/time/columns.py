@@ -12,9 +12,8 @@ import pyarrow as pa
 from rtm.core.arrays import Integers
 from rtm.core.codes import first_of_each
 from rtm.tables.labels import Dimension, fold, for_folded, keys
-from rtm.tables.period_labels import fields_of, is_year, month_number
 from rtm.tables.table import Table
-from rtm.tables.time.periods import YEAR, Period, as_written
+from rtm.tables.time.periods import YEAR, Period, as_written, fields_of, is_year, month_number
 
 HEADINGS = {
     "Q": for_folded("quarter|qtr|q|kvartal|quartal|trimestre"),

@@ -9,8 +9,6 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from rtm.tables.period_labels import fields_of, month_number
-
 YEAR = 12  # months
 QUARTER = 3
 WEEK = 7  # days
@@ -19,6 +17,79 @@ _MONTHS_BY_LETTER = {"q": 3, "k": 3, "t": 3, "s": 6, "h": 6, "m": 1}
 _FIRST_SHORT_YEAR = 50
 """Jan-50 is in 1950, and Dec-49 in 2049."""
 _PATTERNS = {YEAR: "{}", 6: "{}H{}", 3: "{}Q{}", 1: "{}-{:02}"}
+
+_YEAR = r"(?P<year>(?:18|19|20)\d\d|2100)"
+_LONG_OR_SHORT_YEAR = r"(?P<year>(?:18|19|20)?\d\d)"
+_MONTHS = "jan|feb|m[aä]r|apr|ma[iyj]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_MONTH_NAME = rf"(?:{_MONTHS})[a-z]{{0,6}}\.?"
+_REMARK = (
+    r"(?:\s?[*⁰¹²³⁴⁵⁶⁷⁸⁹]+|\s?[(\[][\w ]{1,12}[)\]]|\s?[pre]|\s\d\))?"  # 2021*, 2021 (p), 2021p
+)
+
+_YEARS = (
+    rf"(?:[XY]|YR|(?P<fiscal>FY) ?)?{_YEAR}(?:\.0)?",  # R puts an X before a number in a heading
+    rf"{_YEAR}(?P<fiscal>[/–-](?:\d{{4}}|[2-9]\d|1[3-9]))",  # which cannot be a month
+    rf"{_YEAR}(?P<fiscal>/\d\d)",
+)
+_PARTS_OF_A_YEAR = (
+    rf"{_YEAR}[ -]?(?P<letter>[QKTSH])(?P<part>[1-4])",
+    rf"(?P<letter>[QKT])(?P<part>[1-4])[ /-]?{_YEAR}",
+    rf"{_YEAR}(?:[ -]?(?P<letter>[MWV])|-)(?P<part>\d\d)",
+    rf"{_YEAR}(?P<letter>M)(?P<part>\d)",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)(?:[ T]00:00:00)?",
+    rf"(?P<day>\d\d?)[./](?P<month>\d\d?)[./]{_YEAR}",
+    rf"(?P<name>{_MONTH_NAME})[ -]{_YEAR}",
+    rf"{_YEAR}[ -](?P<name>{_MONTH_NAME})",
+)
+_ONLY_AS_TIME = (
+    rf"{_YEAR}[/.]?(?P<part>0[1-9]|1[012])",
+    rf"(?P<part>\d\d?)[/.-]{_YEAR}",
+    rf"(?P<name>{_MONTH_NAME})[ -](?P<year>\d\d)",
+    rf"{_YEAR}[/.]?(?P<month>\d\d)[/.]?(?P<day>\d\d)",
+    rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_LONG_OR_SHORT_YEAR}",
+    rf"(?P<day>\d\d?)[-. ]*(?P<name>{_MONTH_NAME})[-. ]*{_LONG_OR_SHORT_YEAR}",
+    rf"(?P<name>{_MONTH_NAME}) (?P<day>\d\d?),? {_LONG_OR_SHORT_YEAR}",
+    rf"{_YEAR}[-/](?P<part>\d)",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)[ T](?:00:00|23:59)[\d:.]*(?:Z|[+-][\d:]+)?",
+)
+"""These are no evidence that a label is a period, but will do for one that must be."""
+_DOUBTFUL = [re.compile(form, re.IGNORECASE) for form in _ONLY_AS_TIME]
+_WHOLE = [re.compile(form + _REMARK, re.IGNORECASE) for form in _YEARS]
+_PARTS = [re.compile(form + _REMARK, re.IGNORECASE) for form in _PARTS_OF_A_YEAR]
+_ANY_YEAR = re.compile(_YEAR)
+
+
+def is_year(label: str) -> bool:
+    """Whether a label is a calendar or fiscal year."""
+    return any(form.fullmatch(label) for form in _WHOLE)
+
+
+def year_of_part(label: str) -> str | None:
+    """The year in which a quarter, month, week or day lies; None for any other label."""
+    for form in _PARTS:
+        if found := form.fullmatch(label):
+            return found["year"]
+    return None
+
+
+def is_period(label: str) -> bool:
+    if not _ANY_YEAR.search(label):  # which spares most labels the other patterns
+        return False
+    return is_year(label) or year_of_part(label) is not None
+
+
+def fields_of(label: str) -> dict[str, str]:
+    """The year of a period, and whichever other parts its label has; none for any other label."""
+    matches = (form.fullmatch(label) for form in (*_DOUBTFUL, *_WHOLE, *_PARTS))
+    found = next(filter(None, matches), None)
+    return found.groupdict("") if found else {}
+
+
+def month_number(name: str) -> int:
+    """1 for January, in any of the spellings that a period may have."""
+    beginnings = enumerate(_MONTHS.split("|"), 1)
+    return next(number for number, start in beginnings if re.match(start, name, re.IGNORECASE))
 
 
 def month_of(day: date) -> int:
@@ -102,7 +173,7 @@ def as_written(labels: Sequence[str]) -> list[Period] | None:
     readings = []
     for is_day_first in (True, False):
         try:
-            readings.append([_period(label, is_day_first) for label in labels])
+            readings.append([period_of(label, is_day_first) for label in labels])
         except ValueError:
             continue
     return max(readings, key=spacing_in_months, default=None)
@@ -157,7 +228,7 @@ def _around(mark: Period, months: int) -> Period:
     return Period.of_months(month if starts_there else month - YEAR + 1, YEAR)
 
 
-def _period(label: str, is_day_first: bool) -> Period:
+def period_of(label: str, is_day_first: bool) -> Period:
     """The period of a label. It is a ValueError if there is none, as for a fiscal year."""
     fields = fields_of(label)
     if not fields or fields.get("fiscal"):
@@ -166,9 +237,7 @@ def _period(label: str, is_day_first: bool) -> Period:
     if len(fields["year"]) == 2:
         year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
     if "day" in fields:
-        numbers = [int(fields["month"]), int(fields["day"])]
-        may_be_exchanged = not label.startswith(fields["year"])
-        day = date(year, *(reversed(numbers) if may_be_exchanged and not is_day_first else numbers))
+        day = _day(label, year, fields, is_day_first)
         return Period(day, day)
 
     letter = (fields.get("letter") or "m").lower()
@@ -182,3 +251,14 @@ def _period(label: str, is_day_first: bool) -> Period:
     if not 1 <= part <= YEAR // months:
         raise ValueError(label)
     return Period.of_months(YEAR * year + (part - 1) * months, months)
+
+
+def _day(label: str, year: int, fields: dict[str, str], is_day_first: bool) -> date:
+    if "name" in fields:
+        return date(year, month_number(fields["name"]), int(fields["day"]))
+    month, day = int(fields["month"]), int(fields["day"])
+    # Only those who put the day first write points between the numbers.
+    may_be_exchanged = not (label[:4].isdigit() or "." in label[:3])
+    return (
+        date(year, day, month) if may_be_exchanged and not is_day_first else date(year, month, day)
+    )

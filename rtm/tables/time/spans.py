@@ -16,7 +16,6 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.tables.labels import Dimension, describe, fold, for_folded, keys
 from rtm.tables.lookups import Lookups
-from rtm.tables.period_labels import is_period
 from rtm.tables.table import Table
 from rtm.tables.time.clock import HOW_TO_WRITE, Clock
 from rtm.tables.time.columns import HEADINGS, Dating, dating_of, datings
@@ -27,6 +26,7 @@ from rtm.tables.time.periods import (
     are_days,
     as_written,
     by_spacing,
+    is_period,
     month_of,
 )
 
