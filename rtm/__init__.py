@@ -21,16 +21,15 @@ from rtm.errors import (
 from rtm.version import __version__
 
 if TYPE_CHECKING:
-    from rtm.api.arrays import check, reconcile
+    from rtm.api.array_functions import check, reconcile
+    from rtm.api.benchmark_function import benchmark
     from rtm.api.files import read
-    from rtm.api.frames import check_frame, reconcile_frame
+    from rtm.api.frame_functions import check_frame, reconcile_frame
     from rtm.api.results import Result
-    from rtm.api.series import benchmark
-    from rtm.api.weights import Target, Weights, weight
+    from rtm.api.weight_function import Target, Weights, weight
     from rtm.messages.conflict import Conflict
-    from rtm.messages.suspect import Suspect
-    from rtm.plan.arrays.linear import Linear
-    from rtm.plan.arrays.margin import Margin
+    from rtm.messages.slips import Suspect
+    from rtm.plan.arrays.constraints import Linear, Margin
     from rtm.run.verdict import Check
 
 __all__ = [
@@ -60,20 +59,20 @@ __all__ = [
 
 # Loaded on first use, because the 1985 commands start faster without numpy.
 _MODULE_OF_NAME = {
-    "Linear": "plan.arrays.linear",
-    "Margin": "plan.arrays.margin",
-    "check": "api.arrays",
-    "reconcile": "api.arrays",
-    "check_frame": "api.frames",
-    "reconcile_frame": "api.frames",
+    "Linear": "plan.arrays.constraints",
+    "Margin": "plan.arrays.constraints",
+    "check": "api.array_functions",
+    "reconcile": "api.array_functions",
+    "check_frame": "api.frame_functions",
+    "reconcile_frame": "api.frame_functions",
     "read": "api.files",
-    "benchmark": "api.series",
-    "Target": "api.weights",
-    "Weights": "api.weights",
-    "weight": "api.weights",
+    "benchmark": "api.benchmark_function",
+    "Target": "api.weight_function",
+    "Weights": "api.weight_function",
+    "weight": "api.weight_function",
     "Check": "run.verdict",
     "Conflict": "messages.conflict",
-    "Suspect": "messages.suspect",
+    "Suspect": "messages.slips",
     "Result": "api.results",
 }
 

@@ -13,7 +13,7 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from rtm.errors import InputError
-from rtm.messages.message import Message, Words, by_means_of, file_setting, setting
+from rtm.messages.message import Message, Words, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 
@@ -56,7 +56,7 @@ def expect_options(options: Any, **refusals: Message) -> None:
 
 def expect_column(file: str, heading: str, fault: str) -> None:
     """Put a column on the list, as the pair of its file and its heading."""
-    dropping = by_means_of("leave it out", file_setting("ignore", heading, file))
+    dropping = remedy_with("leave it out", file_setting("ignore", heading, file))
     expect((file, heading), f"{file}: the column {quoted(heading)} {fault}", dropping)
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rtm.messages.message import Message, Spelling, Words, by_name
+from rtm.messages.message import Message, Spelling, Words, plain_spelling
 
 if TYPE_CHECKING:
     from rtm.messages.conflict import Conflict
-    from rtm.messages.suspect import Suspect
+    from rtm.messages.slips import Suspect
 
 
 class Error(Exception):
@@ -16,7 +16,7 @@ class Error(Exception):
 
     def __init__(self, problem: Words = "", *remedies: Words) -> None:
         self.message = Message(problem, *remedies)
-        super().__init__(self.message.spelt(by_name))
+        super().__init__(self.message.spelt(plain_spelling))
 
     def respell(self, spelling: Spelling) -> None:
         """Make the text name settings as one front end writes them."""

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rtm.report.run import Run
+    from rtm.report.finished_run import Run
 
 
 class Explained(ABC):
@@ -19,9 +19,9 @@ class Explained(ABC):
 
     def summary(self) -> str:
         """Some lines of text on how it went, what moved most, and any warnings."""
-        from rtm.report.brief import as_text
+        from rtm.report.brief import text_summary
 
-        return as_text(self._run)
+        return text_summary(self._run)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write what `--report` would: FILE.html or FILE.json."""
@@ -31,11 +31,13 @@ class Explained(ABC):
 
         path = os.fspath(path)
         report.check_path(path)
-        refuse_overwriting([path], [each.path for each in self._run.trail.ledger.inputs.values()])
+        refuse_overwriting(
+            [path], [each.path for each in self._run.provenance.ledger.inputs.values()]
+        )
         with Batch() as batch:
             report.write(path, self._run, batch)
 
     def _repr_html_(self) -> str:
-        from rtm.report.brief import as_html
+        from rtm.report.brief import html_summary
 
-        return as_html(self._run)
+        return html_summary(self._run)

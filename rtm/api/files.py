@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from rtm.api.spelling import Keywords, speaking
-from rtm.formats.as_read import as_read, long_columns
-from rtm.formats.batches import as_arrow, stored_field
+from rtm.api.keywords import Keywords, speaking
+from rtm.formats.as_read import long_columns, read_with_totals
+from rtm.formats.batches import arrow_table, stored_field
 from rtm.formats.columns import Columns
 from rtm.reading.facts import Origin
 from rtm.reading.keys import FileSpec, Reading, parse_spec
@@ -32,7 +32,7 @@ def read(path: str | os.PathLike[str]) -> Any:
         InputError: The file cannot be read, or has two readings. The message names the key.
     """
     with speaking(_SPELLING) as notices:
-        table, origin = as_read(spec_of(path, Reading()), notices)
+        table, origin = read_with_totals(spec_of(path, Reading()), notices)
         return new_frame(long_columns(table, typed_part(origin)))
 
 
@@ -51,7 +51,7 @@ def typed_part(origin: Origin | None) -> Origin | None:
 
 def new_frame(columns: Columns) -> Any:
     """Some columns as a frame of pandas if that is installed, and else of Arrow."""
-    table = as_arrow(columns)
+    table = arrow_table(columns)
     for index, column in enumerate(columns):
         if pa.types.is_dictionary(table.field(index).type) and not stored_field(column):
             table = table.set_column(index, column.name, table.column(index).cast(pa.string()))

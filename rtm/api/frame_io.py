@@ -18,17 +18,17 @@ from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Layout, Numbers
 from rtm.messages.prose import quoted
-from rtm.plan.labelled.given import Auditor
-from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
+from rtm.plan.labelled.audit_of_tables import Auditor
+from rtm.plan.labelled.labelled_plan import LabelledChunk, LabelledPlan
 from rtm.reading.facts import Facts
 from rtm.reading.sheet import Column, Reading, Sheet
-from rtm.reading.typed import in_one_piece, refuse_long_labels
-from rtm.run.records import Records
+from rtm.reading.typed import combine_chunks, refuse_long_labels
+from rtm.run.result_records import ResultRecords
 from rtm.tables.labels import Dimension, refuse_too_much_text
-from rtm.translate.tables import Part
+from rtm.translate.table_model import Part
 
 
-def as_eager(frame: Any, name: str) -> nw.DataFrame[Any]:
+def eager_frame(frame: Any, name: str) -> nw.DataFrame[Any]:
     """The frame with its rows in memory, and with a named pandas index among its columns."""
     if isinstance(frame, nw.DataFrame):
         return frame
@@ -36,7 +36,7 @@ def as_eager(frame: Any, name: str) -> nw.DataFrame[Any]:
         has_heading = frame.name is not None and frame.name not in frame.index.names
         frame = frame.to_frame(frame.name if has_heading else "value")
     if nw.dependencies.is_pandas_dataframe(frame):
-        frame = _with_index_as_columns(frame, name)
+        frame = _reset_named_index(frame, name)
     try:
         wrapped = nw.from_native(frame)
     except (TypeError, ValueError) as error:
@@ -48,7 +48,7 @@ def as_eager(frame: Any, name: str) -> nw.DataFrame[Any]:
     return eager
 
 
-def _with_index_as_columns(frame: Any, name: str) -> Any:
+def _reset_named_index(frame: Any, name: str) -> Any:
     """A pandas frame with a column for each level of a named index that is not one already."""
     if frame.columns.nlevels > 1:
         raise InputError(
@@ -65,11 +65,11 @@ def _with_index_as_columns(frame: Any, name: str) -> Any:
     return frame.reset_index(drop=True)
 
 
-def as_sheet(frame: Any, name: str, reading: Reading) -> Sheet:
+def frame_sheet(frame: Any, name: str, reading: Reading) -> Sheet:
     """The sheet of a frame, whose headings may be of any type."""
-    eager = as_eager(frame, name)
+    eager = eager_frame(frame, name)
     titles = _titles(eager, name)
-    columns = [_as_arrow(column) for column in eager.iter_columns()]
+    columns = [_arrow_column(column) for column in eager.iter_columns()]
     table = pa.table(columns, names=list(titles))
     for heading, cells in zip(titles, table.columns):
         refuse_long_labels(cells, f"{name}: under {quoted(heading)}")
@@ -101,7 +101,7 @@ def heading_of(title: Any) -> str:
 
 
 def _index_columns(given: Any, eager: nw.DataFrame[Any]) -> int:
-    """How many columns `as_eager` has put in front of a frame's own."""
+    """How many columns `eager_frame` has put in front of a frame's own."""
     if given is eager:
         return 0
     if nw.dependencies.is_pandas_series(given):
@@ -111,7 +111,7 @@ def _index_columns(given: Any, eager: nw.DataFrame[Any]) -> int:
     return 0
 
 
-def _as_arrow(column: nw.Series[Any]) -> pa.ChunkedArray:
+def _arrow_column(column: nw.Series[Any]) -> pa.ChunkedArray:
     try:
         cells = column.to_arrow()
     except (pa.ArrowException, TypeError, OverflowError):  # it holds objects that Arrow cannot
@@ -134,7 +134,9 @@ class FrameForm:
     ) -> None:
         self.plan = plan
         self._parts = parts
-        self._models = {name: _Model(each) for name, each in frames.items() if each is not None}
+        self._models = {
+            name: _FrameTemplate(each) for name, each in frames.items() if each is not None
+        }
         self._into = into
         self._is_dict = is_dict
         self._auditor = auditor
@@ -142,24 +144,26 @@ class FrameForm:
     def table_of(
         self, chunks: Sequence[LabelledChunk], cells: Sequence[Floats], decimals: int | None
     ) -> Any:
-        wholes = self._wholes(Records(self.plan.start_table(), self.plan.values_of(chunks, cells)))
+        wholes = self._wholes(
+            ResultRecords(self.plan.start_table(), self.plan.values_of(chunks, cells))
+        )
         self._auditor.check({name: each.table for name, each in wholes.items()}, decimals)
         return self._frames_of(wholes)
 
     def errors_of(self, chunks: Sequence[LabelledChunk], errors: Sequence[Floats]) -> Any:
         values = self.plan.values_of(chunks, errors)
-        return self._frames_of(self._wholes(Records(self.plan.start_table(), values, values)))
+        return self._frames_of(self._wholes(ResultRecords(self.plan.start_table(), values, values)))
 
-    def _wholes(self, of_plan: Records) -> dict[str, Records]:
+    def _wholes(self, of_plan: ResultRecords) -> dict[str, ResultRecords]:
         return {part.name: of_plan.of_part(part).with_totals(part.inputs) for part in self._parts}
 
-    def _frames_of(self, wholes: Mapping[str, Records]) -> Any:
+    def _frames_of(self, wholes: Mapping[str, ResultRecords]) -> Any:
         frames = {}
         for part in self._parts:
             records = wholes[part.name]
             # Errors take the place of the values, so that the frame has the columns of `table`.
             if records.standard_errors is not None:
-                records = Records(records.start, records.standard_errors)
+                records = ResultRecords(records.start, records.standard_errors)
             columns = records.columns(
                 Layout(into=self._into, origin=typed_part(part.inputs.origin))
             )
@@ -168,14 +172,14 @@ class FrameForm:
         return frames if self._is_dict else frames["frame"]
 
 
-class _Model:
+class _FrameTemplate:
     """The caller's frame, whose library, titles and types a result is to have."""
 
     def __init__(self, frame: nw.DataFrame[Any]) -> None:
         self._titles = _titles(frame, "frame")
         self._frame = frame.rename({title: heading for heading, title in self._titles.items()})
 
-    def imitated(self, records: Records, columns: Columns) -> Any:
+    def imitated(self, records: ResultRecords, columns: Columns) -> Any:
         if self._has_the_given_rows(records):
             result = self._given_frame_with(columns)
         else:
@@ -189,7 +193,7 @@ class _Model:
             return native.set_axis(titles, axis="columns")
         return result.rename(dict(zip(result.columns, titles))).to_native()
 
-    def _has_the_given_rows(self, records: Records) -> bool:
+    def _has_the_given_rows(self, records: ResultRecords) -> bool:
         row_numbers = np.arange(1, len(self._frame) + 1)
         has_its_labels = all(d.name in self._titles for d in records.start.dimensions)
         return has_its_labels and np.array_equal(records.start.lines, row_numbers)
@@ -224,7 +228,7 @@ class _Model:
 
         if dimension.name in self._titles:
             given = self._frame.get_column(dimension.name)
-            cells = in_one_piece(_as_arrow(given))
+            cells = combine_chunks(_arrow_column(given))
             as_given = Column(dimension.name, cells).dimension
             codes = as_given.find(dimension)
             if (codes >= 0).all():

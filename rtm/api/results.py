@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from rtm.api.explained import Explained
-from rtm.api.spelling import speaking
+from rtm.api.keywords import speaking
 from rtm.core import statistics
 from rtm.core.arrays import Floats
 from rtm.core.engine import Answer
@@ -19,16 +19,16 @@ from rtm.errors import InputError
 from rtm.messages.context import Labels
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
-from rtm.plan.base import TablePlan
+from rtm.plan.chunks import TablePlan
 from rtm.plan.options import Options
+from rtm.run.provenance import Provenance
 from rtm.run.runner import run
 from rtm.run.sinks import Collector, Sink
 from rtm.run.solving import MOST_DECIMALS, Wanted, finish
 from rtm.run.summary import Summary
-from rtm.run.trail import Trail
 
 if TYPE_CHECKING:
-    from rtm.report.run import Run
+    from rtm.report.finished_run import Run
 
 
 class Form(Protocol):
@@ -57,11 +57,11 @@ class Result(Explained):
     _form: Form = field(repr=False, compare=False)
     _solved: Collector[Any] = field(repr=False, compare=False)
     _summary: Summary = field(repr=False, compare=False)
-    _trail: Trail = field(repr=False, compare=False)
+    _provenance: Provenance = field(repr=False, compare=False)
 
     def __repr__(self) -> str:
         size = counted(self._plan.record_count, "cell")
-        return in_brief("Result", size, self._plan.options, self.warnings, self.failed)
+        return brief_repr("Result", size, self._plan.options, self.warnings, self.failed)
 
     @cached_property
     def multipliers(self) -> list[Floats]:
@@ -109,7 +109,7 @@ class Result(Explained):
 
     def standard_errors(self) -> Any:
         """The standard error of each reconciled cell, in the form of `table`."""
-        with speaking(self._trail.notices.spelling) as notices:
+        with speaking(self._provenance.notices.spelling) as notices:
             finished = self._finished(Wanted(standard_errors=True), notices)
             return self._form.errors_of(finished.chunks, finished.standard_errors)
 
@@ -118,7 +118,7 @@ class Result(Explained):
 
         With a `seed` it is random, and the mean of a cell over many seeds is its unrounded value.
         """
-        with speaking(self._trail.notices.spelling) as notices:
+        with speaking(self._provenance.notices.spelling) as notices:
             require_seed(seed)
             if not isinstance(decimals, int | np.integer) or abs(decimals) > MOST_DECIMALS:
                 raise InputError(
@@ -131,13 +131,13 @@ class Result(Explained):
     @cached_property
     def _run(self) -> Run:
         from rtm import report  # which imports pyarrow
-        from rtm.report.run import Run
+        from rtm.report.finished_run import Run
 
         self._unchanged_answers()
         account: Any = report.account_of(self._plan)
         for chunk, result in zip(self._solved.chunks, self._solved.results):
             account.add(chunk, account.extractor(chunk)(result))
-        return Run(account, self._summary, self._trail)
+        return Run(account, self._summary, self._provenance)
 
     @cached_property
     def _fit(self) -> statistics.Fit:
@@ -174,9 +174,9 @@ class Result(Explained):
         return answers
 
 
-def result_of(plan: TablePlan[Any], form: Form, trail: Trail) -> Result:
+def result_of(plan: TablePlan[Any], form: Form, provenance: Provenance) -> Result:
     """Run a plan and keep all of it."""
-    notices = trail.notices
+    notices = provenance.notices
     solved: Collector[Any] = Collector()
     summary = run(plan, Wanted(), notices.spelling, output=solved)
     conclude(summary, notices)
@@ -185,16 +185,16 @@ def result_of(plan: TablePlan[Any], form: Form, trail: Trail) -> Result:
         max_margin_gap=summary.gap,
         iterations=summary.iterations,
         warnings=tuple(notices.warnings),
-        failed=tuple(as_key(area.labels) for area in summary.failed),
+        failed=tuple(area_key(area.labels) for area in summary.failed),
         _plan=plan,
         _form=form,
         _solved=solved,
         _summary=summary,
-        _trail=trail,
+        _provenance=provenance,
     )
 
 
-def in_brief(
+def brief_repr(
     kind: str, size: str, options: Options, warnings: Sequence[str], failed: Sequence[Hashable]
 ) -> str:
     """How a result prints."""
@@ -214,7 +214,7 @@ def conclude(summary: Summary, notices: Notices) -> None:
     notices.warn(str(failure))
 
 
-def as_key(labels: Labels) -> Hashable:
+def area_key(labels: Labels) -> Hashable:
     """An area's one label, or a tuple if it has several."""
     key = tuple(labels.values())
     return key[0] if len(key) == 1 else key

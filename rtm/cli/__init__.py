@@ -18,7 +18,7 @@ from rtm.errors import Error
 from rtm.version import __version__
 
 
-class _Listed(NamedTuple):
+class _CommandEntry(NamedTuple):
     module: str
     """It is imported only when needed, so the 1985 programmes never wait for numpy."""
     purpose: str
@@ -26,26 +26,28 @@ class _Listed(NamedTuple):
 
 GROUPS = {
     "Make figures add up": {
-        "reconcile": _Listed(
+        "reconcile": _CommandEntry(
             "reconcile", "Fit a table to its margins, or accounts to their rules."
         ),
-        "weight": _Listed("weight", "Weight survey records to known totals."),
-        "benchmark": _Listed("benchmark", "Fit time series to annual figures, without steps."),
-        "check": _Listed("check", "Say whether a table can be reconciled and, if not, why."),
+        "weight": _CommandEntry("weight", "Weight survey records to known totals."),
+        "benchmark": _CommandEntry(
+            "benchmark", "Fit time series to annual figures, without steps."
+        ),
+        "check": _CommandEntry("check", "Say whether a table can be reconciled and, if not, why."),
     },
     "Look at files": {
-        "inspect": _Listed("inspect", "Show how a file is read."),
-        "convert": _Listed("convert", "Write a table in another format or layout."),
-        "diff": _Listed("diff", "Compare two tables, listings or folders."),
+        "inspect": _CommandEntry("inspect", "Show how a file is read."),
+        "convert": _CommandEntry("convert", "Write a table in another format or layout."),
+        "diff": _CommandEntry("diff", "Compare two tables, listings or folders."),
     },
     "The SAS programmes of 1985": {
-        "exact": _Listed("programmes", "Run the one for exact margins on rtmdat files."),
-        "estimated": _Listed("programmes", "Run the one for estimated margins."),
-        "run": _Listed("programmes", "Run whichever each file calls for."),
+        "exact": _CommandEntry("programmes", "Run the one for exact margins on rtmdat files."),
+        "estimated": _CommandEntry("programmes", "Run the one for estimated margins."),
+        "run": _CommandEntry("programmes", "Run whichever each file calls for."),
     },
     "Small areas": {
-        "shrink": _Listed("shrink", "Make a start for each area from a thin sample."),
-        "score": _Listed("score", "Measure how near an estimate is to the truth."),
+        "shrink": _CommandEntry("shrink", "Make a start for each area from a thin sample."),
+        "score": _CommandEntry("score", "Measure how near an estimate is to the truth."),
     },
 }
 MODULE_OF_COMMAND = {name: each.module for group in GROUPS.values() for name, each in group.items()}

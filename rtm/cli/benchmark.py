@@ -10,7 +10,7 @@ from rtm import formats
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
 from rtm.cli.reconciling import carry_out
 from rtm.cli.request import Request
-from rtm.cli.running import Writing
+from rtm.cli.running import OutputOptions
 from rtm.cli.shared_options import (
     KEEP_GOING,
     LIMITS,
@@ -20,7 +20,7 @@ from rtm.cli.shared_options import (
     options_of_a_problem,
     reading_options,
 )
-from rtm.reading.wishes import CONVERSIONS, Timing
+from rtm.reading.table_options import CONVERSIONS, SeriesOptions
 
 
 @click.command(
@@ -75,5 +75,5 @@ def benchmark(time: str | None, rho: float, bias: bool, conversion: str, **given
     some. For fiscal years it has the columns start and end. Other margins, rules and trees tie the
     series together.
     """
-    timing = Timing(time=time, rho=rho, bias=bias, conversion=conversion)
-    carry_out(Request.of(given, timing), Writing.of(given))
+    timing = SeriesOptions(time=time, rho=rho, bias=bias, conversion=conversion)
+    carry_out(Request.parse(given, timing), OutputOptions.parse(given))

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from rtm.compile.placement import Placement, with_areas
+from rtm.compile.placement import Placement, prefix_area_labels
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers
 from rtm.formats.saving import Begin, Writer, open_target
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
-from rtm.model.whole import Model
-from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
+from rtm.model.model import Model
+from rtm.plan.labelled.labelled_plan import LabelledChunk, LabelledPlan
 from rtm.report.adjustments import Changes
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
@@ -47,7 +47,7 @@ class ChangesFile:
             return
         positions, areas = chunk.placement.rows
         records = chunk.placement.records[positions]
-        table = with_areas(plan.table, records, plan.areas, chunk.areas.start + areas)
+        table = prefix_area_labels(plan.table, records, plan.areas, chunk.areas.start + areas)
         self._write(table.dimensions, changes)
 
     def finish(self) -> None:
@@ -62,7 +62,7 @@ class ChangesFile:
 
 
 @contextmanager
-def open_changes(plan: LabelledPlan, target: Target, batch: Batch) -> Iterator[ChangesFile]:
+def open_changes(plan: LabelledPlan, target: OutputTarget, batch: Batch) -> Iterator[ChangesFile]:
     """A file that takes effect only if the block ends without an exception."""
     names = {dimension.name for dimension in [*plan.areas, *_labels_of(plan.model)]}
     if taken := sorted(names.intersection(Changes._fields)):
@@ -78,7 +78,7 @@ def open_changes(plan: LabelledPlan, target: Target, batch: Batch) -> Iterator[C
 def _changes_of(placement: Placement, result: ChunkResult) -> Changes:
     problem = result.answer.posed
     arrays = (problem.start, result.cells, problem.variances)
-    return Changes.of(*(placement.as_records(problem.whole(array)) for array in arrays))
+    return Changes.measure(*(placement.as_records(problem.whole(array)) for array in arrays))
 
 
 def _labels_of(model: Model) -> Sequence[Dimension]:
@@ -92,7 +92,7 @@ def _labels_of(model: Model) -> Sequence[Dimension]:
         labels = [
             d.labels.take(d.codes) if d else pa.repeat("", len(t)) for d, t in zip(by_name, tables)
         ]
-        return Dimension.of(name, pa.concat_arrays(labels))
+        return Dimension.encode(name, pa.concat_arrays(labels))
 
     names = dict.fromkeys(dimension.name for table in tables for dimension in table.dimensions)
     return [model.records.dimensions[0], *map(column, names)]

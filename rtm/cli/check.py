@@ -45,7 +45,7 @@ def check(
     The first word is feasible, boundary (only by driving named cells to zero), infeasible (exit 1)
     or undecided (exit 2).
     """
-    request = Request.of(given)
+    request = Request.parse(given)
     format_name = choose_format(format_name, output, FORMATS)
     refuse_overwriting([output], request.files.paths)
     with telling(quiet) as notices:
@@ -55,12 +55,12 @@ def check(
         settle(notices)
         found = verdict.check(plan, notices)
         with open_output(output) as stream:
-            stream.write(f"{_as_text(found, format_name)}\n".encode(errors="replace"))
+            stream.write(f"{_format_verdict(found, format_name)}\n".encode(errors="replace"))
         fail_on_warnings(notices, strict and found.feasible)
     return STATUSES[found.verdict]
 
 
-def _as_text(found: verdict.Check, format_name: str) -> str:
+def _format_verdict(found: verdict.Check, format_name: str) -> str:
     findings = found.conflicts or found.vanishing
     if format_name == "json":
         suspects = [asdict(suspect) for suspect in found.suspects]

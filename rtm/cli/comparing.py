@@ -13,19 +13,19 @@ import pyarrow.compute as pc
 from rtm.errors import InputError
 from rtm.formats.as_read import table_as_read
 from rtm.formats.opening import table_in
-from rtm.messages.message import by_means_of, file_setting
+from rtm.messages.message import file_setting, remedy_with
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.reading.attributes import is_remark
-from rtm.reading.cells import looks_numeric
+from rtm.reading.cell_kinds import looks_numeric
 from rtm.reading.cutting import Cut, cut_sheet
-from rtm.reading.figures import numbers_in
 from rtm.reading.keys import Reading, parse_spec
-from rtm.reading.roles import signs
+from rtm.reading.numeric_columns import numbers_in
+from rtm.reading.roles import column_clues
 from rtm.reading.sheet import Column, Sheet
-from rtm.sas.diff import Difference
+from rtm.sas.listing_diff import Difference
 from rtm.tables.differences import Tolerance, cell_differences
-from rtm.tables.labels import as_flags
+from rtm.tables.labels import numpy_flags
 from rtm.tables.table import Table
 
 LABELS_SAMPLED = 100
@@ -65,7 +65,7 @@ def _cells_of(source: Sheet | tuple[Table, list[Table]], notices: Notices) -> Ta
         ):
             raise InputError(
                 f"{table.source}: has figures under {quoted(dimension.name)} too",
-                by_means_of("drop them", file_setting("ignore", dimension.name, table.source)),
+                remedy_with("drop them", file_setting("ignore", dimension.name, table.source)),
             )
     remarks = [d for d in table.dimensions if d.is_attribute and is_remark(d, table)]
     return replace(table, dimensions=tuple(d for d in table.dimensions if d not in remarks))
@@ -97,7 +97,7 @@ def _record_differences(first: Cut, second: Cut, tolerance: Tolerance) -> Iterat
         yield Difference("", "records", "", str(len(first.lines)), str(len(second.lines)))
     for ours, theirs in zip(first.columns, second.columns):
         texts = [ours.text[:count], theirs.text[:count]]
-        differs = as_flags(pc.not_equal(*texts))
+        differs = numpy_flags(pc.not_equal(*texts))
         if differs.any() and ours.is_numeric and theirs.is_numeric and not _is_key(ours, first):
             with suppress(InputError):  # a column that has other things too is compared as text
                 figures = (
@@ -113,4 +113,4 @@ def _record_differences(first: Cut, second: Cut, tolerance: Tolerance) -> Iterat
 def _is_key(column: Column, cut: Cut) -> bool:
     """Whether numbers name their records, as ids and years do, so that no tolerance applies."""
     leads = column is cut.columns[0] and all(map(str.isdigit, column.sample))
-    return bool(leads or signs.as_code(column) or signs.as_identifier(column))
+    return bool(leads or column_clues.why_code(column) or column_clues.why_identifier(column))

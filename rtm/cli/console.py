@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from rtm.cli.spelling import as_typed
+from rtm.cli.option_spelling import spell_option
 from rtm.errors import AuditError, Error, InputError
 from rtm.messages.notices import Level, Notices
 from rtm.messages.prose import counted, harmless
@@ -37,7 +37,7 @@ def say(level: Level, text: str) -> None:
 
 def say_error(error: Error) -> int:
     """Print an error, and return the exit status that goes with it."""
-    error.respell(as_typed)
+    error.respell(spell_option)
     if isinstance(error, InputError):
         say("error", str(error))  # any line break in it comes from the user's text
         return TROUBLE
@@ -49,7 +49,7 @@ def say_error(error: Error) -> int:
 @contextmanager
 def telling(quiet: bool) -> Iterator[Notices]:
     """Collect notices, and print them when the block ends, ahead of any error that ends it."""
-    notices = Notices(as_typed)
+    notices = Notices(spell_option)
     try:
         yield notices
     finally:

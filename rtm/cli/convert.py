@@ -9,19 +9,19 @@ import click
 
 from rtm import formats
 from rtm.checklist import settle, tick
-from rtm.cli import tables
+from rtm.cli import table_files
 from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
 from rtm.cli.request import Request
 from rtm.cli.shared_options import MARGIN_VARIANCE, VARIANCE, reading_options
 from rtm.formats import rtmdat
-from rtm.formats.as_read import as_read, long_columns
+from rtm.formats.as_read import long_columns, read_with_totals
 from rtm.formats.columns import Columns, Layout
 from rtm.formats.digits import ALL_DIGITS
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.notices import Notices
+from rtm.plan.engine_problem import CellArrays, build_problem
 from rtm.plan.options import DEFAULT_VARIANCE
-from rtm.plan.posing import Cells, pose
 from rtm.streams.output import open_output, refuse_overwriting
 from rtm.tables.table import Table
 
@@ -56,37 +56,41 @@ def convert(
     if has_variances and not is_rtmdat:
         raise click.UsageError("--variance and --margin-variance are for an rtmdat file")
 
-    request = Request.of(given)
-    target = Target(output, RTMDAT) if is_rtmdat else tables.target_of(output, format_name)
+    request = Request.parse(given)
+    target = (
+        OutputTarget(output, RTMDAT) if is_rtmdat else table_files.target_of(output, format_name)
+    )
     refuse_overwriting([target.path], request.files.paths)
     with telling(quiet) as notices:
         if is_rtmdat:
-            text = _as_rtmdat(request, notices)
+            text = _rtmdat_text(request, notices)
             fail_on_warnings(notices, strict)
             with open_output(output) as stream:
                 stream.write(text.encode())
         else:
-            table, origin = as_read(request.files.table, notices)
+            table, origin = read_with_totals(request.files.table, notices)
             target = replace(target, origin=origin, notices=notices)
             columns = _columns(table, layout, target)
             settle(notices)
             fail_on_warnings(notices, strict)
-            tables.write(columns, target, bool(format_name))
+            table_files.write(columns, target, bool(format_name))
 
 
-def _as_rtmdat(request: Request, notices: Notices) -> str:
+def _rtmdat_text(request: Request, notices: Notices) -> str:
     [inputs] = request.job(notices).read(notices).values()
     table = inputs.table
     if any(not margin.dimensions for margin in inputs.margins):
         notices.note(f"{table.source}: its grand total is left out, as rtmdat has no place for one")
-    cells = Cells(table.values, listed=None, **table.extras)
-    posed = pose((len(table),), cells, [], request.options, has_negative_cells=True)
+    cells = CellArrays(table.values, listed=None, **table.extras)
+    posed = build_problem((len(table),), cells, [], request.options, has_negative_cells=True)
     tick("variance", "margin_variance")
     settle(notices)
-    return rtmdat.as_text(table, posed.variances, inputs.margins, request.options.margin_variance)
+    return rtmdat.format_rtmdat(
+        table, posed.variances, inputs.margins, request.options.margin_variance
+    )
 
 
-def _columns(table: Table, layout: str | None, target: Target) -> Columns:
+def _columns(table: Table, layout: str | None, target: OutputTarget) -> Columns:
     if not target.is_grid(layout, by_default=table.is_grid):
         keeps_name = bool(target.kept_details) and layout is None
         return long_columns(table, target.typed_origin, keeps_name=keeps_name)

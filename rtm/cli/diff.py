@@ -16,11 +16,18 @@ import click
 from rtm.checklist import settle
 from rtm.cli.console import DONE, NO, telling
 from rtm.cli.declaring import INPUT_FILE, Command, choose_format, option, options, output_options
-from rtm.cli.spelling import as_typed
+from rtm.cli.option_spelling import spell_option
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import harmless
-from rtm.sas.diff import Allowance, Difference, differences, is_listing, presence, read_listing
+from rtm.sas.listing_diff import (
+    Allowance,
+    Difference,
+    differences,
+    is_listing,
+    presence,
+    read_listing,
+)
 from rtm.streams.decoding import decode
 from rtm.streams.input import MAX_BYTES, display_name, read_bytes
 from rtm.streams.output import open_output, refuse_overwriting
@@ -60,7 +67,7 @@ def diff(
 
     allowance = Allowance(Fraction(str(atol)), Fraction(str(rtol)))
     with telling(quiet) as notices:
-        compare = _in_folders if any(map(_is_batch, paths)) else _in_files
+        compare = _compare_folders if any(map(_is_batch, paths)) else _compare_files
         found = list(compare(paths, allowance, notices))
         settle(notices)
 
@@ -88,13 +95,13 @@ def _is_batch(path: str) -> bool:
     return isdir(path) and not Path(path).name.lower().endswith(".parquet")  # noqa: PTH112
 
 
-def _in_files(
+def _compare_files(
     paths: tuple[str, str], allowance: Allowance, notices: Notices
 ) -> Iterator[Difference]:
     files = [_file_of(path) for path in paths]
     names = [display_name(file) for file in files]
     contents = [None if isdir(f) else read_bytes(f, MAX_BYTES) for f in files]  # noqa: PTH112
-    texts = [_as_text(data, name) for data, name in zip(contents, names)]
+    texts = [_format_differences(data, name) for data, name in zip(contents, names)]
     if any(map(is_listing, texts)):
         first, second = map(read_listing, texts, names)
         return differences(first, second, allowance, notices)
@@ -105,7 +112,7 @@ def _in_files(
     return table_differences(paths, contents, Tolerance(*map(float, allowance)), notices)
 
 
-def _as_text(data: bytes | None, name: str) -> str:
+def _format_differences(data: bytes | None, name: str) -> str:
     """The text of a file that may be a listing; or else nothing."""
     if data is None or len(data) > MAX_LISTING_BYTES:
         return ""
@@ -115,7 +122,7 @@ def _as_text(data: bytes | None, name: str) -> str:
         return ""
 
 
-def _in_folders(
+def _compare_folders(
     paths: tuple[str, str], allowance: Allowance, notices: Notices
 ) -> Iterator[Difference]:
     """Files go together by their names. Those that are no tables must have the same bytes."""
@@ -133,9 +140,9 @@ def _in_folders(
         if first.is_file() and second.is_file() and _contents(first) == _contents(second):
             continue
         try:
-            found = list(_in_files((str(first), str(second)), allowance, notices))
+            found = list(_compare_files((str(first), str(second)), allowance, notices))
         except InputError as error:
-            error.respell(as_typed)
+            error.respell(spell_option)
             notices.note(f"{name} is compared only by its bytes: {error}")
             found = [Difference("", "", "", "some contents", "others")]
         yield from (

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rtm.formats.columns import Columns, Layout, Numbers
-from rtm.formats.digits import as_text
+from rtm.formats.digits import format_numbers
 from rtm.messages.prose import harmless
+from rtm.reading.totals.bordered import add_totals
 from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Table
-from rtm.tables.totals import with_sums
 
 MOST_RECORDS = 400
 GUTTER = 3
@@ -33,21 +33,21 @@ def suits(record_count: int) -> bool:
 
 def show(columns: Columns) -> bool:
     """Draw some columns and say so, unless they are too wide: no number may be cut short."""
-    return _draw([_as_drawn(column) for column in columns])
+    return _draw([_drawn_texts(column) for column in columns])
 
 
 def show_with_sums(columns: Columns, result: Table, layout: Layout, must_be_long: bool) -> bool:
     """Draw a result as a bordered grid if it can be one, and else as columns with their sum."""
     if not must_be_long and _can_be_a_grid(result, columns, layout):
-        grid = replace(layout, is_grid=True).columns(with_sums(result))
-        if _draw([_with_last_as_footer(_as_drawn(column)) for column in grid]):
+        grid = replace(layout, is_grid=True).columns(add_totals(result))
+        if _draw([_make_last_row_footer(_drawn_texts(column)) for column in grid]):
             return True
     if layout.is_grid or len(result) <= 1:
         return show(columns)
 
     summed_name = layout.into or result.value_name or "value"
-    total = as_text(result.values.sum(keepdims=True), layout.decimals)[0].as_py()
-    drawn = [_as_drawn(column) for column in columns]
+    total = format_numbers(result.values.sum(keepdims=True), layout.decimals)[0].as_py()
+    drawn = [_drawn_texts(column) for column in columns]
     drawn[0] = drawn[0]._replace(footer="Total")
     for index, column in enumerate(columns):
         if column.name == summed_name:
@@ -64,20 +64,20 @@ def _can_be_a_grid(result: Table, columns: Columns, layout: Layout) -> bool:
     return distinct == len(result)
 
 
-def _as_drawn(column: Dimension | Numbers) -> _DrawnColumn:
+def _drawn_texts(column: Dimension | Numbers) -> _DrawnColumn:
     if isinstance(column, Numbers):
-        cells = _with_points_aligned(column)
+        cells = _align_points(column)
     else:
         cells = [harmless(column.label(code)) for code in column.codes]
     return _DrawnColumn(harmless(column.name), cells, isinstance(column, Numbers))
 
 
-def _with_last_as_footer(column: _DrawnColumn) -> _DrawnColumn:
+def _make_last_row_footer(column: _DrawnColumn) -> _DrawnColumn:
     return column._replace(cells=column.cells[:-1], footer=column.cells[-1])
 
 
-def _with_points_aligned(column: Numbers) -> list[str]:
-    texts: list[str] = as_text(column.values, column.decimals).to_pylist()
+def _align_points(column: Numbers) -> list[str]:
+    texts: list[str] = format_numbers(column.values, column.decimals).to_pylist()
     tails = [len(text) - text.index(".") if "." in text else 0 for text in texts]
     longest = max(tails)
     return [text + UNBREAKABLE_SPACE * (longest - tail) for text, tail in zip(texts, tails)]

@@ -21,15 +21,15 @@ from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, harmless, listing, quoted
 from rtm.model.statement import Statement
-from rtm.reading.description import Description, Field, describe_sheet, describe_tables
+from rtm.reading.description import ColumnRole, Description, describe_sheet, describe_tables
 from rtm.reading.inputs import gather
 from rtm.reading.keys import ROLE_KEYS
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Sources
-from rtm.reading.wishes import Wishes
+from rtm.reading.table_options import TableOptions
 from rtm.streams.output import open_output, refuse_overwriting
 from rtm.translate.margins import state_margins
-from rtm.translate.tables import starting_table
+from rtm.translate.table_model import starting_table
 
 FORMATS = ("text", "json")
 LAYOUTS = {"long": "a long table", "grid": "a grid", "wide": "a wide margin", "rtmdat": "rtmdat"}
@@ -54,7 +54,7 @@ def inspect(
     It ends with the FILE::key=value that says all this outright. Where a file has two readings, it
     shows what is known, and then fails as `rtm reconcile` would.
     """
-    files = Files.of(given)
+    files = Files.parse(given)
     format_name = choose_format(format_name, output, FORMATS)
     refuse_overwriting([output], files.paths)
     with telling(quiet) as notices:
@@ -75,9 +75,9 @@ def inspect(
 
 
 def _matched(sources: Sources, add: Sequence[str], notices: Notices) -> list[Statement] | None:
-    wishes = Wishes(add=add)
-    wishes.put_on_checklist()
-    inputs = gather(sources, wishes, notices)
+    table_options = TableOptions(add=add)
+    table_options.put_on_checklist()
+    inputs = gather(sources, table_options, notices)
     if not sources.margins:
         return None
     return state_margins(inputs.margins, starting_table("", inputs, add, notices), notices)
@@ -123,12 +123,14 @@ def _write(descriptions: Sequence[Description], output: str | None, format_name:
         document = {"files": list(map(asdict, descriptions))}
         text = json.dumps(document, ensure_ascii=False, indent=2)
     else:
-        text = "\n\n".join("\n".join(map(harmless, _as_text(each))) for each in descriptions)
+        text = "\n\n".join(
+            "\n".join(map(harmless, _description_lines(each))) for each in descriptions
+        )
     with open_output(output) as stream:
         stream.write(f"{text}\n".encode(errors="replace") if text else b"")
 
 
-def _as_text(description: Description) -> Iterator[str]:
+def _description_lines(description: Description) -> Iterator[str]:
     if description.layout:
         yield f"{description.file} is {LAYOUTS[description.layout]}, as {description.reason}"
     else:
@@ -159,7 +161,7 @@ def _as_text(description: Description) -> Iterator[str]:
         yield f"  To say so outright: {shlex.quote(description.keys)}"
 
 
-def _runs(columns: Sequence[Field]) -> list[tuple[str, ...]]:
+def _runs(columns: Sequence[ColumnRole]) -> list[tuple[str, ...]]:
     """A row for each column, but one for a long run of columns that are alike."""
     rows: list[tuple[str, ...]] = []
     for (role, reason), group in groupby(columns, key=lambda each: (each.role, each.reason)):

@@ -20,9 +20,9 @@ from rtm.cli.declaring import (
 )
 from rtm.errors import Error, InputError
 from rtm.sas import listing
-from rtm.sas.programmes import reconcile
-from rtm.sas.records import MAX_BYTES
-from rtm.sas.rtmdat import Case, read_rtmdat
+from rtm.sas.exact_solution import reconcile
+from rtm.sas.input_records import MAX_BYTES
+from rtm.sas.rtmdat_layout import Case, read_rtmdat
 from rtm.streams.decoding import decode
 from rtm.streams.input import STANDARD_STREAM, display_name, read_bytes
 from rtm.streams.output import open_output, refuse_overwriting
@@ -116,11 +116,11 @@ def _run_one(job: _Job, path: str, target: str | None, batch: Batch) -> None:
         data = read_rtmdat(text, name, notices, job.case, job.decimals)
         result = reconcile(data, notices)
         if job.format_name == "csv":
-            written = listing.as_csv(result)
+            written = listing.format_csv(result)
         elif job.format_name == "json":
-            written = listing.as_json(data, result)
+            written = listing.format_json(data, result)
         else:
-            written = listing.as_listing(data, result, notices, job.widen)
+            written = listing.format_listing(data, result, notices, job.widen)
         fail_on_warnings(notices, job.strict)
     with open_output(target, batch) as stream:
         stream.write(written.encode())

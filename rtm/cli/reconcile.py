@@ -17,7 +17,7 @@ from rtm.cli.declaring import (
 )
 from rtm.cli.reconciling import carry_out
 from rtm.cli.request import Request
-from rtm.cli.running import Writing
+from rtm.cli.running import OutputOptions
 from rtm.cli.shared_options import (
     KEEP_GOING,
     LIMITS,
@@ -73,4 +73,4 @@ def reconcile(**given: Any) -> None:
 
     Columns called variance, se, cv, lower and upper have those meanings.
     """
-    carry_out(Request.of(given), Writing.of(given))
+    carry_out(Request.parse(given), OutputOptions.parse(given))

@@ -13,25 +13,25 @@ from rtm import report
 from rtm.checklist import settle
 from rtm.cli.changes import open_changes
 from rtm.cli.request import Request
-from rtm.cli.running import Destination, Running, Writing, running
-from rtm.cli.tables import target_of
+from rtm.cli.running import Destination, OutputOptions, Running, running
+from rtm.cli.table_files import target_of
+from rtm.cli.table_results import open_destination, targets_of
 from rtm.cli.usage import check_usage
-from rtm.cli.writing import open_destination, targets_of
 from rtm.compile.recognition import recognise
 from rtm.core.arrays import Integers
 from rtm.formats.saving import open_target
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.plan.labelled.advance_estimate import compressed
-from rtm.plan.labelled.job import TableJob
-from rtm.plan.labelled.plan import LabelledPlan
+from rtm.plan.labelled.labelled_plan import LabelledPlan
+from rtm.plan.labelled.table_job import TableJob
 from rtm.reading.inputs import Inputs
 from rtm.run.trace import trace
 from rtm.streams.replacing import Batch
-from rtm.translate.tables import Part
+from rtm.translate.table_model import Part
 
 
-def carry_out(request: Request, writing: Writing) -> None:
+def carry_out(request: Request, writing: OutputOptions) -> None:
     targets = targets_of(request.files, writing)
     check_usage(request, writing, targets)
     request = replace(request, options=writing.tightened(request.options))
@@ -54,11 +54,11 @@ def carry_out(request: Request, writing: Writing) -> None:
             plan, writing, outputs, chosen_records, auditor, notices, run.batch
         )
         account = report.account_of(plan) if writing.reports else None
-        run.solve(plan, _with_changes(result, plan, run), account)
+        run.solve(plan, _open_with_changes(result, plan, run), account)
 
 
 @contextmanager
-def _with_changes(
+def _open_with_changes(
     result: AbstractContextManager[Destination], plan: LabelledPlan, run: Running
 ) -> Iterator[Destination]:
     """The destination of the result, with the file of --changes if that is given."""
@@ -74,7 +74,7 @@ def _with_changes(
 def _plan(
     job: TableJob,
     inputs: Mapping[str, Inputs],
-    writing: Writing,
+    writing: OutputOptions,
     notices: Notices,
     is_whole: bool,
 ) -> tuple[LabelledPlan, list[Part], Integers | None]:
@@ -95,7 +95,7 @@ def _write_trace(
     path: str,
     job: TableJob,
     inputs: Mapping[str, Inputs],
-    writing: Writing,
+    writing: OutputOptions,
     notices: Notices,
     batch: Batch,
 ) -> None:

@@ -15,12 +15,12 @@ from rtm.formats.opening import read_sheet, read_table
 from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.plan.labelled.job import TableJob
+from rtm.plan.labelled.table_job import TableJob
 from rtm.plan.options import VARIANCE_POWERS, Bound, Options, only_variance_rule
-from rtm.reading.keys import FileSpec, parse_spec, with_setting
+from rtm.reading.keys import FileSpec, apply_key, parse_spec
 from rtm.reading.sheet import Reading
 from rtm.reading.sources import Sources
-from rtm.reading.wishes import Timing, Wishes
+from rtm.reading.table_options import SeriesOptions, TableOptions
 from rtm.rules.syntax import parse_rules, read_rules
 from rtm.streams.input import STANDARD_STREAM
 from rtm.tables.labels import fold
@@ -43,7 +43,7 @@ def _reading(given: dict[str, Any], keys: Sequence[str]) -> Reading:
         texts = given.get(key)
         for text in texts if isinstance(texts, tuple) else [texts]:
             if text is not None:
-                reading = with_setting(reading, key, text, "--" + key.replace("_", "-"))
+                reading = apply_key(reading, key, text, "--" + key.replace("_", "-"))
     return reading
 
 
@@ -66,7 +66,7 @@ class Files:
     rules: Sequence[str]
 
     @staticmethod
-    def of(given: dict[str, Any]) -> Files:
+    def parse(given: dict[str, Any]) -> Files:
         reading = _reading(given, _FOR_EVERY_FILE)
         tables = given["tables"] if "tables" in given else [given["table"]]
         return Files(
@@ -129,15 +129,15 @@ class Request:
 
     files: Files
     options: Options
-    wishes: Wishes
+    table_options: TableOptions
     rules: Sequence[str]
 
     @staticmethod
-    def of(given: dict[str, Any], timing: Timing | None = None) -> Request:
+    def parse(given: dict[str, Any], timing: SeriesOptions | None = None) -> Request:
         reading = _reading(given, _FOR_EVERY_FILE)
         chosen = {name: given[name] for name in Options.names() if name in given}
         chosen["lower"] = _lower_bound(given.get("lower"), given.get("nonnegative", False))
-        chosen["upper"] = Bound.of(given.get("upper"), "upper")
+        chosen["upper"] = Bound.parse(given.get("upper"), "upper")
         rules_or_files = [_rule_or_file(text, reading) for text in given["variance"]]
         variances = [each for each in rules_or_files if isinstance(each, FileSpec)]
         rules = [each for each in rules_or_files if not isinstance(each, FileSpec)]
@@ -145,9 +145,9 @@ class Request:
         if timing:
             chosen["method"] = "ls"
         return Request(
-            files=replace(Files.of(given), variances=variances),
+            files=replace(Files.parse(given), variances=variances),
             options=Options(**chosen),
-            wishes=Wishes(
+            table_options=TableOptions(
                 add=given.get("add", ()),
                 complete=given.get("complete", False),
                 only_missing=given.get("only_missing", False),
@@ -164,11 +164,13 @@ class Request:
             source = "--rule" if len(self.rules) == 1 else f"--rule {number}"
             rules += parse_rules(text, source, has_lines=False)
         tables = self.files.read(notices)
-        return TableJob(tables=tables, rules=rules, wishes=self.wishes, options=self.options)
+        return TableJob(
+            tables=tables, rules=rules, table_options=self.table_options, options=self.options
+        )
 
 
 def _lower_bound(text: str | None, nonnegative: bool) -> Bound | None:
-    bound = Bound.of(text, "lower")
+    bound = Bound.parse(text, "lower")
     if not nonnegative:
         return bound
     if bound and bound.value < 0:

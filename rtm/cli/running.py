@@ -12,14 +12,14 @@ from rtm.cli.console import fail_on_warnings, progress, telling, writing_even_if
 from rtm.cli.declaring import command_line
 from rtm.core.tolerances import DEFAULT_TOLERANCE
 from rtm.messages.notices import Notices
-from rtm.plan.base import Plan
+from rtm.plan.chunks import Plan
 from rtm.plan.options import Options
-from rtm.report.run import Run
+from rtm.report.finished_run import Run
 from rtm.run.executors import executor
+from rtm.run.provenance import Provenance
 from rtm.run.runner import run
 from rtm.run.sinks import Sink
 from rtm.run.solving import Wanted
-from rtm.run.trail import Trail
 from rtm.streams.ledger import keeping_a_ledger
 from rtm.streams.replacing import Batch
 
@@ -27,7 +27,7 @@ MANY_RECORDS = 50_000  # fewer are done before a progress bar could be read
 
 
 @dataclass(frozen=True)
-class Writing:
+class OutputOptions:
     """What the command line says about the result, and about who is to work it out."""
 
     output: str | None
@@ -50,10 +50,12 @@ class Writing:
     quiet: bool
 
     @staticmethod
-    def of(given: dict[str, Any]) -> Writing:
+    def parse(given: dict[str, Any]) -> OutputOptions:
         """An option that a command lacks counts as not given."""
-        chosen: dict[str, Any] = {field.name: given.get(field.name) for field in fields(Writing)}
-        return Writing(**chosen)
+        chosen: dict[str, Any] = {
+            field.name: given.get(field.name) for field in fields(OutputOptions)
+        }
+        return OutputOptions(**chosen)
 
     @property
     def shown_decimals(self) -> int | None:
@@ -80,13 +82,13 @@ class Destination(NamedTuple):
 class Running(NamedTuple):
     """One run of a command. Its files are replaced together, when it ends."""
 
-    writing: Writing
-    trail: Trail
+    writing: OutputOptions
+    provenance: Provenance
     batch: Batch
 
     @property
     def notices(self) -> Notices:
-        return self.trail.notices
+        return self.provenance.notices
 
     def solve(
         self, plan: Plan[Any], opening: AbstractContextManager[Destination], account: Any
@@ -113,7 +115,7 @@ class Running(NamedTuple):
             if summary.has_result:
                 destination.tell(notices)
             for path in writing.reports:
-                report.write(path, Run(account, summary, self.trail), self.batch)
+                report.write(path, Run(account, summary, self.provenance), self.batch)
             failure = summary.failure()
             if failure and not summary.has_result:
                 raise failure
@@ -124,10 +126,10 @@ class Running(NamedTuple):
 
 
 @contextmanager
-def running(writing: Writing) -> Iterator[Running]:
+def running(writing: OutputOptions) -> Iterator[Running]:
     with (
         telling(writing.quiet) as notices,
         keeping_a_ledger(bool(writing.reports)) as ledger,
         writing_even_if_no() as batch,
     ):
-        yield Running(writing, Trail(command_line(), ledger, notices), batch)
+        yield Running(writing, Provenance(command_line(), ledger, notices), batch)

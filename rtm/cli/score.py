@@ -8,7 +8,7 @@ import click
 
 from rtm import formats
 from rtm.checklist import settle
-from rtm.cli import tables
+from rtm.cli import table_files
 from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
 from rtm.cli.request import paths_of, table_reading
@@ -16,7 +16,7 @@ from rtm.cli.shared_options import reading_options
 from rtm.formats.columns import Layout
 from rtm.formats.opening import read_sheet
 from rtm.reading.keys import parse_spec
-from rtm.smallareas import score as measures
+from rtm.smallareas import scoring
 from rtm.streams.output import refuse_overwriting
 
 
@@ -31,7 +31,7 @@ from rtm.streams.output import refuse_overwriting
         metavar="COL",
     ),
     option(
-        measures.ODDS_RATIO, "Also give this odds ratio in both tables.", metavar=measures.ODDS_FORM
+        scoring.ODDS_RATIO, "Also give this odds ratio in both tables.", metavar=scoring.ODDS_FORM
     ),
     option("--by", "Score each label of COL by itself.", metavar="COL"),
 )
@@ -51,14 +51,14 @@ def score(
     """
     reading = table_reading(given)
     specs = [parse_spec(estimate, reading), parse_spec(truth, reading)]
-    target = tables.target_of(given["output"], given["format_name"])
+    target = table_files.target_of(given["output"], given["format_name"])
     refuse_overwriting([target.path], paths_of(specs))
     with telling(given["quiet"]) as notices:
         estimate_sheet, truth_sheet = map(read_sheet, specs)
         label_columns = [proportions_of, by]
-        estimated = tables.as_table(estimate_sheet, [truth_sheet], label_columns, notices)
-        true = tables.as_table(truth_sheet, [estimate_sheet], label_columns, notices)
+        estimated = table_files.read_cells(estimate_sheet, [truth_sheet], label_columns, notices)
+        true = table_files.read_cells(truth_sheet, [estimate_sheet], label_columns, notices)
         settle(notices)
-        scores = measures.score(estimated, true, proportions_of, odds_ratio, by, notices)
+        scores = scoring.score(estimated, true, proportions_of, odds_ratio, by, notices)
         fail_on_warnings(notices, given["strict"])
-        tables.write(Layout().columns(scores), target, bool(given["format_name"]))
+        table_files.write(Layout().columns(scores), target, bool(given["format_name"]))

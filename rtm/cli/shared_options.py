@@ -9,7 +9,7 @@ from rtm.core.distances import METHODS
 from rtm.core.limits import DEFAULT_MAX_ITERATIONS
 from rtm.core.tolerances import DEFAULT_TOLERANCE
 from rtm.plan.options import SCALINGS
-from rtm.reading.wishes import SUBTOTALS
+from rtm.reading.table_options import SUBTOTALS
 from rtm.run.solving import MOST_DECIMALS
 
 MARGIN = option(

@@ -10,7 +10,7 @@ import click
 
 from rtm import formats
 from rtm.checklist import settle
-from rtm.cli import tables
+from rtm.cli import table_files
 from rtm.cli.console import fail_on_warnings, telling, writing_even_if_no
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, option, options, output_options
 from rtm.cli.request import table_reading
@@ -18,7 +18,7 @@ from rtm.cli.shared_options import reading_options
 from rtm.formats.columns import Layout
 from rtm.formats.opening import read_sheet
 from rtm.reading.keys import parse_spec
-from rtm.smallareas import shrink as model
+from rtm.smallareas import shrinkage
 from rtm.streams.output import open_output, refuse_overwriting
 
 
@@ -49,18 +49,20 @@ def shrink(
     within each area and each combination of the other columns: a table to give to `rtm reconcile`.
     """
     spec = parse_spec(sample, table_reading(given))
-    target = tables.target_of(output, format_name)
+    target = table_files.target_of(output, format_name)
     refuse_overwriting([target.path, report], [spec.path])
     if report and not report.lower().endswith(".json"):
         raise click.UsageError("the report of shrink is JSON, so its name must end with .json")
     with telling(given["quiet"]) as notices, writing_even_if_no() as batch:
-        table = tables.as_table(read_sheet(spec), [], [area, outcome], notices)
+        table = table_files.read_cells(read_sheet(spec), [], [area, outcome], notices)
         settle(notices)
-        estimates, parameters = model.shrink(table.summed(), area, outcome, notices)
+        estimates, parameters = shrinkage.shrink(table.summed(), area, outcome, notices)
         if report:
             text = json.dumps(parameters, ensure_ascii=False, indent=2)
             with open_output(report, batch) as stream:
                 stream.write(f"{text}\n".encode())
         fail_on_warnings(notices, given["strict"])
         layout = Layout(target.is_grid(None, by_default=table.is_grid))
-        tables.write(layout.columns(estimates), replace(target, notices=notices), bool(format_name))
+        table_files.write(
+            layout.columns(estimates), replace(target, notices=notices), bool(format_name)
+        )

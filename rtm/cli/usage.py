@@ -8,18 +8,18 @@ import click
 
 from rtm import report
 from rtm.cli.request import Request
-from rtm.cli.running import Writing
-from rtm.cli.tables import target_of
-from rtm.formats import Shape
-from rtm.formats.target import Target
+from rtm.cli.running import OutputOptions
+from rtm.cli.table_files import target_of
+from rtm.formats import FormatKind
+from rtm.formats.target import OutputTarget
 from rtm.run.executors import needs_dask, require_dask
 from rtm.streams.input import STANDARD_STREAM
 from rtm.streams.output import refuse_overwriting
 
 
-def check_usage(request: Request, writing: Writing, targets: Sequence[Target]) -> None:
+def check_usage(request: Request, writing: OutputOptions, targets: Sequence[OutputTarget]) -> None:
     changes = None if writing.changes is None else target_of(writing.changes, None)
-    if changes and (changes.shape is Shape.CUBE or writing.advance_estimate):
+    if changes and (changes.shape is FormatKind.CUBE or writing.advance_estimate):
         raise click.UsageError(
             "--changes is of the whole table, in a format of records such as CSV"
         )
@@ -55,7 +55,7 @@ def check_usage(request: Request, writing: Writing, targets: Sequence[Target]) -
         raise click.UsageError("fewer --decimals than --round would keep the result from adding up")
 
 
-def _check_write_back(path: str, table: str, writing: Writing) -> None:
+def _check_write_back(path: str, table: str, writing: OutputOptions) -> None:
     # Excel opens no workbook with macros that is called .xlsx, nor the reverse.
     extension = ".xlsm" if table.lower().endswith(".xlsm") else ".xlsx"
     if not path.lower().endswith(extension):

@@ -17,7 +17,7 @@ from rtm.cli.declaring import (
     output_options,
 )
 from rtm.cli.request import Files
-from rtm.cli.running import Writing, running
+from rtm.cli.running import OutputOptions, running
 from rtm.cli.shared_options import (
     ADD,
     DECIMALS,
@@ -28,16 +28,16 @@ from rtm.cli.shared_options import (
     MAX_GAP,
     REPORT,
 )
-from rtm.cli.tables import target_of
+from rtm.cli.table_files import target_of
 from rtm.cli.weighted_records import Shaping, open_weights
 from rtm.core.distances import METHODS
 from rtm.errors import InputError
 from rtm.formats.opening import read_sheet
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.plan.options import Bound, Options
-from rtm.plan.survey.job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
+from rtm.plan.survey.survey_job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
 from rtm.report.survey_account import SurveyAccount
-from rtm.run.weights import Dispersion
+from rtm.run.weight_sinks import Dispersion
 from rtm.streams.output import refuse_overwriting
 
 
@@ -123,10 +123,10 @@ def weight(**given: Any) -> None:
     or shares by some of the columns; or several, stacked as variable,category,target. With targets
     by area, every record gets a weight in each area.
     """
-    files = Files.of(given)
+    files = Files.parse(given)
     target = target_of(given["output"], given["format_name"])
     _check_usage(given, files, target)
-    writing = replace(Writing.of(given), seed=given["seed"] or 0)
+    writing = replace(OutputOptions.parse(given), seed=given["seed"] or 0)
     with running(writing) as run:
         plan = _job(given, files, writing).plan(run.notices)
         target = replace(target, origin=plan.units.records.cut.facts.origin, notices=run.notices)
@@ -136,11 +136,11 @@ def weight(**given: Any) -> None:
         run.solve(plan, result, SurveyAccount(plan, dispersion))
 
 
-def _check_usage(given: dict[str, Any], files: Files, target: Target) -> None:
+def _check_usage(given: dict[str, Any], files: Files, target: OutputTarget) -> None:
     refuse_overwriting([target.path, *given["reports"]], files.paths)
     for path in given["reports"]:
         report.check_path(path)
-    if target.shape is formats.Shape.CUBE:
+    if target.shape is formats.FormatKind.CUBE:
         raise InputError(f"{target.name}: that format holds a table, not records", "choose another")
     if given["round_to"] is None and (given["seed"] is not None or given["expand"]):
         raise click.UsageError("--seed and --expand are for --round 0, which is not given")
@@ -148,9 +148,9 @@ def _check_usage(given: dict[str, Any], files: Files, target: Target) -> None:
         raise click.UsageError("--expand cannot repeat a record by several weights")
 
 
-def _job(given: dict[str, Any], files: Files, writing: Writing) -> SurveyJob:
+def _job(given: dict[str, Any], files: Files, writing: OutputOptions) -> SurveyJob:
     chosen = {name: given[name] for name in Options.names() if name in given}
-    chosen |= {side: Bound.of(given[side], side) for side in ("lower", "upper")}
+    chosen |= {side: Bound.parse(given[side], side) for side in ("lower", "upper")}
     names = ("weight", "into", "cluster", "unanswered", "replicates", "add")
     return SurveyJob(
         records=read_sheet(files.table),

@@ -7,15 +7,15 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from rtm.cli.running import Destination, Running, Writing
-from rtm.cli.tables import Outlet
+from rtm.cli.running import Destination, OutputOptions, Running
+from rtm.cli.table_files import Outlet
 from rtm.errors import InputError
 from rtm.formats.carried import carried, taken
 from rtm.formats.columns import Columns, Numbers
 from rtm.formats.saving import open_target
-from rtm.formats.target import Target
-from rtm.plan.survey.plan import SurveyPlan
-from rtm.run.weights import Dispersion, Weighted, WeightStream
+from rtm.formats.target import OutputTarget
+from rtm.plan.survey.survey_plan import SurveyPlan
+from rtm.run.weight_sinks import Dispersion, Weighted, WeightStream
 from rtm.tables.table import refuse_too_many
 
 RECORDS_AT_ONCE = 1 << 16
@@ -26,7 +26,12 @@ class Shaping:
     """From weights to the columns that are written."""
 
     def __init__(
-        self, plan: SurveyPlan, target: Target, writing: Writing, expands: bool, drops_zeros: bool
+        self,
+        plan: SurveyPlan,
+        target: OutputTarget,
+        writing: OutputOptions,
+        expands: bool,
+        drops_zeros: bool,
     ) -> None:
         self.plan = plan
         self.expands = expands
@@ -64,7 +69,7 @@ class Shaping:
 
 @contextmanager
 def open_weights(
-    shaping: Shaping, target: Target, dispersion: Dispersion, run: Running
+    shaping: Shaping, target: OutputTarget, dispersion: Dispersion, run: Running
 ) -> Iterator[Destination]:
     """A destination that takes effect only if the block ends without an exception."""
     plan = shaping.plan
@@ -72,7 +77,7 @@ def open_weights(
     held: list[Weighted] = []
     count = 0
     with open_target(target, run.batch) as begin, ExitStack() as stack:
-        outlet = Outlet.of(target, begin, is_for_a_program, plan.record_count)
+        outlet = Outlet.choose(target, begin, is_for_a_program, plan.record_count)
         writer = None if outlet.may_draw else stack.enter_context(begin(shaping.columns([])))
 
         def deliver(weighted: Weighted) -> None:

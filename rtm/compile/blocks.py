@@ -25,7 +25,7 @@ MANY_CELLS = 10_000
 NO_BLOCK = -1
 
 
-def in_blocks(recognised: Recognised, areas: Division, is_finest: bool) -> Division | None:
+def find_blocks(recognised: Recognised, areas: Division, is_finest: bool) -> Division | None:
     """The blocks of a table that is built whole, if it has more of those than of areas.
 
     Unless the division `is_finest`, small blocks that no column shows are left together.
@@ -48,7 +48,7 @@ def in_blocks(recognised: Recognised, areas: Division, is_finest: bool) -> Divis
     return _division(recognised, areas, entries, of_cells, coarse)
 
 
-def in_areas_of_rules(
+def find_areas_under_rules(
     recognised: Recognised, whole: Division, rules: LinearRows | None
 ) -> Division | None:
     """The table by the columns that no row sums over and no series crosses, if there are any."""

@@ -13,11 +13,11 @@ from rtm.core.codes import Groups
 from rtm.core.margins.alignment import Comparison, Side
 from rtm.model.agreement import Agreements
 from rtm.model.layers import Layer, layers_of
-from rtm.model.statement import Kind
-from rtm.model.whole import Model
+from rtm.model.model import Model
+from rtm.model.statement import StatementKind
 
 
-class _Entries(NamedTuple):
+class _LayerEntries(NamedTuple):
     """Those of a chunk that are in one layer."""
 
     constraint: int
@@ -62,18 +62,18 @@ class Comparer:
                 later=self._side(later, found[later], groups[len(ours) :], len(used)),
                 turn=later,
                 skipped=~agreement.is_compared[used, None],
-                is_of_rules=self._layers[later].statement.kind is Kind.RULE,
+                is_of_rules=self._layers[later].statement.kind is StatementKind.RULE,
             )
 
-    def _entries_by_layer(self, rows_by_constraint: Sequence[Integers]) -> dict[int, _Entries]:
+    def _entries_by_layer(self, rows_by_constraint: Sequence[Integers]) -> dict[int, _LayerEntries]:
         found = {}
         for constraint, rows in enumerate(rows_by_constraint):
             by_layer = Groups(self._layer_of_row[rows], len(self._layers) + 1)
             for layer in np.flatnonzero(by_layer.sizes[:-1]).tolist():
                 entries, _ = by_layer.records(np.array([layer]))
-                found[layer] = _Entries(constraint, entries, self._place_of_row[rows[entries]])
+                found[layer] = _LayerEntries(constraint, entries, self._place_of_row[rows[entries]])
         return found
 
-    def _side(self, layer: int, some: _Entries, groups: Integers, count: int) -> Side:
+    def _side(self, layer: int, some: _LayerEntries, groups: Integers, count: int) -> Side:
         weights = self._layers[layer].weights[some.places]
         return Side(some.constraint, groups[:, None], count, some.entries, weights)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtm.compile.blocks import in_areas_of_rules, in_blocks, local_codes
+from rtm.compile.blocks import find_areas_under_rules, find_blocks, local_codes
 from rtm.compile.division import divide
 from rtm.compile.margin_index import AxisMarginIndex, MarginIndex, MarginPart
 from rtm.compile.placement import Placement
@@ -25,7 +25,7 @@ from rtm.compile.recognition import Recognised, recognise
 from rtm.core.arrays import Integers
 from rtm.core.codes import Groups, combine, rank_in_group, renumber
 from rtm.core.margins.alignment import Comparison, shared_sums
-from rtm.model.whole import Model
+from rtm.model.model import Model
 
 if TYPE_CHECKING:
     from rtm.compile.comparisons import Comparer  # these import scipy
@@ -44,11 +44,11 @@ class CompiledModel:
         division = divide(recognised, is_whole)
         self._axes = None if division.columns else recognised.grid()
         if self.is_linked:  # such areas are quickest solved as one, and are parted to fail apart
-            blocks = in_areas_of_rules(recognised, division, self.rules) if is_finest else None
+            blocks = find_areas_under_rules(recognised, division, self.rules) if is_finest else None
         elif is_whole or self.areas_are_added or self._axes:
             blocks = None
         else:
-            blocks = in_blocks(recognised, division, is_finest)
+            blocks = find_blocks(recognised, division, is_finest)
         self.division = division = blocks or division
 
         self.margins: list[MarginIndex]
@@ -113,7 +113,9 @@ class CompiledModel:
     def _rules_by_area(self) -> Groups:
         assert self.rules
         division = self.division
-        return Groups(self.rules.of_first_cells(division.record_types), len(division.area_types))
+        return Groups(
+            self.rules.codes_of_first_cells(division.record_types), len(division.area_types)
+        )
 
     def comparisons(
         self, margins: Sequence[MarginPart], rules: LinearRows | None
@@ -146,4 +148,6 @@ def _linear_rows(recognised: Recognised) -> LinearRows:
     others = set(recognised.others)
     is_other = np.array([statement in others for statement in model.statements])
     rows = np.flatnonzero(is_other[model.statement_of_row])
-    return LinearRows.of(model, rows, model.only(recognised.others).matrix, (len(model.records),))
+    return LinearRows.build(
+        model, rows, model.only(recognised.others).matrix, (len(model.records),)
+    )

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from rtm.core.arrays import Floats, Integers
-from rtm.core.linear import LinearSums
+from rtm.core.linear_sums import LinearSums
 from rtm.core.problem import Constraint
 from rtm.messages.prose import listing
+from rtm.model.model import Model
 from rtm.model.statement import Statement
-from rtm.model.whole import Model
 from rtm.tables.labels import described
 
 
@@ -27,7 +27,7 @@ class LinearRows:
     constraint: Constraint
 
     @staticmethod
-    def of(
+    def build(
         model: Model, rows: Integers, matrix: sparse.csr_array, shape: tuple[int, ...]
     ) -> LinearRows:
         if not len(rows):  # the engine needs a constraint, so it gets one that says nothing
@@ -51,13 +51,13 @@ class LinearRows:
     def all_have_cells(self) -> bool:
         return bool(np.diff(self.matrix.indptr).all())
 
-    def of_first_cells(self, codes: Integers) -> Integers:
+    def codes_of_first_cells(self, codes: Integers) -> Integers:
         """The code of a cell in each row."""
         return np.asarray(codes[self.matrix.indices[self.matrix.indptr[:-1]]])
 
     def keep_apart(self, codes: Integers) -> bool:
         """Whether no row has cells with different codes."""
-        expected = np.repeat(self.of_first_cells(codes), np.diff(self.matrix.indptr))
+        expected = np.repeat(self.codes_of_first_cells(codes), np.diff(self.matrix.indptr))
         return bool((codes[self.matrix.indices] == expected).all())
 
     def take(self, entries: Integers, records: Integers, slots: Integers) -> LinearRows:
@@ -65,7 +65,7 @@ class LinearRows:
         some = self.matrix[entries]
         columns = slots[np.searchsorted(records, some.indices)]
         matrix = sparse.csr_array((some.data, columns, some.indptr), (len(entries), len(records)))
-        return LinearRows.of(self.model, self.rows[entries], matrix, (len(records),))
+        return LinearRows.build(self.model, self.rows[entries], matrix, (len(records),))
 
     def locate(self, entry: int) -> tuple[Statement, int]:
         """The statement that has one of the constraint's entries, and the row in it."""

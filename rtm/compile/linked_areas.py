@@ -15,12 +15,12 @@ from scipy import sparse
 from rtm.compile.comparisons import Comparer
 from rtm.compile.linear_rows import LinearRows
 from rtm.core.arrays import Integers, first_index
-from rtm.core.codes import Groups, Records
+from rtm.core.codes import GroupMembers, Groups
 from rtm.core.graphs import Edges, components
 from rtm.core.margins.alignment import Comparison
 from rtm.errors import InputError
+from rtm.model.model import Model
 from rtm.model.statement import Term
-from rtm.model.whole import Model
 from rtm.tables.labels import described
 from rtm.tables.table import refuse_too_many
 
@@ -28,7 +28,7 @@ from rtm.tables.table import refuse_too_many
 @dataclass(frozen=True)
 class AreaBlock:
     areas: Integers
-    cells: Records
+    cells: GroupMembers
     """The table's cell for each of its own, and the place of that one's area among the above."""
     rules: LinearRows
     comparisons: Sequence[Comparison]
@@ -79,11 +79,11 @@ class LinkedAreas:
             )
             matrices.append(sum(others, start=matrix))
         matrix = sparse.csr_array(sparse.vstack(matrices, "csr"))
-        rules = LinearRows.of(model, rows, matrix, (len(cells.positions),))
+        rules = LinearRows.build(model, rows, matrix, (len(cells.positions),))
         return AreaBlock(areas, cells, rules, list(self._comparer.comparisons([rows])))
 
     def _matrix(
-        self, term: Term, rows: Integers, areas: Integers, cells: Records
+        self, term: Term, rows: Integers, areas: Integers, cells: GroupMembers
     ) -> sparse.csr_array:
         """The coefficients of some rows of a term, for the cells of some areas."""
         pattern_count = term.records.pattern_count

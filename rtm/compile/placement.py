@@ -86,7 +86,7 @@ class Placement:
         return values
 
 
-def with_areas(
+def prefix_area_labels(
     table: Table, records: Integers, areas: Sequence[Dimension], area_of_each: Integers
 ) -> Table:
     """Some of a table's records, each with the labels of an area in front of its own."""

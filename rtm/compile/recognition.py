@@ -15,10 +15,10 @@ import pyarrow as pa
 from rtm.core.arrays import Integers
 from rtm.core.codes import first_of_each, renumber
 from rtm.model.classification import Pick
+from rtm.model.model import Model
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement
 from rtm.model.unlisted import listed_in_full
-from rtm.model.whole import Model
 from rtm.tables.labels import Dimension, texts
 from rtm.tables.table import FREE, Table
 
@@ -94,9 +94,9 @@ def recognise(model: Model, is_whole: bool) -> Recognised:
     if is_whole or not all(map(_keeps_areas_apart, model.statements)):
         model = model.with_areas_built()
     if len(model.tables) > 1 or not all(map(_is_partition, model.statements)):
-        model = model.only(map(_with_every_row, model.statements))
+        model = model.only(map(_list_every_row, model.statements))
 
-    columns = _Columns(model)
+    columns = _ColumnMaker(model)
     partitions = []
     others = []
     for statement, first_row in zip(model.statements, model.first_rows.tolist()):
@@ -123,14 +123,14 @@ def _keeps_areas_apart(statement: Statement) -> bool:
     return kept == set(term.table.all_areas.dimensions)
 
 
-def _with_every_row(statement: Statement) -> Statement:
+def _list_every_row(statement: Statement) -> Statement:
     """Only a lone partition can do without rows for what it does not list."""
     if not statement.is_margin:
         return statement
     return listed_in_full(statement, matters=statement.terms[0].table.records.values != 0)
 
 
-class _Columns:
+class _ColumnMaker:
     """Makes a column of cells for each pick. Partitions that group cells alike get the same one."""
 
     def __init__(self, model: Model) -> None:
@@ -144,7 +144,7 @@ class _Columns:
         if len(self._model.tables) > 1:
             unlisted = FREE
             pairs = pairs or [self._nameless(term.table, len(statement))]
-            pairs = [(self._among_all(column, term.table), codes) for column, codes in pairs]
+            pairs = [(self._widen(column, term.table), codes) for column, codes in pairs]
         labels = {column: replace(column, codes=codes) for column, codes in pairs}
         return Partition(statement, first_row, labels, unlisted)
 
@@ -167,7 +167,7 @@ class _Columns:
         column = Dimension("", texts([""]), np.zeros(len(table), dtype=np.intp))
         return column, np.zeros(row_count, dtype=np.intp)
 
-    def _among_all(self, column: Dimension, table: StartingTable) -> Dimension:
+    def _widen(self, column: Dimension, table: StartingTable) -> Dimension:
         """The column of one table, with a blank for the cells of the others."""
         codes = np.full(self._model.first_cells[-1], len(column.labels))
         codes[self._model.cells_of(table)] = column.codes

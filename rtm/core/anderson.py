@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, dot, of_areas, ratio
+from rtm.core.arrays import Flags, Floats, dot, ratio, select_areas
 
 
-class _Iterate(NamedTuple):
+class _PastStep(NamedTuple):
     image: Floats
     residual: Floats
 
-    def take(self, areas: Flags) -> _Iterate:
-        return _Iterate(of_areas(self.image, areas), of_areas(self.residual, areas))
+    def take(self, areas: Flags) -> _PastStep:
+        return _PastStep(select_areas(self.image, areas), select_areas(self.residual, areas))
 
 
 class Anderson:
@@ -33,12 +33,12 @@ class Anderson:
         self._gram = np.zeros((depth, depth, shape[-1]))
         """The inner products of the changes in the residual."""
         self._changes_seen = 0
-        self._last: _Iterate | None = None
+        self._last: _PastStep | None = None
 
     def extrapolate(self, point: Floats, residual: Floats) -> Floats:
         """Take in a point and its residual, and return the point to try next."""
         image = point + residual
-        self._remember(_Iterate(image, residual))
+        self._remember(_PastStep(image, residual))
         if not self._changes_seen:
             return image
 
@@ -54,13 +54,13 @@ class Anderson:
 
     def keep(self, areas: Flags) -> None:
         """Forget all areas but some."""
-        self._image_changes = of_areas(self._image_changes, areas)
-        self._residual_changes = of_areas(self._residual_changes, areas)
-        self._gram = of_areas(self._gram, areas)
+        self._image_changes = select_areas(self._image_changes, areas)
+        self._residual_changes = select_areas(self._residual_changes, areas)
+        self._gram = select_areas(self._gram, areas)
         if self._last is not None:
             self._last = self._last.take(areas)
 
-    def _remember(self, iterate: _Iterate) -> None:
+    def _remember(self, iterate: _PastStep) -> None:
         """Store the change since the last iterate, and its row and column of the Gram matrix."""
         last = self._last
         self._last = iterate

@@ -42,7 +42,7 @@ def rows_of(cells: NDArray[Any], rows: slice) -> NDArray[Any]:
     return cells if len(cells) == 1 else cells[rows]
 
 
-def of_areas(array: NDArray[Any], areas: Integers | Flags | slice) -> NDArray[Any]:
+def select_areas(array: NDArray[Any], areas: Integers | Flags | slice) -> NDArray[Any]:
     """Some areas of an array that may be broadcast along them."""
     if array.shape[-1] == 1:
         return array

@@ -91,7 +91,7 @@ def _starts_of_runs(lengths: Integers) -> Integers:
     return np.cumsum(lengths) - lengths
 
 
-class Records(NamedTuple):
+class GroupMembers(NamedTuple):
     """The records of some groups, one group after another."""
 
     positions: Integers
@@ -108,17 +108,19 @@ class Groups:
         self._starts = _starts_of_runs(self.sizes)
         self._order = None if is_sorted(codes) else np.argsort(codes, kind="stable")
 
-    def records(self, groups: Integers) -> Records:
+    def records(self, groups: Integers) -> GroupMembers:
         """The records of each of some groups in turn."""
         sizes = self.sizes[groups]
         if len(groups) == 1 and self._order is None:  # a single large table, spared some copies
             first = int(self._starts[groups[0]])
             size = int(sizes[0])
-            return Records(np.arange(first, first + size), owners=np.zeros(size, dtype=np.intp))
+            return GroupMembers(
+                np.arange(first, first + size), owners=np.zeros(size, dtype=np.intp)
+            )
 
         owners = np.repeat(np.arange(len(groups)), sizes)
         # Each group is a run among the sorted records, and a run in the result, some way apart.
         shifts = self._starts[groups] - _starts_of_runs(sizes)
         places = np.arange(len(owners)) + np.repeat(shifts, sizes)
         positions = places if self._order is None else self._order[places]
-        return Records(positions, owners)
+        return GroupMembers(positions, owners)

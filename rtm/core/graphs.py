@@ -67,7 +67,7 @@ class Network:
     capacities: Integers
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     rows: Integers
     columns: Integers
     matrix: csc_array
@@ -99,14 +99,14 @@ def unlinked_columns(matrix: csc_array, batch: int) -> list[Integers]:
     return [each for each in batches if len(each)]
 
 
-def blocks_of(matrix: csr_array, batch: int) -> Iterator[Block]:
+def blocks_of(matrix: csr_array, batch: int) -> Iterator[ColumnBlock]:
     """A matrix as the blocks of its unlinked columns. Empty rows and columns are in none."""
     by_column = csc_array(matrix)
     for columns in unlinked_columns(by_column, batch):
         some = by_column[:, columns]
         indices, rows = renumber(some.indices.astype(np.intp), matrix.shape[0])
         part = csc_array((some.data, indices, some.indptr), (len(rows), len(columns)))
-        yield Block(rows, columns, part)
+        yield ColumnBlock(rows, columns, part)
 
 
 def reachable(edges: Edges, is_source: Flags) -> Flags:

@@ -23,7 +23,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtm.core.arrays import Flags, Floats, Integers, by_area, of_areas
+from rtm.core.arrays import Flags, Floats, Integers, by_area, select_areas
 from rtm.core.distances import Distance, Prior
 from rtm.core.series.movement import Movement
 from rtm.core.sums import Sums
@@ -69,8 +69,8 @@ class Constraint:
         return replace(self, targets=self.targets * factors, variances=self.variances * factors**2)
 
     def take(self, areas: Integers | Flags | slice) -> Constraint:
-        targets = of_areas(self.targets, areas)
-        variances = of_areas(self.variances, areas)
+        targets = select_areas(self.targets, areas)
+        variances = select_areas(self.variances, areas)
         return Constraint(self.sums, targets, variances, self.senses)
 
 
@@ -210,7 +210,7 @@ class Problem:
             return self
 
         def part(array: Any) -> Any:
-            return of_areas(array, areas) if isinstance(array, np.ndarray) else array
+            return select_areas(array, areas) if isinstance(array, np.ndarray) else array
 
         start = part(self.start)
         return replace(

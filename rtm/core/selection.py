@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from rtm.core.arrays import Flags, Floats, Integers
-from rtm.messages.findings import FAILURES, CellFinding, Cells, Entries, Finding
+from rtm.messages.findings import FAILURES, CellFinding, Finding, SomeCells, SomeEntries
 from rtm.messages.prose import NAMED
 
 KEPT = 20
 """How many findings of one kind are kept. The rest are only counted."""
 
 
-def some_entries(margin: int, indices: Integers) -> Entries:
+def some_entries(margin: int, indices: Integers) -> SomeEntries:
     """As many of a margin's entries as a message names, with the count of them all."""
-    return Entries(margin, tuple(indices[:NAMED].tolist()), len(indices))
+    return SomeEntries(margin, tuple(indices[:NAMED].tolist()), len(indices))
 
 
 def largest(
@@ -49,7 +49,7 @@ def largest(
     return findings
 
 
-def in_cells(
+def cell_findings(
     kind: type[CellFinding], flags: Flags, values: Floats, **more_fields: Floats
 ) -> list[Finding]:
     """A finding for each area that has flagged cells, naming those with the largest values.
@@ -66,7 +66,7 @@ def in_cells(
         fields: dict[str, Any] = {
             name: float(array[largest_cell]) for name, array in more_fields.items()
         }
-        cells = Cells(tuple(named), total=len(flagged))
+        cells = SomeCells(tuple(named), total=len(flagged))
         return kind(area=area, cells=cells, value=float(values[largest_cell]), **fields)
 
     if flags.shape[1] == 1:  # there are no areas to rank, which spares a pass over a large table

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from rtm.core.arrays import Flags, Floats, Integers, of_areas
+from rtm.core.arrays import Flags, Floats, Integers, select_areas
 from rtm.core.problem import Problem
 
 
@@ -52,8 +52,8 @@ class Solution:
 
     def take(self, areas: Integers | Flags) -> Solution:
         return Solution(
-            cells=of_areas(self.cells, areas),
-            multipliers=[of_areas(multipliers, areas) for multipliers in self.multipliers],
+            cells=select_areas(self.cells, areas),
+            multipliers=[select_areas(multipliers, areas) for multipliers in self.multipliers],
             status=self.status[areas],
             iterations=self.iterations[areas],
             gaps=self.gaps[areas],

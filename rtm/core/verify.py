@@ -47,7 +47,7 @@ def verify(
     )
     # The rules of some rows cannot be picked out, so a table that has any is taken whole.
     for rows in [ALL] if problem.has_rules else row_blocks(problem.shape):
-        holds &= _Block(problem, cells, rows, factors).is_optimal(multipliers, cell_tolerance)
+        holds &= _RowBatch(problem, cells, rows, factors).is_optimal(multipliers, cell_tolerance)
     return holds, gaps
 
 
@@ -86,7 +86,7 @@ def _magnitudes(problem: Problem, constraint: Constraint, cells: Floats) -> Floa
     return np.where(is_void, by_area(sizes).mean(axis=0), magnitudes)
 
 
-class _Block:
+class _RowBatch:
     """Some rows of the table, few enough to stay in the cache while they are checked."""
 
     def __init__(self, problem: Problem, cells: Floats, rows: slice, factors: list[Floats]) -> None:

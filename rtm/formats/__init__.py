@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from rtm.errors import InputError
 
 
-class Shape(Enum):
+class FormatKind(Enum):
     """What a format holds, which decides how a result is set out for it."""
 
     LINES = auto()
@@ -32,7 +32,7 @@ class Format(NamedTuple):
     extensions: tuple[str, ...] = ()
     signature: bytes = b""
     """A regular expression for how such a file starts. A file that fits none is delimited text."""
-    shape: Shape | None = None
+    shape: FormatKind | None = None
     """None for a format that is only read."""
     extra: str = ""
     """The extra that installs what it needs."""
@@ -46,27 +46,29 @@ _FIRST_IN_PX = (
 _ZIP = rb"PK\x03\x04"
 
 FORMATS = {
-    "csv": Format("delimited", ("csv",), shape=Shape.LINES),
-    "tsv": Format("delimited", ("tsv",), shape=Shape.LINES),
-    "parquet": Format("parquet", ("parquet",), b"PAR1", Shape.RECORDS),
-    "xlsx": Format("workbook", ("xlsx",), _ZIP, Shape.LINES),
+    "csv": Format("delimited", ("csv",), shape=FormatKind.LINES),
+    "tsv": Format("delimited", ("tsv",), shape=FormatKind.LINES),
+    "parquet": Format("parquet", ("parquet",), b"PAR1", FormatKind.RECORDS),
+    "xlsx": Format("workbook", ("xlsx",), _ZIP, FormatKind.LINES),
     "xlsm": Format("workbook", ("xlsm",), _ZIP),
     "xlsb": Format("workbook", ("xlsb",), _ZIP),
     "ods": Format("workbook", ("ods",), _ZIP),
     "xls": Format("workbook", ("xls",), rb"\xd0\xcf\x11\xe0"),
-    "json": Format("json_records", ("json",), _START + rb"\[\s*[{\]]", Shape.LINES),
-    "jsonstat": Format("jsonstat", ("jsonstat",), _START + rb'\{\s*"', Shape.CUBE),
-    "px": Format("px", ("px",), _START + rb"(?:" + _FIRST_IN_PX + rb")\s*=", Shape.CUBE),
+    "json": Format("json_records", ("json",), _START + rb"\[\s*[{\]]", FormatKind.LINES),
+    "jsonstat": Format("jsonstat", ("jsonstat",), _START + rb'\{\s*"', FormatKind.CUBE),
+    "px": Format("px", ("px",), _START + rb"(?:" + _FIRST_IN_PX + rb")\s*=", FormatKind.CUBE),
     "sdmx": Format("sdmx", (), _START + rb'"?(?:DATAFLOW|STRUCTURE)\b[^\n]*OBS_VALUE'),
     "eurostat": Format("eurostat", (), _START + rb"\w+(?:,\w+)+\\\w+ *\t"),
     "dta": Format(
-        "stats.stata", ("dta",), rb"<stata_dta>|[h-s][\x01\x02]\x01", Shape.VARIABLES, "stats"
+        "stats.stata", ("dta",), rb"<stata_dta>|[h-s][\x01\x02]\x01", FormatKind.VARIABLES, "stats"
     ),
-    "sav": Format("stats.spss", ("sav",), rb"\$FL2", Shape.VARIABLES, "stats"),
+    "sav": Format("stats.spss", ("sav",), rb"\$FL2", FormatKind.VARIABLES, "stats"),
     "zsav": Format("stats.spss", ("zsav",), rb"\$FL3", extra="stats"),
-    "xpt": Format("stats.xport", ("xpt",), rb"HEADER RECORD\*{7}LIB", Shape.VARIABLES, "stats"),
+    "xpt": Format(
+        "stats.xport", ("xpt",), rb"HEADER RECORD\*{7}LIB", FormatKind.VARIABLES, "stats"
+    ),
     "sas7bdat": Format("stats.sas", ("sas7bdat",), rb"\x00{12}\xc2\xea\x81\x60", extra="stats"),
-    "omx": Format("omx", ("omx",), rb"\x89HDF", Shape.CUBE, "omx"),
+    "omx": Format("omx", ("omx",), rb"\x89HDF", FormatKind.CUBE, "omx"),
 }
 WRITTEN = [name for name, entry in FORMATS.items() if entry.shape]
 NAME_BY_EXTENSION = {

@@ -17,11 +17,11 @@ from rtm.reading.facts import Origin
 from rtm.reading.keys import FileSpec
 from rtm.reading.roles import Surroundings
 from rtm.reading.sheet import Sheet
-from rtm.reading.sources import Progress, read_cut
+from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.tables.table import Table
 
 
-def as_read(spec: FileSpec, notices: Notices) -> tuple[Table, Origin | None]:
+def read_with_totals(spec: FileSpec, notices: Notices) -> tuple[Table, Origin | None]:
     """The table, changed only as the keys for blanks and repeats ask."""
     return table_as_read(read_table(spec, notices), notices)
 
@@ -33,7 +33,9 @@ def table_as_read(
         notices.note(f"{source[0].source}: its variances are left out")
         return rtmdat.with_margins(*source), None
 
-    [table] = read_cut(Progress(cut_sheet(source)), Surroundings(keeps_everything=True), notices)
+    [table] = read_cut(
+        ReadingProgress(cut_sheet(source)), Surroundings(keeps_everything=True), notices
+    )
     if source.reading.missing_as is not None:
         table = cleaning.filled(table, np.isnan(table.values), source.reading)
     if source.reading.duplicates == "sum":

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers
 from rtm.formats.digits import rounded
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
 from rtm.tables.labels import Dimension
 
@@ -24,7 +24,7 @@ _UNDERFLOW = 1e-77
 
 def encode(_format_name: str, columns: Columns) -> bytes:
     """Some records, as one batch in Arrow's stream format."""
-    table = as_arrow(columns)
+    table = arrow_table(columns)
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
@@ -47,9 +47,9 @@ def decode(encoded: bytes) -> pa.Table:
     return pa.ipc.open_stream(encoded).read_all()
 
 
-def as_arrow(columns: Columns) -> pa.Table:
+def arrow_table(columns: Columns) -> pa.Table:
     """Numbers become floats, with null for NaN. Labels become a dictionary, or as they came."""
-    arrays = [_as_array(column) for column in columns]
+    arrays = [_arrow_array(column) for column in columns]
     fields = [
         (stored_field(column) or pa.field("", array.type)).with_name(column.name)
         for column, array in zip(columns, arrays)
@@ -62,7 +62,7 @@ def stored_field(column: Dimension | Numbers) -> pa.Field | None:
     return column.stored_as if isinstance(column, Dimension) else None
 
 
-def _as_array(column: Dimension | Numbers) -> pa.Array:
+def _arrow_array(column: Dimension | Numbers) -> pa.Array:
     if isinstance(column, Numbers):
         return pa.array(rounded(column.values, column.decimals), from_pandas=True)
     if column.stored_as is not None and column.typed is not None:
@@ -73,10 +73,10 @@ def _as_array(column: Dimension | Numbers) -> pa.Array:
 
 @contextmanager
 def writing_whole(
-    as_bytes: Callable[[pa.Table, Columns, Target], bytes],
+    as_bytes: Callable[[pa.Table, Columns, OutputTarget], bytes],
     stream: IO[bytes],
     columns: Columns,
-    target: Target,
+    target: OutputTarget,
 ) -> Iterator[Callable[[bytes], None]]:
     """Give the function that gathers encoded records, and write the file when all have come."""
     parts: list[pa.Table] = []

@@ -35,7 +35,7 @@ def carried(cut: Cut, origin: Origin | None, format_name: str) -> Columns:
         if stored and position >= 0:
             cells = stored.column(position).take(cut.lines - 1).combine_chunks()
             columns.append(replace(as_text, typed=cells, stored_as=stored.field(position)))
-        elif format_name in _TEXT_FORMATS or (numbers := _as_numbers(column, text)) is None:
+        elif format_name in _TEXT_FORMATS or (numbers := _number_column(column, text)) is None:
             columns.append(as_text)
         elif format_name == "json":
             values = numbers.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -60,7 +60,7 @@ def _all_fit(text: pa.Array, pattern: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(text, pattern)).as_py())
 
 
-def _as_numbers(column: Column, text: pa.Array) -> pa.Array | None:
+def _number_column(column: Column, text: pa.Array) -> pa.Array | None:
     """The column as numbers, if it is nothing else, and that loses nothing."""
     if is_blank(text).all():
         return None

@@ -13,13 +13,13 @@ from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.digits import ALL_DIGITS
-from rtm.formats.stored import as_stored
-from rtm.messages.message import by_means_of, file_setting, setting
+from rtm.formats.stored import restore_types
+from rtm.messages.message import file_setting, remedy_with, setting
 from rtm.messages.prose import quoted
 from rtm.reading.facts import Origin
+from rtm.reading.totals.total_labels import suggests_total
 from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Grid, Table, refuse_too_many
-from rtm.tables.total_labels import suggests_total
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ class Numbers:
 
 
 @dataclass(frozen=True, eq=False)
-class Side(Dimension):
+class LabelColumn(Dimension):
     """A grid's column of labels."""
 
     headings: tuple[str, ...] = ()
 
     @staticmethod
-    def of_rows(rows: Dimension, headings: tuple[str, ...]) -> Side:
+    def of_rows(rows: Dimension, headings: tuple[str, ...]) -> LabelColumn:
         name = _joined(headings)
-        return Side(
+        return LabelColumn(
             name, rows.labels, rows.codes, rows.typed, stored_as=rows.stored_as, headings=headings
         )
 
@@ -87,7 +87,9 @@ class Layout:
         # A grid that is made from a long table, or the reverse, has other columns than the input.
         if self.origin and self.is_grid == result.is_grid:
             before = result if start is None else replace(result, values=start)
-            result = replace(as_stored(before, self.origin, bool(self.into)), values=result.values)
+            result = replace(
+                restore_types(before, self.origin, bool(self.into)), values=result.values
+            )
         if self.is_grid:
             return self._grid(result)
         return self._long(result, start, errors)
@@ -114,8 +116,8 @@ class Layout:
         assert table.grid
         side = table.dimensions[: -table.grid.across]
         top = table.dimensions[-table.grid.across :]
-        rows, row_records = _in_order_of_appearance(side, len(table))
-        columns, column_records = _in_order_of_appearance(top, len(table))
+        rows, row_records = _order_by_appearance(side, len(table))
+        columns, column_records = _order_by_appearance(top, len(table))
         height = len(row_records)
         width = len(column_records)
         refuse_too_many(width * height, f"a grid of {table.names}")
@@ -133,7 +135,7 @@ class Layout:
         by_column.ravel()[places] = table.values
 
         labels = [
-            Side.of_rows(dimension.take(row_records), headings)
+            LabelColumn.of_rows(dimension.take(row_records), headings)
             for dimension, headings in zip(side, table.grid.side_headings)
         ]
         heading_rows = [d.labels.take(d.codes[column_records]).to_pylist() for d in top]
@@ -178,7 +180,7 @@ def _set_out_as_grid(table: Table) -> Table:
             raise InputError(
                 f"a grid has no room for {quoted(attribute.name)}, which differs within its rows",
                 "give " + setting("layout", "long"),
-                by_means_of("drop it", file_setting("ignore", attribute.name)),
+                remedy_with("drop it", file_setting("ignore", attribute.name)),
             )
 
     headings = [dimension.name for dimension in side]
@@ -197,9 +199,7 @@ def _refuse_repeated_name(columns: Columns, source: str) -> None:
         )
 
 
-def _in_order_of_appearance(
-    dimensions: Sequence[Dimension], length: int
-) -> tuple[Integers, Integers]:
+def _order_by_appearance(dimensions: Sequence[Dimension], length: int) -> tuple[Integers, Integers]:
     """Each record's combination of labels, numbered as they come, and the first record of each."""
     codes, count = keys(dimensions, length)
     first_records = first_of_each(codes, count)

@@ -19,7 +19,7 @@ from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers, are_like_totals
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.message import setting
 from rtm.messages.prose import listing, quoted
 from rtm.reading.facts import Facts
@@ -33,7 +33,7 @@ MEASURE = "measure"
 _STATUS = re.compile(r"(status|flags?|obs_flag|obs_status)(:.*)?", re.IGNORECASE)
 
 
-class Variable(NamedTuple):
+class CubeVariable(NamedTuple):
     name: str
     coding: Coding
 
@@ -55,7 +55,7 @@ def cell_count(sizes: Sequence[int], name: str) -> int:
 
 def sheet_of(
     name: str,
-    variables: Sequence[Variable],
+    variables: Sequence[CubeVariable],
     values: pa.Array,
     reading: Reading,
     facts: Facts,
@@ -92,7 +92,7 @@ def unused(name: str, taken: Sequence[str]) -> str:
 
 
 class Cube(NamedTuple):
-    variables: list[Variable]
+    variables: list[CubeVariable]
     values: Floats
     """With an axis for each variable. NaN is not available."""
     status: pa.Array | None
@@ -100,11 +100,11 @@ class Cube(NamedTuple):
 
 
 def cube_of(
-    records: pa.Table, columns: Columns, target: Target, keeps_status: bool = False
+    records: pa.Table, columns: Columns, target: OutputTarget, keeps_status: bool = False
 ) -> Cube:
     """A result as a cube, with a note of the columns that only describe its labels or cells."""
     described = [
-        _as_dimension(cells, column)
+        _variable_dimension(cells, column)
         for cells, column in zip(records.columns, columns)
         if isinstance(column, Dimension)
     ]
@@ -122,10 +122,10 @@ def cube_of(
     values = np.repeat(_unlisted(dimensions)[:, None], len(measures), axis=1)
     for index, measure in enumerate(measures):
         values[places, index] = records.column(measure).to_numpy()
-    variables = [_as_variable(dimension) for dimension in dimensions]
+    variables = [_dimension_variable(dimension) for dimension in dimensions]
     if len(measures) > 1 or not variables:
         name = unused(MEASURE, [variable.name for variable in variables])
-        variables.append(Variable(name, Coding(texts(measures), texts(measures))))
+        variables.append(CubeVariable(name, Coding(texts(measures), texts(measures))))
 
     status = None
     if flags:
@@ -136,7 +136,7 @@ def cube_of(
     return Cube(variables, values.reshape([variable.size for variable in variables]), status)
 
 
-def _as_dimension(cells: pa.ChunkedArray, column: Dimension) -> Dimension:
+def _variable_dimension(cells: pa.ChunkedArray, column: Dimension) -> Dimension:
     """The labels in the order in which they first come, with the codes and texts they had."""
     whole = cells.unify_dictionaries().combine_chunks()
     codes = whole.indices.to_numpy().astype(np.intp)
@@ -170,7 +170,7 @@ def _holds_flags(dimension: Dimension) -> bool:
     return _is_status(dimension) or (dimension.is_attribute and bool(dimension.totals([""]).any()))
 
 
-def _places(dimensions: Sequence[Dimension], record_count: int, target: Target) -> Integers:
+def _places(dimensions: Sequence[Dimension], record_count: int, target: OutputTarget) -> Integers:
     """The cell of each record."""
     places = np.zeros(record_count, dtype=np.intp)
     for dimension in dimensions:
@@ -195,5 +195,7 @@ def _unlisted(dimensions: Sequence[Dimension]) -> Floats:
     return values.ravel()
 
 
-def _as_variable(dimension: Dimension) -> Variable:
-    return Variable(dimension.name, dimension.coding or Coding(dimension.labels, dimension.labels))
+def _dimension_variable(dimension: Dimension) -> CubeVariable:
+    return CubeVariable(
+        dimension.name, dimension.coding or Coding(dimension.labels, dimension.labels)
+    )

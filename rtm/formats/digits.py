@@ -30,21 +30,21 @@ _RELATIVE_NUDGE = 5e-13
 _LARGEST_NUDGE = 1e-4
 
 
-def as_text(values: Floats, decimals: int | None) -> pa.Array:
+def format_numbers(values: Floats, decimals: int | None) -> pa.Array:
     """The values as text, with NaN empty.
 
     They have a fixed number of decimals or, with None, 12 significant digits and every whole digit.
     """
     if decimals is None:
-        text, is_written = _with_significant_digits(values)
+        text, is_written = _format_significant(values)
         style = f".{SIGNIFICANT}g"
     elif decimals == ALL_DIGITS:
-        text, is_written = _with_significant_digits(values)
+        text, is_written = _format_significant(values)
         is_written &= np.asarray(text.cast(pa.float64())) == values
         style = ""
     else:
         is_written = np.abs(values) * 10.0**decimals < _INT64_LIMIT
-        text = _with_decimals(np.where(is_written, values, 0), decimals)
+        text = _format_decimals(np.where(is_written, values, 0), decimals)
         style = f".{decimals}f"
 
     is_missing = np.isnan(values)
@@ -69,7 +69,7 @@ def in_full(values: Floats, missing: str) -> pa.Array:
     return pc.replace_with_mask(text, pa.array(has_exponent), texts(written_out))
 
 
-def _with_significant_digits(values: Floats) -> tuple[pa.Array, Flags]:
+def _format_significant(values: Floats) -> tuple[pa.Array, Flags]:
     """Text for the values that can be written in bulk, and flags that say which those are."""
     sizes = np.abs(values)
     is_ordinary = (sizes < _ARROW_LIMIT) & ((sizes >= _ARROW_SMALLEST) | (sizes == 0))
@@ -78,19 +78,19 @@ def _with_significant_digits(values: Floats) -> tuple[pa.Array, Flags]:
 
     has_no_decimals = (sizes >= _NO_DECIMALS_FROM) & (sizes < _INT64_LIMIT)
     if has_no_decimals.any():
-        wholes = _with_decimals(np.where(has_no_decimals, values, 0), 0)
+        wholes = _format_decimals(np.where(has_no_decimals, values, 0), 0)
         text = pc.if_else(has_no_decimals, wholes, text)
 
     has_one_decimal = (sizes >= _ONE_DECIMAL_FROM) & (sizes < _NO_DECIMALS_FROM)
     if has_one_decimal.any():
-        tenths = _with_decimals(np.where(has_one_decimal, values, 0), 1)
+        tenths = _format_decimals(np.where(has_one_decimal, values, 0), 1)
         trimmed = pc.replace_substring_regex(tenths, r"\.0$", "")
         text = pc.if_else(has_one_decimal, trimmed, text)
 
     return text, is_ordinary | has_no_decimals | has_one_decimal
 
 
-def _with_decimals(values: Floats, decimals: int) -> pa.Array:
+def _format_decimals(values: Floats, decimals: int) -> pa.Array:
     """Text with a fixed number of decimals, for values whose digits fit in an int64."""
     units = in_units(values, decimals).astype(np.int64)
     if not decimals:

@@ -19,7 +19,7 @@ from rtm.errors import InputError
 from rtm.formats import delimited
 from rtm.messages.prose import counted, quoted
 from rtm.reading.sheet import Column, Reading, Sheet
-from rtm.tables.labels import Dimension, as_flags, null_where, texts
+from rtm.tables.labels import Dimension, null_where, numpy_flags, texts
 
 _CELL = r"^\s*(?:(?P<figure>-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|:)\s*(?P<flags>[A-Za-z@| ]*)$"
 FLAGS = "OBS_FLAG"  # as in Eurostat's SDMX-CSV
@@ -48,16 +48,16 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
 
     rows, columns = np.divmod(np.arange(len(counts) * len(across)), len(across))
     side = [
-        Dimension.of(each, pc.list_element(labels, index)).take(rows)
+        Dimension.encode(each, pc.list_element(labels, index)).take(rows)
         for index, each in enumerate(names)
     ]
-    top = Dimension.of(top_name, texts([column.name for column in across])).take(columns)
+    top = Dimension.encode(top_name, texts([column.name for column in across])).take(columns)
     by_column = pa.concat_arrays([column.text for column in across])
     cells = by_column.take(columns * len(counts) + rows)
     lines = records.lines[rows]
 
     parts = pc.extract_regex(cells, _CELL)
-    bad = first_index(as_flags(parts.is_null()))
+    bad = first_index(numpy_flags(parts.is_null()))
     if bad is not None:
         raise InputError(
             f"{name}:{lines[bad]}: under {quoted(top.at(bad))}: "
@@ -67,7 +67,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         )
     figures = pc.struct_field(parts, "figure")
     values = null_where(pc.equal(figures, ""), figures).cast(pa.float64())
-    flags = replace(Dimension.of(FLAGS, pc.struct_field(parts, "flags")), is_attribute=True)
+    flags = replace(Dimension.encode(FLAGS, pc.struct_field(parts, "flags")), is_attribute=True)
     dimensions = [*side, top] if flags.totals([""]).all() else [*side, top, flags]
     sheet_columns = [*map(Column.of_labels, dimensions), Column("value", values)]
     return Sheet.declared(name, sheet_columns, lines, reading, text.facts)

@@ -13,7 +13,7 @@ from rtm.errors import InputError
 from rtm.formats.columns import Columns
 from rtm.formats.digits import joined
 from rtm.formats.json_text import objects, parsed
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
 from rtm.reading.sheet import Reading, Sheet
 from rtm.tables.labels import texts
@@ -72,10 +72,10 @@ def as_array(cells: list[Any]) -> pa.Array:
     try:
         return pa.array(cells)
     except (pa.ArrowException, OverflowError):
-        return texts([_as_text(cell) for cell in cells])
+        return texts([_cell_text(cell) for cell in cells])
 
 
-def _as_text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     if cell is None:
         return ""
     return cell if isinstance(cell, str) else json.dumps(cell)
@@ -88,7 +88,7 @@ def encode(_format_name: str, columns: Columns) -> bytes:
 
 @contextmanager
 def writing(
-    stream: IO[bytes], _columns: Columns, _target: Target
+    stream: IO[bytes], _columns: Columns, _target: OutputTarget
 ) -> Iterator[Callable[[bytes], None]]:
     """Open the array, give the function that adds encoded records, and close it at the end."""
     separator = b"\n"

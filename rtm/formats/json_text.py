@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers
-from rtm.formats.digits import as_text
+from rtm.formats.digits import format_numbers
 from rtm.streams.decoding import decode
 from rtm.tables.labels import Dimension, texts
 
@@ -68,7 +68,7 @@ def objects(columns: Columns) -> pa.Array:
 def _values(column: Dimension | Numbers) -> pa.Array:
     """The JSON value of one column for each record. A number that is not finite is null."""
     if isinstance(column, Numbers):
-        numbers = as_text(np.nan_to_num(column.values), column.decimals)
+        numbers = format_numbers(np.nan_to_num(column.values), column.decimals)
         return pc.if_else(np.isfinite(column.values), numbers, "null")
 
     used = column.compact()

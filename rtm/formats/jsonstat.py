@@ -15,15 +15,15 @@ from rtm.core.arrays import Integers
 from rtm.errors import InputError
 from rtm.formats.batches import encode, writing_whole
 from rtm.formats.columns import Columns
-from rtm.formats.cubes import Cube, Variable, cell_count, cube_of, sheet_of
+from rtm.formats.cubes import Cube, CubeVariable, cell_count, cube_of, sheet_of
 from rtm.formats.digits import in_full, joined
 from rtm.formats.json_records import as_array
 from rtm.formats.json_text import parsed
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import listing, quoted
 from rtm.reading.facts import Facts, Origin
 from rtm.reading.sheet import Reading, Sheet
-from rtm.reading.typed import as_text
+from rtm.reading.typed import cast_to_text
 from rtm.tables.coding import Coding
 from rtm.tables.labels import Dimension, texts
 
@@ -37,7 +37,7 @@ _BY_CATEGORY = ("note", "unit", "coordinates", "child")
 _KINDS: dict[type, str] = {dict: "an object", list: "an array"}
 
 
-class _Fault(Exception):
+class _MemberError(Exception):
     """What is wrong, beginning with the path of the member where it is."""
 
 
@@ -45,7 +45,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
     """The sheet of a data set. A cell that a sparse one leaves out is not available."""
     try:
         return _sheet(_data_set(parsed(data, name, reading.encoding), name), name, reading)
-    except _Fault as fault:
+    except _MemberError as fault:
         raise InputError(f"{name}: {fault}", "fetch it again", "correct it") from None
 
 
@@ -78,7 +78,9 @@ def _is_data_set(member: Any) -> bool:
 def _member(holder: Object, key: str, kind: type, path: str = "") -> Any:
     member = holder.get(key)
     if not isinstance(member, kind):
-        raise _Fault(f"{path}{key} is {'not ' + _KINDS[kind] if key in holder else 'missing'}")
+        raise _MemberError(
+            f"{path}{key} is {'not ' + _KINDS[kind] if key in holder else 'missing'}"
+        )
     return member
 
 
@@ -86,13 +88,13 @@ def _sheet(data_set: Object, name: str, reading: Reading) -> Sheet:
     ids = _member(data_set, "id", list)
     sizes = _member(data_set, "size", list)
     if not ids or not all(isinstance(each, str) for each in ids) or len(set(ids)) < len(ids):
-        raise _Fault("id is not an array of distinct names")
+        raise _MemberError("id is not an array of distinct names")
     if len(sizes) != len(ids) or not all(type(size) is int and size > 0 for size in sizes):
-        raise _Fault("size does not have a positive whole number for each id")
+        raise _MemberError("size does not have a positive whole number for each id")
     count = cell_count(sizes, name)
 
     variables = [_variable(data_set["dimension"], each, size) for each, size in zip(ids, sizes)]
-    values = _by_cell(data_set.pop("value", None), "value", count)
+    values = _figures_by_cell(data_set.pop("value", None), "value", count)
     if pa.types.is_null(values.type):
         values = values.cast(pa.float64())
     status = _status(data_set.pop("status", None), count)
@@ -100,7 +102,7 @@ def _sheet(data_set: Object, name: str, reading: Reading) -> Sheet:
     return sheet_of(name, variables, values, reading, facts, status)
 
 
-def _variable(dimensions: Object, name: str, size: int) -> Variable:
+def _variable(dimensions: Object, name: str, size: int) -> CubeVariable:
     path = f"dimension.{name}."
     category = _member(_member(dimensions, name, dict, "dimension."), "category", dict, path)
     path += "category."
@@ -111,19 +113,19 @@ def _variable(dimensions: Object, name: str, size: int) -> Variable:
         positions = list(index.values())
         are_whole = all(type(each) is int for each in positions)
         if not are_whole or sorted(positions) != list(range(len(index))):
-            raise _Fault(f"{path}index does not number its categories from 0 on")
+            raise _MemberError(f"{path}index does not number its categories from 0 on")
         index = sorted(index, key=index.__getitem__)
     if not isinstance(index, list) or len(index) != size:
-        raise _Fault(f"{path}index does not have the {size:,} categories that size gives it")
+        raise _MemberError(f"{path}index does not have the {size:,} categories that size gives it")
 
     codes = [str(code) for code in index]
     if len(set(codes)) < size:
-        raise _Fault(f"{path}index has a category twice")
+        raise _MemberError(f"{path}index has a category twice")
     names = [str(labels.get(code) or code) for code in codes]
-    return Variable(name, Coding(texts(codes), texts(names)))
+    return CubeVariable(name, Coding(texts(codes), texts(names)))
 
 
-def _by_cell(member: Any, key: str, count: int) -> pa.Array:
+def _figures_by_cell(member: Any, key: str, count: int) -> pa.Array:
     """An array with an item for each cell, or an object that has them by their numbers."""
     if isinstance(member, dict):
         item_of_cell = np.full(count, -1)
@@ -131,16 +133,16 @@ def _by_cell(member: Any, key: str, count: int) -> pa.Array:
         items = _flat(list(member.values()), key)
         return items.take(pa.array(item_of_cell, mask=item_of_cell < 0))
     if not isinstance(member, list):
-        raise _Fault(f"{key} is missing, or is neither an array nor an object")
+        raise _MemberError(f"{key} is missing, or is neither an array nor an object")
     if len(member) != count:
-        raise _Fault(f"{key} has {len(member):,} items, where size calls for {count:,}")
+        raise _MemberError(f"{key} has {len(member):,} items, where size calls for {count:,}")
     return _flat(member, key)
 
 
 def _flat(items: list[Any], key: str) -> pa.Array:
     array = as_array(items)
     if pa.types.is_nested(array.type):
-        raise _Fault(f"{key} holds arrays or objects")
+        raise _MemberError(f"{key} holds arrays or objects")
     return array
 
 
@@ -150,7 +152,7 @@ def _cell_numbers(member: Object, key: str, count: int) -> Integers:
     numbers: Integers = pc.if_else(is_number, keys, str(count)).cast(pa.int64()).to_numpy()
     if (numbers >= count).any():
         stray = keys[int(numbers.argmax())].as_py()
-        raise _Fault(f"{key} has {quoted(stray)}, which is none of its {count:,} cells")
+        raise _MemberError(f"{key} has {quoted(stray)}, which is none of its {count:,} cells")
     return numbers
 
 
@@ -162,14 +164,14 @@ def _status(member: Any, count: int) -> list[Dimension]:
         member = member[0]
     if isinstance(member, str):
         return [Dimension("status", texts([member]), np.zeros(count, dtype=np.intp))]
-    flags = Dimension.of("status", as_text(_by_cell(member, "status", count)))
+    flags = Dimension.encode("status", cast_to_text(_figures_by_cell(member, "status", count)))
     return [] if flags.totals([""]).all() else [flags]
 
 
 # Writing
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
     cube = cube_of(records, columns, target, keeps_status=True)
     kept = target.kept_details
     header = _header(cube, kept if isinstance(kept, dict) else {})
@@ -199,7 +201,7 @@ def _header(cube: Cube, original: Object) -> Object:
     return header
 
 
-def _described(variable: Variable, original: Any) -> Object:
+def _described(variable: CubeVariable, original: Any) -> Object:
     original = original if isinstance(original, dict) else {"label": variable.name}
     codes = variable.coding.codes.to_pylist()
     category: Object = {
@@ -221,4 +223,4 @@ def _among(names: Any, listed: Container[str]) -> list[str]:
     return [name for name in given if isinstance(name, str) and name in listed]
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

@@ -22,13 +22,13 @@ from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.formats.batches import check_read_back, encode, writing_whole
 from rtm.formats.columns import Columns
-from rtm.formats.cubes import MEASURE, Cube, Variable, cell_count, cube_of, sheet_of, unused
-from rtm.formats.target import Target
+from rtm.formats.cubes import MEASURE, Cube, CubeVariable, cell_count, cube_of, sheet_of, unused
+from rtm.formats.target import OutputTarget
 from rtm.messages.message import Phrase, Placeholder, file_setting
 from rtm.messages.prose import listing, quoted
 from rtm.reading.facts import Facts, Origin
 from rtm.reading.sheet import Reading, Sheet
-from rtm.reading.typed import as_text
+from rtm.reading.typed import cast_to_text
 from rtm.tables.coding import Coding
 from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
 from rtm.tables.table import NAMES_LISTED
@@ -42,7 +42,7 @@ _ZONE_NUMBER = re.compile("0|[1-9][0-9]{0,8}")
 _LONGEST_LABEL = 1000  # bytes
 
 
-class _Source(NamedTuple):
+class _OmxSource(NamedTuple):
     """An OMX file, and which of its matrices was read with which labels."""
 
     data: bytes
@@ -61,8 +61,8 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
         if "NA" in matrix.attrs:
             values[np.isin(values, matrix.attrs["NA"])] = np.nan
 
-    variables = [Variable(axis, Coding(each, each)) for axis, each in zip(AXES, labels)]
-    source = _Source(data, title, [each.to_pylist() for each in labels])
+    variables = [CubeVariable(axis, Coding(each, each)) for axis, each in zip(AXES, labels)]
+    source = _OmxSource(data, title, [each.to_pylist() for each in labels])
     facts = Facts(origin=Origin(format_name="omx", details=source))
     place = f"{name}::matrix={reading.matrix}" if reading.matrix else name
     return sheet_of(place, variables, pa.array(values), reading, facts)
@@ -122,7 +122,7 @@ def _labels(
 ) -> pa.Array:
     """The zones along an axis: by the lookup that is named, or that alone fits, or 1, 2, 3, …"""
     fitting = {
-        title: _as_labels(lookup, name)
+        title: _decode_labels(lookup, name)
         for title, lookup in lookups.items()
         if len(lookup) == length and np.all(lookup.attrs.get("DIM", axis) == axis)
     }
@@ -146,9 +146,9 @@ def _labels(
     return first
 
 
-def _as_labels(lookup: h5py.Dataset, name: str) -> pa.Array:
+def _decode_labels(lookup: h5py.Dataset, name: str) -> pa.Array:
     if lookup.dtype.kind in "iuf":
-        return as_text(pa.array(lookup[()].astype(lookup.dtype.newbyteorder("="))))
+        return cast_to_text(pa.array(lookup[()].astype(lookup.dtype.newbyteorder("="))))
     if lookup.dtype.itemsize > _LONGEST_LABEL:
         raise InputError(f"{name}: {lookup.name} has very long labels", "export it again")
     return texts(lookup.asstr("utf-8", "replace")[()].tolist())
@@ -157,9 +157,9 @@ def _as_labels(lookup: h5py.Dataset, name: str) -> pa.Array:
 # Writing
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
-    cube = _with_axes_last(cube_of(records, columns, target), target)
-    source = target.kept_details if isinstance(target.kept_details, _Source) else None
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
+    cube = _move_axes_last(cube_of(records, columns, target), target)
+    source = target.kept_details if isinstance(target.kept_details, _OmxSource) else None
     title = target.part_name or (source.matrix if source else None)
     labels = [variable.coding.codes.to_pylist() for variable in cube.variables[-2:]]
     matrix_shape = cube.values.shape[-2:]
@@ -189,7 +189,7 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
     return packed.getvalue()
 
 
-def _with_axes_last(cube: Cube, target: Target) -> Cube:
+def _move_axes_last(cube: Cube, target: OutputTarget) -> Cube:
     """The cube with its origins and destinations last: those so called, or the last that vary."""
     names = [fold(variable.name) for variable in cube.variables]
     if set(AXES) <= set(names):
@@ -218,7 +218,7 @@ def _with_lookups(
     file: h5py.File, labels: list[list[str]], matrices: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Write the zones. If the axes share any, the matrices are made square over all of them."""
-    in_both = Dimension.of("", texts(list(set(labels[0]) & set(labels[1]))))
+    in_both = Dimension.encode("", texts(list(set(labels[0]) & set(labels[1]))))
     if in_both.totals(TOTAL_LABELS).all():  # a total is no zone
         for axis, name in enumerate(AXES):
             _write_lookup(file, name, labels[axis]).attrs["DIM"] = np.int32(axis)
@@ -240,7 +240,7 @@ def _write_lookup(file: h5py.File, name: str, labels: list[str]) -> h5py.Dataset
     return file["lookup"].create_dataset(name, data=np.array([each.encode() for each in labels]))
 
 
-def _copy_the_rest(source: _Source, file: h5py.File, matrices: Collection[str]) -> None:
+def _copy_the_rest(source: _OmxSource, file: h5py.File, matrices: Collection[str]) -> None:
     """Copy the input's lookups, and the matrices that the result does not replace."""
     with _opened(source.data, "the table") as original:
         for title, lookup in _arrays(original, "lookup", 1).items():
@@ -250,7 +250,7 @@ def _copy_the_rest(source: _Source, file: h5py.File, matrices: Collection[str]) 
                 original.copy(matrix, file["data"], title)
 
 
-def _copy_attributes(source: _Source, file: h5py.File, matrices: Collection[str]) -> None:
+def _copy_attributes(source: _OmxSource, file: h5py.File, matrices: Collection[str]) -> None:
     with _opened(source.data, "the table") as original:
         pairs = [(original, file)]
         pairs += [(original["data"][source.matrix], file["data"][title]) for title in matrices]
@@ -259,4 +259,4 @@ def _copy_attributes(source: _Source, file: h5py.File, matrices: Collection[str]
             new.attrs.update({key: old.attrs[key] for key in old.attrs if key != "NA"})
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

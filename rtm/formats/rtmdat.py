@@ -13,12 +13,12 @@ from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.reading.keys import FileSpec
-from rtm.sas.programmes import warn_if_totals_differ
-from rtm.sas.records import FIELDS, MAX_BYTES, RECORDS, Exact
-from rtm.sas.rtmdat import LARGEST_ORDER, SMALLEST_ORDER, VARIANCES_FROM, Indata, read_rtmdat
+from rtm.reading.totals.bordered import add_totals
+from rtm.sas.exact_solution import warn_if_totals_differ
+from rtm.sas.input_records import FIELDS, MAX_BYTES, RECORDS, Exact
+from rtm.sas.rtmdat_layout import LARGEST_ORDER, SMALLEST_ORDER, VARIANCES_FROM, Indata, read_rtmdat
 from rtm.tables.labels import Dimension, keys, texts
 from rtm.tables.table import Grid, Table
-from rtm.tables.totals import with_sums
 
 # What a file may have besides its 14 records, and still be recognised without being named.
 MAX_LINES_OF_TEXT = 3
@@ -67,13 +67,13 @@ def read(text: str, name: str, notices: Notices) -> tuple[Table, list[Table]]:
 
     cells = [value for row in data.cells for value in row]
     variances = [variance for row in data.variances for variance in row]
-    table = _with_variances(_numbered_table(name, rows | columns, cells), variances)
+    table = _add_variances(_numbered_table(name, rows | columns, cells), variances)
 
     row_margin = _numbered_table(name, rows, data.row_sums)
     column_margin = _numbered_table(name, columns, column_sums)
     if data.case == "estimated":
-        row_margin = _with_variances(row_margin, data.row_variances)
-        column_margin = _with_variances(column_margin, data.column_variances)
+        row_margin = _add_variances(row_margin, data.row_variances)
+        column_margin = _add_variances(column_margin, data.column_variances)
     return replace(table, grid=Grid(side_headings=(("row\\col",),))), [row_margin, column_margin]
 
 
@@ -98,21 +98,21 @@ def _numbered_table(name: str, lengths: dict[str, int], values: Sequence[Exact |
     return Table(name, tuple(dimensions), np.array(values, dtype=float), no_lines)
 
 
-def _with_variances(table: Table, variances: Sequence[Exact]) -> Table:
+def _add_variances(table: Table, variances: Sequence[Exact]) -> Table:
     return replace(table, extras={"variance": np.array(variances, dtype=float)})
 
 
 def with_margins(table: Table, margins: Sequence[Table]) -> Table:
     """The table of an rtmdat file, with its margins as a last column and row."""
     row_margin, column_margin = margins
-    bordered = with_sums(table)
+    bordered = add_totals(table)
     values = bordered.values.reshape(len(row_margin) + 1, -1)
     values[:-1, -1] = row_margin.values
     values[-1] = [*column_margin.values, np.nan]
     return bordered
 
 
-def as_text(
+def format_rtmdat(
     table: Table, cell_variances: Floats, margins: Sequence[Table], margin_variance: float | None
 ) -> str:
     """The rtmdat file of a two-way table with a margin for each dimension."""
@@ -136,7 +136,7 @@ def as_text(
         numbers[border] = margin.values
         given = margin.extras.get("variance", np.full(len(margin), np.nan))
         variances[border] = np.nan_to_num(given, nan=margin_variance or np.nan)
-    return "".join(" ".join(map(_as_field, record)) + "\n" for record in places.tolist())
+    return "".join(" ".join(map(_format_field, record)) + "\n" for record in places.tolist())
 
 
 def _axes(table: Table) -> list[Dimension]:
@@ -170,6 +170,6 @@ def _margin_over(axis: Dimension, margins: Sequence[Table], table: Table) -> Tab
     )
 
 
-def _as_field(value: float) -> str:
+def _format_field(value: float) -> str:
     text = "." if np.isnan(value) else np.format_float_positional(value, trim="-")
     return text.rjust(_FIELD_WIDTH)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from rtm.formats import module_of
 from rtm.formats.columns import Columns, length_of
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch
 from rtm.tables.labels import Dimension
@@ -40,7 +40,7 @@ class Codec(Protocol):
         """Some records, as bytes that can be sent from a worker."""
 
     def writing(
-        self, stream: IO[bytes], columns: Columns, target: Target
+        self, stream: IO[bytes], columns: Columns, target: OutputTarget
     ) -> AbstractContextManager[Append]:
         """Begin a file with such columns, and give the function that adds encoded records."""
 
@@ -54,7 +54,7 @@ class Writer(NamedTuple):
 
     def write(self, columns: Columns) -> None:
         """Encode some records and add them to the file, in order."""
-        parts = _in_parts(columns)
+        parts = _write_parts(columns)
         # Threads help, because Arrow lets go of the interpreter while it encodes.
         with ThreadPoolExecutor(THREADS) as pool:
             while batch := list(islice(parts, PARTS_AT_ONCE)):
@@ -62,7 +62,7 @@ class Writer(NamedTuple):
                     self.append(encoded)
 
 
-def _in_parts(columns: Columns) -> Iterator[Columns]:
+def _write_parts(columns: Columns) -> Iterator[Columns]:
     """Cut the records into runs that are small enough to encode at once."""
     labels = [column.labels for column in columns if isinstance(column, Dimension)]
     longest_record = 1 + sum(pc.max(pc.binary_length(each)).as_py() or 0 for each in labels)
@@ -77,7 +77,7 @@ Begin = Callable[[Columns], AbstractContextManager[Writer]]
 
 
 @contextmanager
-def open_target(target: Target, batch: Batch) -> Iterator[Begin]:
+def open_target(target: OutputTarget, batch: Batch) -> Iterator[Begin]:
     """Claim the place of an output, and give the function that begins to write there.
 
     The place is claimed apart, so that one which cannot be written is known before any work.
@@ -93,7 +93,7 @@ def open_target(target: Target, batch: Batch) -> Iterator[Begin]:
 
 
 @contextmanager
-def _writing(stream: Any, target: Target, columns: Columns) -> Iterator[Writer]:
+def _writing(stream: Any, target: OutputTarget, columns: Columns) -> Iterator[Writer]:
     codec: Codec = module_of(target.format_name, target.name)
     with ExitStack() as stack:
         if target.name.lower().endswith(".gz"):

@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.reading.facts import Origin
-from rtm.tables.equals import is_number_type
+from rtm.tables.canonical_forms import is_number_type
 from rtm.tables.labels import Dimension, null_where
 from rtm.tables.table import Table
 
 
-def as_stored(table: Table, origin: Origin | None, keeps_start: bool) -> Table:
+def restore_types(table: Table, origin: Origin | None, keeps_start: bool) -> Table:
     """The table with `stored_as` set on each of the input's columns.
 
     `keeps_start` says that the result gets a new column, so that the values are one more of those.

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, field
 
 from rtm.errors import InputError
-from rtm.formats import FORMATS, Shape
+from rtm.formats import FORMATS, FormatKind
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.reading.facts import Origin
@@ -15,7 +15,7 @@ _KEY_OF_FORMAT = {"xlsx": "sheet", "omx": "matrix"}
 
 
 @dataclass(frozen=True)
-class Target:
+class OutputTarget:
     path: str | None
     """None is standard output."""
     format_name: str
@@ -31,7 +31,7 @@ class Target:
         return self.path or "standard output"
 
     @property
-    def shape(self) -> Shape | None:
+    def shape(self) -> FormatKind | None:
         return FORMATS[self.format_name].shape
 
     @property
@@ -50,17 +50,17 @@ class Target:
         """The origin, if its columns have types and this format can hold them."""
         if self.origin is None or self.origin.records is None:
             return None
-        if self.shape not in (Shape.RECORDS, Shape.VARIABLES):
+        if self.shape not in (FormatKind.RECORDS, FormatKind.VARIABLES):
             return None
         return self.origin if self.kept_details else self.origin.portable()
 
     def is_grid(self, layout: str | None, by_default: bool) -> bool:
         """Whether to write a grid, given the layout that was asked for, if any."""
-        if self.shape is Shape.CUBE:
+        if self.shape is FormatKind.CUBE:
             return False
         if layout:
             return layout == "grid"
-        return by_default and self.shape is not Shape.VARIABLES
+        return by_default and self.shape is not FormatKind.VARIABLES
 
 
 def split_output(text: str | None) -> tuple[str | None, str | None]:

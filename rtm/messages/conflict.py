@@ -34,9 +34,9 @@ class Conflict(str):
     cells: tuple[Labels, ...]
 
     @staticmethod
-    def of(text: str, finding: Finding, context: Context) -> Conflict:
+    def describe(text: str, finding: Finding, context: Context) -> Conflict:
         conflict = Conflict(text)
-        conflict.kind = _in_snake_case(type(finding).__name__)
+        conflict.kind = _snake_case(type(finding).__name__)
         conflict.size = finding.size
         conflict.area = context.area_labels(finding.area)
         conflict.entries = tuple(
@@ -56,5 +56,5 @@ class Conflict(str):
         return conflict
 
 
-def _in_snake_case(name: str) -> str:
+def _snake_case(name: str) -> str:
     return "_".join(re.findall("[A-Z][a-z]*", name)).lower()

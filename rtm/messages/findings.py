@@ -26,14 +26,14 @@ FAILURES = frozenset({Effect.CONFLICT, Effect.NO_ANSWER, Effect.REFUSAL})
 """The effects that leave an area without a result."""
 
 
-class Cells(NamedTuple):
+class SomeCells(NamedTuple):
     """The first few of `total` cells."""
 
     indices: tuple[int, ...]
     total: int
 
 
-class Entries(NamedTuple):
+class SomeEntries(NamedTuple):
     """The first few of `total` entries of one margin."""
 
     margin: int
@@ -52,7 +52,7 @@ class Finding:
     """How many more of its kind were found, and not kept."""
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         """The margin entries that it is about."""
         return ()
 
@@ -62,7 +62,7 @@ class Finding:
 
 @dataclass(frozen=True, kw_only=True)
 class CellFinding(Finding):
-    cells: Cells
+    cells: SomeCells
     value: float
     """The figure of the first cell, which is the largest in size."""
 
@@ -146,8 +146,8 @@ class NoRoomToRound(CellFinding):
 
 @dataclass(frozen=True, kw_only=True)
 class Disagreement(Finding):
-    earlier: Entries
-    later: Entries
+    earlier: SomeEntries
+    later: SomeEntries
     earlier_sum: float
     later_sum: float
     in_block: bool
@@ -156,7 +156,7 @@ class Disagreement(Finding):
     """How much of later_sum − earlier_sum the fixed cells account for."""
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         return (self.earlier, self.later)
 
 
@@ -189,11 +189,11 @@ class NotScaled(Disagreement):
 
 @dataclass(frozen=True, kw_only=True)
 class EntryFinding(Finding):
-    entry: Entries
+    entry: SomeEntries
     target: float
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         return (self.entry,)
 
 
@@ -219,8 +219,8 @@ class Contradiction(Finding):
     """Some entries need more than others have, by more than any further cells can add."""
 
     effect = Effect.CONFLICT
-    needing: tuple[Entries, ...]
-    having: tuple[Entries, ...]
+    needing: tuple[SomeEntries, ...]
+    having: tuple[SomeEntries, ...]
     need: float
     have: float
     allowance: float
@@ -229,7 +229,7 @@ class Contradiction(Finding):
     """Whether some entries are counted more than once."""
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         return self.needing + self.having
 
 
@@ -268,10 +268,10 @@ class UnroundableRule(Finding):
     """These rules have a coefficient that is not whole, so no rounding can be sure to keep them."""
 
     effect = Effect.WRONG_INPUT
-    rules: Entries
+    rules: SomeEntries
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         return (self.rules,)
 
 
@@ -288,8 +288,8 @@ class GaveWay(Finding):
     """Whole weights miss these exact targets, the first of them by `size`."""
 
     effect = Effect.WARNING
-    targets: Entries
+    targets: SomeEntries
 
     @property
-    def entries(self) -> tuple[Entries, ...]:
+    def entries(self) -> tuple[SomeEntries, ...]:
         return (self.targets,)

@@ -43,7 +43,7 @@ Spelling = Callable[[Setting], str | None]
 """How one front end writes a setting. None means that it has no such setting."""
 
 
-def by_name(setting: Setting) -> str:
+def plain_spelling(setting: Setting) -> str:
     """The spelling that belongs to no front end."""
     return setting.name
 
@@ -122,7 +122,7 @@ def either(words: Words, otherwise: Words) -> Phrase:
     return Phrase(words, otherwise=otherwise)
 
 
-def by_means_of(action: str, means: Phrase) -> Phrase:
+def remedy_with(action: str, means: Phrase) -> Phrase:
     """'drop it with ::ignore=notes'; or just 'drop it', where the user has other means to do so."""
     return either(f"{action} with " + means, otherwise=action)
 
@@ -152,7 +152,7 @@ class Message:
 
     def spelt(self, spelling: Spelling) -> str:
         # A remedy can be left out, but the problem must be told whatever settings it names.
-        problem = _spelt(self.problem, lambda named: spelling(named) or by_name(named)) or ""
+        problem = _spelt(self.problem, lambda named: spelling(named) or plain_spelling(named)) or ""
         remedies = self.remedies_in(spelling)
         if len(remedies) > 1:
             remedies[-1] = f"or {remedies[-1]}"

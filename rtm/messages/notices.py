@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from rtm.messages.message import Message, Spelling, Words, by_name
+from rtm.messages.message import Message, Spelling, Words, plain_spelling
 
 Level = Literal["note", "warning", "error"]
 
@@ -17,7 +17,7 @@ class Notice(NamedTuple):
 class Notices:
     """Collects what one front end is to tell its user, each text once. Nothing here prints."""
 
-    def __init__(self, spelling: Spelling = by_name) -> None:
+    def __init__(self, spelling: Spelling = plain_spelling) -> None:
         self.spelling = spelling
         self._notices: dict[Notice, None] = {}  # a set that keeps its order
 

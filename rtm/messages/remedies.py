@@ -30,7 +30,7 @@ def moving_zeros(traits: Traits) -> Words:
     return OnTrial(Trial.ZEROS, "let zero cells grow with " + ZEROS)
 
 
-def _as_estimates(finding: found.Finding, traits: Traits) -> list[Words]:
+def _remedies_by_estimating(finding: found.Finding, traits: Traits) -> list[Words]:
     """The option for margins leaves a total that an option gives as exact as it was."""
     is_total = [traits.has_total and side.margin == 0 for side in finding.entries]
     remedies: list[Words] = [_TOTAL_AS_ESTIMATE] if any(is_total) else []
@@ -53,7 +53,7 @@ def ways_past_a_conflict(
         remedies.append(OnTrial(Trial.LEAST_SQUARES, allowing))
     if traits.has_fixed_cells:
         remedies.append(FREE_FIXED_CELLS)
-    return [*remedies, *_as_estimates(finding, traits)]
+    return [*remedies, *_remedies_by_estimating(finding, traits)]
 
 
 def ways_past_rules(traits: Traits) -> list[Words]:

@@ -175,7 +175,7 @@ def _no_room_to_round(finding: found.NoRoomToRound, context: Context) -> Message
 # Two margins that sum the same cells
 
 
-def _entry_names(side: Sequence[found.Entries], area: int, context: Context) -> str:
+def _entry_names(side: Sequence[found.SomeEntries], area: int, context: Context) -> str:
     """'region=North in rows.csv with sex=F in columns.csv'."""
     parts = []
     for margin, indices, total in side:
@@ -306,7 +306,7 @@ def _entry_out_of_reach(finding: found.EntryOutOfReach, context: Context) -> Mes
 @_word.register
 def _contradiction(finding: found.Contradiction, context: Context) -> Message:
     if any(entries.margin == context.traits.rules for entries in finding.entries):
-        names = _entry_names(_by_margin(finding.entries), finding.area, context)
+        names = _entry_names(_merge_by_margin(finding.entries), finding.area, context)
         miss = "" if finding.is_weighted else f" (they are {figure(finding.size)} apart)"
         return Message(
             f"no such table exists: these cannot all hold: {names}{miss}",
@@ -318,14 +318,14 @@ def _contradiction(finding: found.Contradiction, context: Context) -> Message:
     )
 
 
-def _by_margin(sides: Sequence[found.Entries]) -> list[found.Entries]:
+def _merge_by_margin(sides: Sequence[found.SomeEntries]) -> list[found.SomeEntries]:
     """The entries of both sides of a contradiction, with each margin's together."""
     merged = []
     for margin in sorted({side.margin for side in sides}, reverse=True):
         alike = [side for side in sides if side.margin == margin]
         indices = sorted(index for side in alike for index in side.indices)
         total = sum(side.total for side in alike)
-        merged.append(found.Entries(margin, tuple(indices[:NAMED]), total))
+        merged.append(found.SomeEntries(margin, tuple(indices[:NAMED]), total))
     return merged
 
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from rtm.checklist import tick
 from rtm.core.arrays import Integers, first_index
-from rtm.core.codes import Groups, Records, first_of_each
+from rtm.core.codes import GroupMembers, Groups, first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import COLUMN, FILE, Words, by_means_of, either, file_setting, setting
+from rtm.messages.message import COLUMN, FILE, Words, either, file_setting, remedy_with, setting
 from rtm.messages.prose import listing, quoted, suggestion
 from rtm.tables.labels import Dimension, describe, fold, joint_keys, keys
 from rtm.tables.lookups import Lookups
@@ -65,7 +65,7 @@ class Areas:
             return None
         source, dimensions = _listed_areas(names, margins)
         of_records = _columns_of_types(table, names, lookups)
-        of_areas = [_for_areas(d, dimensions, lookups, table.source) for d in of_records]
+        of_areas = [_label_areas(d, dimensions, lookups, table.source) for d in of_records]
         lengths = [len(dimensions[0].codes), len(table)]
         (types, type_of_record), _ = joint_keys([of_areas, of_records], lengths)
         return Areas(source, dimensions, types, type_of_record)
@@ -78,11 +78,11 @@ class Areas:
         """The records that some area starts from, without the columns that say their type."""
         of_types = _columns_of_types(table, [d.name for d in self.dimensions], lookups)
         is_used = np.isin(self.type_of_record, self.types)
-        starts = _without_dimensions(table, of_types).take(is_used)
+        starts = _drop_dimensions(table, of_types).take(is_used)
         return starts, replace(self, type_of_record=self.type_of_record[is_used])
 
     @cached_property
-    def all_records(self) -> Records:
+    def all_records(self) -> GroupMembers:
         """Those of each area in turn, with the area of each."""
         refuse_too_many(
             self.record_count, f"adding {self.names}, with margins that link the areas,"
@@ -137,7 +137,7 @@ def _every_combination(names: list[str], margins: Sequence[Table]) -> list[Dimen
     ]
 
 
-def _for_areas(
+def _label_areas(
     dimension: Dimension, areas: Sequence[Dimension], lookups: Lookups, source: str
 ) -> Dimension:
     """One of the table's dimensions with a record for each area, labelled as the lookups say."""
@@ -157,7 +157,7 @@ def _for_areas(
     return replace(dimension, codes=codes)
 
 
-def _without_dimensions(table: Table, dropped: Sequence[Dimension]) -> Table:
+def _drop_dimensions(table: Table, dropped: Sequence[Dimension]) -> Table:
     """The same records in the long layout, without some of their columns of labels."""
     kept = tuple(dimension for dimension in table.dimensions if dimension not in dropped)
     before_value = len(table.dimensions) - table.after_value
@@ -241,15 +241,15 @@ def _unknown_column_error(column: _Unknown, table: Table) -> InputError:
         if is_period(last):
             return InputError(
                 f"{margin.source}: has periods such as {quoted(last)}, which the table lacks",
-                by_means_of("take one", file_setting("value", last, margin.source)),
-                by_means_of("to add them to the table, name them", file_setting("across")),
+                remedy_with("take one", file_setting("value", last, margin.source)),
+                remedy_with("to add them to the table, name them", file_setting("across")),
             )
         remedies: list[Words] = [
             "correct them",
-            by_means_of("name each dimension", file_setting("dim")),
+            remedy_with("name each dimension", file_setting("dim")),
         ]
         if margin.is_grid:
-            remedies.append(by_means_of("take one column", file_setting("value", COLUMN)))
+            remedies.append(remedy_with("take one column", file_setting("value", COLUMN)))
         return InputError(
             f"{margin.source}: labels such as {quoted(last)} have no name, "
             f"and fit none of {table.names}",

@@ -14,9 +14,9 @@ import numpy as np
 
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import Groups, combine
+from rtm.model.model import Model, joined_alike
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind, Statement
-from rtm.model.whole import Model, joined_alike
+from rtm.model.statement import Statement, StatementKind
 from rtm.tables.table import FREE, Table
 
 
@@ -44,14 +44,16 @@ def layers_of(model: Model) -> list[Layer]:
     fixing_sums = []
     for statement, first in zip(model.statements, model.first_rows.tolist()):
         rows = np.arange(first, first + len(statement))
-        if statement.kind is not Kind.RULE:
-            layers += [] if np.isnan(statement.targets).all() else _by_level(statement, rows)
+        if statement.kind is not StatementKind.RULE:
+            layers += [] if np.isnan(statement.targets).all() else _split_by_level(statement, rows)
         elif _fixes_sums(statement):
             fixing_sums.append((statement.terms[0], rows))
 
     for term, rows in joined_alike(fixing_sums):
         figures = Table("the rules", (), model.targets[rows], np.zeros_like(rows), unlisted=FREE)
-        layers += _by_level(Statement(figures.source, Kind.RULE, figures, (term,)), rows)
+        layers += _split_by_level(
+            Statement(figures.source, StatementKind.RULE, figures, (term,)), rows
+        )
     return layers
 
 
@@ -61,7 +63,7 @@ def _fixes_sums(rule: Statement) -> bool:
     return bool(rule.terms[0].factors[0] > 0 and not rule.variances[0])
 
 
-def _by_level(statement: Statement, rows: Integers) -> Iterator[Layer]:
+def _split_by_level(statement: Statement, rows: Integers) -> Iterator[Layer]:
     depths = [pick.depths() for pick in statement.picks if not pick.is_disjoint]
     if not depths:
         yield Layer(statement, rows)

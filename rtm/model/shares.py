@@ -11,7 +11,7 @@ import numpy as np
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import combine, sum_by
 from rtm.errors import InputError
-from rtm.messages.message import by_means_of, file_setting
+from rtm.messages.message import file_setting, remedy_with
 from rtm.messages.notices import Notices
 from rtm.messages.prose import figure, listing
 from rtm.model.statement import Statement, Term
@@ -35,7 +35,7 @@ class _Base(NamedTuple):
     """Whether another statement keeps the cells to those totals."""
 
 
-def as_counts(
+def multiply_out_shares(
     statements: Sequence[Statement],
     are_shares: Sequence[bool | None],
     start: Floats,
@@ -47,7 +47,7 @@ def as_counts(
     Where `are_shares` is None, the sum of the figures decides. After the statements come the totals
     that partial shares are of, where nothing else holds those.
     """
-    wholes = [_within_which_shares(*each, area_columns) for each in zip(statements, are_shares)]
+    wholes = [_columns_of_wholes(*each, area_columns) for each in zip(statements, are_shares)]
     counts = [s for s, within in zip(statements, wholes) if within is None and s.is_complete]
 
     scaled = list(statements)
@@ -62,7 +62,7 @@ def as_counts(
             continue
         _warn_of_groups(shares, notices)
         base = _base_of(shares, within, counts, multiplied, start)
-        scaled[index] = replace(shares, rescaled=base.totals * _as_fractions(shares, within))
+        scaled[index] = replace(shares, rescaled=base.totals * _fractions(shares, within))
         if shares.is_complete:
             multiplied.append(scaled[index])
         elif not base.is_held:
@@ -72,7 +72,7 @@ def as_counts(
     for source, names in by_source.items():
         notices.note(
             f"{listing(names)}: taken as shares of {source}",
-            by_means_of("if they are counts, say so", file_setting("shares", "no")),
+            remedy_with("if they are counts, say so", file_setting("shares", "no")),
         )
     return scaled, wholes
 
@@ -136,7 +136,7 @@ def _count_of_everyone(shares: Statement, totals: Floats) -> Statement:
     )
 
 
-def _as_fractions(shares: Statement, within: Columns) -> Floats:
+def _fractions(shares: Statement, within: Columns) -> Floats:
     values = shares.targets
     if shares.is_complete:
         return ratio(values, _totals_for(shares, within, shares, values))
@@ -149,7 +149,7 @@ def _warn_of_fractions(counts: Statement, notices: Notices) -> None:
     if counts.dimensions and not counts.is_complete and 0 < largest < 1:
         notices.warn(
             f"{counts.name}: is taken as counts, though they are all below 1",
-            by_means_of("if they are shares, say so", file_setting("shares", "yes")),
+            remedy_with("if they are shares, say so", file_setting("shares", "yes")),
         )
 
 
@@ -164,7 +164,7 @@ def _warn_of_groups(shares: Statement, notices: Notices) -> None:
         )
 
 
-def _within_which_shares(
+def _columns_of_wholes(
     statement: Statement, are_shares: bool | None, area_columns: Collection[Dimension]
 ) -> Columns | None:
     """The columns within which a statement sums to 1 or 100; or None, if it has no shares."""

@@ -116,7 +116,7 @@ class StartingTable:
     def suggestion(self, column: Dimension, label: str, among: Integers | None = None) -> str:
         """A clause that names a label of a column, or of its tree, in place of an unknown one."""
         tree = self.trees.get(fold(column.name))
-        if tree and tree.nodes.find(Dimension.of("", texts([label])))[0] >= 0:
+        if tree and tree.nodes.find(Dimension.encode("", texts([label])))[0] >= 0:
             return f" (it is in {tree.source}, but no label of the table lies under it)"
         return column.nearest(label, among) or (tree.nodes.nearest(label) if tree else "")
 

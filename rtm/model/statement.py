@@ -110,7 +110,7 @@ class Term:
         return replace(terms[0], picks=picks, factors=factors)
 
 
-class Kind(Enum):
+class StatementKind(Enum):
     """What the user takes a statement for. It decides its words, and which options apply."""
 
     MARGIN = auto()
@@ -124,7 +124,7 @@ class Statement:
     """A whole file or rule."""
 
     name: str
-    kind: Kind
+    kind: StatementKind
     figures: Table
     """The rows as they were given. In a margin, each dimension has the codes of a pick."""
     terms: tuple[Term, ...]
@@ -153,7 +153,7 @@ class Statement:
 
     @property
     def is_margin(self) -> bool:
-        return self.kind in (Kind.MARGIN, Kind.BENCHMARK)
+        return self.kind in (StatementKind.MARGIN, StatementKind.BENCHMARK)
 
     @property
     def is_only_watched(self) -> bool:

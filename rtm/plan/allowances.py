@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtm.audit.cells import Limit
-from rtm.audit.verdict import NOISE, Leeway
+from rtm.audit.cell_bounds import Limit
+from rtm.audit.leeway import NOISE, Leeway
 from rtm.core import tolerances
 from rtm.core.arrays import Floats
 from rtm.plan.options import Options

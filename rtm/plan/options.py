@@ -40,7 +40,7 @@ class Bound(NamedTuple):
     is_multiple: bool
 
     @staticmethod
-    def of(given: float | str | None, name: str) -> Bound | None:
+    def parse(given: float | str | None, name: str) -> Bound | None:
         """The bound that a number, or a text such as '5x', stands for."""
         if given is None:
             return None
@@ -104,7 +104,7 @@ class Options:
         return [field.name for field in fields(Options)]
 
     @staticmethod
-    def of(**given: Any) -> Options:
+    def parse(**given: Any) -> Options:
         """The options from keyword arguments, of which a misspelt one gets our own error."""
         unknown = [name for name in given if name not in Options.names()]
         if unknown:

@@ -11,35 +11,35 @@ from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import sum_by
 from rtm.messages.notices import Notices
 from rtm.model.layers import Layer, layers_of
+from rtm.model.model import Model
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind
-from rtm.model.whole import Model
+from rtm.model.statement import StatementKind
 from rtm.plan.options import Options
 from rtm.plan.scale import (
+    AreaTotals,
     MarginTotals,
-    Totals,
     find_scale,
     refuse_one_scale_for_several,
-    without_margins,
+    scale_without_margins,
 )
 from rtm.tables.labels import Dimension, joint_keys, one_record_each
 
 
-def on_one_scale(model: Model, options: Options, notices: Notices) -> Model:
+def bring_to_one_scale(model: Model, options: Options, notices: Notices) -> Model:
     """The model with its starts, or its first margin, scaled as the options ask."""
     has_several = len(model.tables) > 1
     if has_several:
         refuse_one_scale_for_several(options)
     is_asked = options.scale_table or options.scale_margins == "table"
     layers = [layer for layer in layers_of(model) if _gives_a_scale(layer, is_asked)]
-    has_only_rules = all(each.kind is Kind.RULE for each in model.statements)
+    has_only_rules = all(each.kind is StatementKind.RULE for each in model.statements)
     if (is_asked and not layers) or (has_only_rules and options.scale_margins):
-        without_margins(options)
+        scale_without_margins(options)
 
     scale_matters = _scale_matters(model, options)
     for table in model.tables:
         if its_layers := [layer for layer in layers if layer.table is table]:
-            parts = _Parts(table, its_layers)
+            parts = _ScaleGroups(table, its_layers)
             totals = parts.totals()._replace(is_one_of_several=has_several)
             scale = find_scale(totals, options, scale_matters, notices)
             model = replace(model, is_on_one_scale=model.is_on_one_scale and scale.is_common)
@@ -53,9 +53,13 @@ def on_one_scale(model: Model, options: Options, notices: Notices) -> Model:
 def _gives_a_scale(layer: Layer, is_asked: bool) -> bool:
     """A margin does, though it may have free sums. Anything else must take in every cell."""
     statement = layer.statement
-    if statement.kind is Kind.BENCHMARK:  # an indicator is seldom on the scale of its benchmarks
+    if (
+        statement.kind is StatementKind.BENCHMARK
+    ):  # an indicator is seldom on the scale of its benchmarks
         return is_asked
-    if statement.kind is Kind.MARGIN and not any(pick.has_groups for pick in statement.picks):
+    if statement.kind is StatementKind.MARGIN and not any(
+        pick.has_groups for pick in statement.picks
+    ):
         return True
     table = layer.table
     taken_in = float(layer.weights @ statement.sums(np.ones(len(table))))
@@ -86,7 +90,7 @@ def _rescaled(model: Model, layer: Layer, factors: Floats, options: Options) -> 
     return model.only(scaled if each is statement else each for each in model.statements)
 
 
-class _Parts:
+class _ScaleGroups:
     """The parts of a table that may each have a scale of their own, such as its areas.
 
     A *place* is an area that is not built, or else a cell.
@@ -125,10 +129,10 @@ class _Parts:
             return np.array([of_places.sum()])
         return sum_by(self.of_places, of_places, self._count)
 
-    def totals(self) -> Totals:
+    def totals(self) -> AreaTotals:
         of_table = self._by_part(self._table.records.values)
         margins = [self._totals_of(layer, of_table) for layer in self._layers]
-        return Totals(of_table, margins, self._codes, self._are_added)
+        return AreaTotals(of_table, margins, self._codes, self._are_added)
 
     def _totals_of(self, layer: Layer, of_table: Floats) -> MarginTotals:
         statement = layer.statement
@@ -142,12 +146,16 @@ class _Parts:
             return np.pad([figures.sum()], (0, self._count - 1)) if spans_parts else figures
 
         totals = by_part(statement.targets)
-        if statement.kind is Kind.BENCHMARK:  # the periods that it lacks grow as the others do
+        if (
+            statement.kind is StatementKind.BENCHMARK
+        ):  # the periods that it lacks grow as the others do
             totals *= ratio(beside(of_table), by_part(statement.sums(self._table.records.values)))
         elif statement.figures.leaves_unlisted_free:
             ones = np.ones(len(self._table))
             totals[by_part(statement.sums(ones)) < beside(self._by_part(ones)) - 0.5] = np.nan
-        may_be_shares = bool(statement.figures.value_name) and statement.kind is not Kind.RULE
+        may_be_shares = (
+            bool(statement.figures.value_name) and statement.kind is not StatementKind.RULE
+        )
         return MarginTotals(statement.name, totals, may_be_shares, spans_parts)
 
 
@@ -157,13 +165,13 @@ def _columns_of_parts(added: Sequence[Dimension], layers: Sequence[Layer]) -> li
         by_area = [layer for layer in layers if _keeps_apart(layer, added)]
         is_known = any(not np.isnan(layer.statement.targets).any() for layer in by_area)
         return list(added) if is_known or len(by_area) == len(layers) else []
-    if any(layer.statement.kind is Kind.BENCHMARK for layer in layers):
+    if any(layer.statement.kind is StatementKind.BENCHMARK for layer in layers):
         return []
     # A grand total need not be divided, and a rule does not say how margins are.
     kept = [
         [pick.column for pick in layer.statement.picks if not pick.has_groups]
         for layer in layers
-        if len(layer.rows) > 1 and layer.statement.kind is not Kind.RULE
+        if len(layer.rows) > 1 and layer.statement.kind is not StatementKind.RULE
     ]
     return [column for column in kept[0] if all(column in each for each in kept)] if kept else []
 

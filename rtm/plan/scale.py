@@ -39,7 +39,7 @@ class MarginTotals(NamedTuple):
     """Whether it gives only the total of them all, which is then what `by_area` sums to."""
 
 
-class Totals(NamedTuple):
+class AreaTotals(NamedTuple):
     """The sums of a table and of its margins, area by area."""
 
     table: Floats
@@ -61,7 +61,7 @@ class Scale(NamedTuple):
     """The same for the first margin or the first few. The engine scales the rest to those."""
 
 
-class _Grouping(NamedTuple):
+class _AreaGroups(NamedTuple):
     """Areas in groups, each of which has a scale of its own."""
 
     codes: Integers
@@ -79,7 +79,9 @@ class _Grouping(NamedTuple):
         return self.sums(margin.by_area) if is_known else np.full(len(self.codes), np.nan)
 
 
-def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: Notices) -> Scale:
+def find_scale(
+    totals: AreaTotals, options: Options, scale_matters: bool, notices: Notices
+) -> Scale:
     """The factors that the options ask for; or, if none, a warning where the scales differ.
 
     `scale_matters` says that the variances are such that the answer depends on the table's scale.
@@ -88,7 +90,9 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
     _warn_of_shares(totals.table, _unscaled_margins(totals.margins, options), groupings, notices)
 
     if options.scale_margins == "table":
-        return Scale(is_common=True, margin_factors=list(_to_table(totals, groupings, notices)))
+        return Scale(
+            is_common=True, margin_factors=list(_factors_to_table(totals, groupings, notices))
+        )
 
     first = totals.margins[0]
     grouping = _grouping_for_scaling(totals, first, groupings)
@@ -115,7 +119,9 @@ def find_scale(totals: Totals, options: Options, scale_matters: bool, notices: N
     return Scale(is_common=far_area is None)
 
 
-def _to_table(totals: Totals, groupings: list[_Grouping], notices: Notices) -> Iterator[Floats]:
+def _factors_to_table(
+    totals: AreaTotals, groupings: list[_AreaGroups], notices: Notices
+) -> Iterator[Floats]:
     """The factors for the first margin that is by area, and for any grand total before it."""
     for margin in totals.margins:
         grouping = _grouping_for_scaling(totals, margin, groupings)
@@ -130,7 +136,7 @@ def _to_table(totals: Totals, groupings: list[_Grouping], notices: Notices) -> I
             return
 
 
-def without_margins(options: Options) -> Scale:
+def scale_without_margins(options: Options) -> Scale:
     """The scale of a problem that has only rules, which give no total to go by."""
     for name in ("scale_table", "scale_margins"):
         if getattr(options, name):
@@ -165,36 +171,36 @@ def _unscaled_margins(margins: Sequence[MarginTotals], options: Options) -> Sequ
     return margins[first:1] if options.scale_margins == "first" else []
 
 
-def _ways_to_group(totals: Totals) -> list[_Grouping]:
+def _ways_to_group(totals: AreaTotals) -> list[_AreaGroups]:
     """The groupings within which a margin might hold shares. The first is the whole table."""
     area_count = len(totals.table)
     has_one_margin = sum(not margin.spans_areas for margin in totals.margins) == 1
-    groupings = [_Grouping(np.zeros(area_count, dtype=np.intp), is_whole_table=True)]
+    groupings = [_AreaGroups(np.zeros(area_count, dtype=np.intp), is_whole_table=True)]
     if area_count > 1 and (totals.areas_share_a_start or not has_one_margin):
-        groupings.append(_Grouping(np.arange(area_count)))
+        groupings.append(_AreaGroups(np.arange(area_count)))
 
     # A lone margin makes an area of each of its entries, so shares would sum over one dimension.
     if has_one_margin and len(totals.area_codes) > 1:
         for summed in reversed(range(len(totals.area_codes))):
             kept = [codes for index, codes in enumerate(totals.area_codes) if index != summed]
             codes, _ = combine(kept, area_count)
-            groupings.append(_Grouping(codes))
+            groupings.append(_AreaGroups(codes))
     return groupings
 
 
 def _grouping_for_scaling(
-    totals: Totals, margin: MarginTotals, groupings: list[_Grouping]
-) -> _Grouping:
+    totals: AreaTotals, margin: MarginTotals, groupings: list[_AreaGroups]
+) -> _AreaGroups:
     """Parts of one table keep their relative sizes, unless the margins give only shares."""
     if totals.areas_share_a_start:
-        return _Grouping(np.arange(len(totals.table)))
+        return _AreaGroups(np.arange(len(totals.table)))
     for grouping in [] if margin.spans_areas else groupings:
         if _whole_of_shares(margin.by_area, grouping):
             return grouping
     return groupings[0]
 
 
-def _earliest_known_sums(margins: Sequence[MarginTotals], grouping: _Grouping) -> Floats:
+def _earliest_known_sums(margins: Sequence[MarginTotals], grouping: _AreaGroups) -> Floats:
     """Each group's total, from the first margin that has no free entry there."""
     sums = grouping.sums_of(margins[0])
     for margin in margins[1:]:
@@ -221,7 +227,7 @@ def _factors(wanted: Floats, found: Floats, asked: Phrase, margin_name: str) -> 
     return np.where(products == 0, 1.0, ratio(wanted, found))
 
 
-def _whole_of_shares(by_area: Floats, grouping: _Grouping) -> int | None:
+def _whole_of_shares(by_area: Floats, grouping: _AreaGroups) -> int | None:
     """1 or 100, if that is what every group sums to, apart from empty ones."""
     if len(by_area) > GLANCE and not by_area[:GLANCE].max() <= LARGEST_SUM_OF_SHARES:
         return None
@@ -237,7 +243,7 @@ def _whole_of_shares(by_area: Floats, grouping: _Grouping) -> int | None:
 
 
 def _warn_of_shares(
-    table: Floats, margins: Sequence[MarginTotals], groupings: list[_Grouping], notices: Notices
+    table: Floats, margins: Sequence[MarginTotals], groupings: list[_AreaGroups], notices: Notices
 ) -> None:
     """Warn of the first margin that looks like shares where the table does not."""
     for margin in (each for each in margins if each.has_figures):

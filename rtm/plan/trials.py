@@ -16,7 +16,7 @@ from rtm.messages.message import Trial
 from rtm.plan.options import Bound
 
 if TYPE_CHECKING:
-    from rtm.plan.base import Chunk
+    from rtm.plan.chunks import Chunk
 
 MOST_CELLS = 20_000
 """In a larger area the remedies are offered untried."""

@@ -10,10 +10,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from rtm.messages.message import by_means_of, file_setting, setting
+from rtm.messages.message import file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.reading.cells import is_named_as_remark
+from rtm.reading.cell_kinds import is_named_as_remark
 from rtm.reading.measures import warn_of_units
 from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.table import Table
@@ -46,7 +46,7 @@ def is_remark(dimension: Dimension, table: Table) -> bool:
     return is_named_as_remark(dimension.name) or bool(is_mostly_blank)
 
 
-def with_attributes_marked(table: Table) -> Table:
+def mark_attributes(table: Table) -> Table:
     """The table, with `is_attribute` set on each column that does not tell its cells apart."""
     # The dimensions across a grid are its cells, whatever their labels.
     across = table.dimensions[-table.grid.across :] if table.grid else ()
@@ -80,12 +80,12 @@ def warn_if_remarks_hide_repeats(table: Table, notices: Notices) -> None:
         f"{table.place(repeat)}: {describe(others, repeat)} is also on line "
         f"{first_line}, and only {quoted(remark.name)} tells them apart, "
         "so they may be duplicates",
-        by_means_of("leave one out", file_setting("skip", str(first_line))),
+        remedy_with("leave one out", file_setting("skip", str(first_line))),
         "if both count, give " + setting("duplicates", "keep"),
     )
 
 
-def without_attributes(
+def drop_attributes(
     margin: Table,
     margins: Sequence[Table],
     is_known: Callable[[str], bool],

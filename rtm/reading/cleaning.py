@@ -9,11 +9,11 @@ import numpy as np
 
 from rtm.core.arrays import Flags, first_index
 from rtm.errors import InputError
-from rtm.messages.message import Words, X, by_means_of, either, file_setting, setting
+from rtm.messages.message import Words, X, either, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.reading.attributes import is_remark
-from rtm.reading.cells import is_named_as_remark
+from rtm.reading.cell_kinds import is_named_as_remark
 from rtm.reading.ditto import may_be_ditto
 from rtm.reading.sheet import Reading
 from rtm.tables.labels import Dimension, describe
@@ -28,7 +28,7 @@ def cleaned(table: Table, reading: Reading) -> Table:
             "if they are categories, give " + setting("total_label", "none"),
         )
     table = filled(table, np.isnan(table.values), reading)
-    return without_repeats(table, reading)
+    return resolve_repeats(table, reading)
 
 
 def filled(table: Table, is_missing: Flags, reading: Reading) -> Table:
@@ -58,7 +58,7 @@ def _remedies_for_missing(table: Table, is_missing: Flags, first: int) -> list[W
     if is_like_a_record or not is_missing[is_on_line].all():
         return ["fill it in", starting]
 
-    skipping = by_means_of("leave it out", file_setting("skip", str(line)))
+    skipping = remedy_with("leave it out", file_setting("skip", str(line)))
     # A line such as 'Women' may head those below it. As a cell, it would not tell them apart.
     if table.is_grid and len(table.take(~is_missing).repeats()[0]):
         return ["if the line heads a group, move its label into a column beside each of its rows"]
@@ -99,7 +99,7 @@ def _leaders(
     return leaders
 
 
-def without_repeats(table: Table, reading: Reading) -> Table:
+def resolve_repeats(table: Table, reading: Reading) -> Table:
     """The table with the records of one cell added up or kept apart, if the reading says which."""
     if reading.duplicates == "sum":
         return table.summed() if len(table.repeats()[0]) else table
@@ -126,7 +126,7 @@ def refuse_repeats(table: Table, *ways_to_count: Words) -> None:
         remedies: list[Words] = [f"fill in its {blank.name or 'label'}, which is blank"]
         if may_be_ditto(blank):
             repeating = file_setting("blanks", "ditto")
-            remedies.append(by_means_of("if that means the label above, repeat it", repeating))
+            remedies.append(remedy_with("if that means the label above, repeat it", repeating))
         raise InputError(problem, *remedies)
 
     are_copies = np.array_equal(table.values[repeats], table.values[firsts], equal_nan=True)
@@ -159,7 +159,7 @@ def cleaned_margin(margin: Table, reading: Reading) -> Table:
         margin = replace(margin, unlisted=FREE)
 
     if reading.duplicates == "sum":  # an entry cannot have two sums, so "keep" is no choice
-        return without_repeats(margin, reading)
-    adding = by_means_of("add them", file_setting("duplicates", "sum", margin.source))
+        return resolve_repeats(margin, reading)
+    adding = remedy_with("add them", file_setting("duplicates", "sum", margin.source))
     refuse_repeats(margin, adding + " if they are parts of one sum", "keep one")
     return margin

@@ -12,17 +12,17 @@ from rtm.reading.attributes import why_attribute
 from rtm.reading.cutting import Cut
 from rtm.reading.keys import FileSpec, Reading
 from rtm.reading.roles import Casting, Role, Roles
-from rtm.reading.roles.model import as_spans
-from rtm.reading.sources import Progress
+from rtm.reading.roles.settled import line_spans
+from rtm.reading.sources import ReadingProgress
+from rtm.reading.totals.bordered import total_records
 from rtm.tables.labels import Dimension, shared
 from rtm.tables.table import Table, named
-from rtm.tables.totals import total_records
 
 LABELS_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Rows:
+class LineRole:
     lines: str
     """Their numbers, as `skip=` takes them."""
     role: str
@@ -30,7 +30,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Field:
+class ColumnRole:
     """One column."""
 
     number: int
@@ -40,7 +40,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Classification:
+class DimensionSummary:
     """One dimension."""
 
     name: str
@@ -48,9 +48,9 @@ class Classification:
     first_labels: list[str]
 
     @staticmethod
-    def of(dimension: Dimension) -> Classification:
+    def describe(dimension: Dimension) -> DimensionSummary:
         first_labels = dimension.labels[:LABELS_SHOWN].to_pylist()
-        return Classification(dimension.name, len(dimension.labels), first_labels)
+        return DimensionSummary(dimension.name, len(dimension.labels), first_labels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +60,9 @@ class Description:
     file: str
     layout: str | None = None
     reason: str | None = None
-    rows: list[Rows] = field(default_factory=list)
-    columns: list[Field] = field(default_factory=list)
-    dimensions: list[Classification] = field(default_factory=list)
+    rows: list[LineRole] = field(default_factory=list)
+    columns: list[ColumnRole] = field(default_factory=list)
+    dimensions: list[DimensionSummary] = field(default_factory=list)
     cells: int | None = None
     totals: int | None = None
     not_available: int | None = None
@@ -71,7 +71,9 @@ class Description:
     keys: str | None = None
 
 
-def describe_sheet(progress: Progress, path: str, matched: Sequence[Table] = ()) -> Description:
+def describe_sheet(
+    progress: ReadingProgress, path: str, matched: Sequence[Table] = ()
+) -> Description:
     """`matched` are the margins that came of the sheet, once they have the table's labels."""
     cut = progress.cut
     roles = progress.roles
@@ -83,19 +85,19 @@ def describe_sheet(progress: Progress, path: str, matched: Sequence[Table] = ())
     castings = roles.castings
     total_lines: list[int] = []
     if tables:
-        tables = [_with_skipped_as_attributes(table, matched) for table in tables]
+        tables = [_mark_skipped_columns(table, matched) for table in tables]
         are_totals = [total_records(table, cut.reading.total_labels) for table in tables]
         description = describe_tables(cut.name, tables, are_totals)
         total_lines, total_columns = _totals(roles, tables[0], are_totals[0])
-        castings = _with_attributes(roles, tables[0])
-        castings = [_as_total(each) if each in total_columns else each for each in castings]
+        castings = _recast_attributes(roles, tables[0])
+        castings = [_mark_as_total(each) if each in total_columns else each for each in castings]
     return replace(
         description,
         layout=roles.layout,
         reason=roles.reason,
         rows=_rows(cut, total_lines),
         columns=[
-            Field(column.position + 1, column.name, role.value, reason)
+            ColumnRole(column.position + 1, column.name, role.value, reason)
             for column, role, reason, *_ in castings
         ],
         keys=str(FileSpec(path, _stated(roles, tables))),
@@ -108,14 +110,14 @@ def describe_tables(name: str, tables: Sequence[Table], are_totals: Sequence[Fla
     dimensions = {d.name: d for body in bodies for d in body.dimensions if not d.is_attribute}
     return Description(
         file=name,
-        dimensions=list(map(Classification.of, dimensions.values())),
+        dimensions=list(map(DimensionSummary.describe, dimensions.values())),
         cells=sum(map(len, bodies)),
         totals=sum(int(is_total.sum()) for is_total in are_totals),
         not_available=sum(int(np.isnan(body.values).sum()) for body in bodies),
     )
 
 
-def _with_skipped_as_attributes(table: Table, matched: Sequence[Table]) -> Table:
+def _mark_skipped_columns(table: Table, matched: Sequence[Table]) -> Table:
     """A margin whose attributes are just the columns that matching has left out."""
     if not matched:
         return table
@@ -128,7 +130,7 @@ def _with_skipped_as_attributes(table: Table, matched: Sequence[Table]) -> Table
     return replace(table, dimensions=tuple(dimensions))
 
 
-def _rows(cut: Cut, total_lines: Sequence[int]) -> list[Rows]:
+def _rows(cut: Cut, total_lines: Sequence[int]) -> list[LineRole]:
     over_values = cut.heading_lines[: cut.heading_rows]
     parts: list[tuple[Sequence[int] | Integers, str, str]] = [
         *cut.left_out,
@@ -139,13 +141,14 @@ def _rows(cut: Cut, total_lines: Sequence[int]) -> list[Rows]:
     ]
     present = sorted((part for part in parts if len(part[0])), key=lambda part: part[0][0])
     return [
-        Rows(",".join(map(str, as_spans(lines))), role, reason) for lines, role, reason in present
+        LineRole(",".join(map(str, line_spans(lines))), role, reason)
+        for lines, role, reason in present
     ]
 
 
-def _unsettled(cut: Cut) -> list[Field]:
+def _unsettled(cut: Cut) -> list[ColumnRole]:
     return [
-        Field(c.position + 1, c.name, "not settled", f"it holds {c.content.name.lower()}")
+        ColumnRole(c.position + 1, c.name, "not settled", f"it holds {c.content.name.lower()}")
         for c in cut.columns
     ]
 
@@ -161,11 +164,11 @@ def _totals(roles: Roles, table: Table, is_total: Flags) -> tuple[list[int], lis
     return lines, [casting for casting, flag in zip(cells, is_total_column) if flag]
 
 
-def _as_total(casting: Casting) -> Casting:
+def _mark_as_total(casting: Casting) -> Casting:
     return casting._replace(role=Role.TOTAL, reason="its heading says so")
 
 
-def _with_attributes(roles: Roles, table: Table) -> list[Casting]:
+def _recast_attributes(roles: Roles, table: Table) -> list[Casting]:
     """The castings, after what the table's records show of its columns of labels."""
     recast = {}
     for casting, dimension in zip(roles.having(Role.LABEL, Role.ATTRIBUTE), table.dimensions):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core.arrays import Flags
-from rtm.reading.cells import is_named_as_remark
+from rtm.reading.cell_kinds import is_named_as_remark
 from rtm.tables.labels import Dimension, keys
 
 
@@ -32,7 +32,7 @@ def has_repeats(dimensions: Sequence[Dimension]) -> bool:
     return keys(dimensions, record_count)[1] < record_count
 
 
-def with_ditto(dimensions: Sequence[Dimension], total_labels: Sequence[str]) -> list[Dimension]:
+def fill_down(dimensions: Sequence[Dimension], total_labels: Sequence[str]) -> list[Dimension]:
     """The labels, from the outer to the inner, with each blank that means "the same" filled in.
 
     A blank means that if the labels outside it go on from the record before, and there is a label

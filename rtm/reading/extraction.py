@@ -18,12 +18,12 @@ from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, listing, quoted
 from rtm.reading import extras
-from rtm.reading.axes import Axes, axes_of
 from rtm.reading.cutting import Cut
 from rtm.reading.faults import judge_faults, tell_of_cut
-from rtm.reading.figures import numbers_in
+from rtm.reading.numeric_columns import numbers_in
 from rtm.reading.roles import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import is_blank
+from rtm.reading.sheet_axes import Axes, axes_of
 from rtm.reading.where import narrowed, selected
 from rtm.tables.labels import Dimension, fold, keys, texts
 from rtm.tables.table import Table
@@ -36,17 +36,17 @@ def tables_of(roles: Roles, around: Surroundings, notices: Notices) -> list[Tabl
     """The table that a sheet holds; or, if it is a wide margin, one for each of its dimensions."""
     axes = axes_of(roles, around, notices)
     tell_of_cut(roles.cut, [*axes.side, *axes.top], notices)
-    roles, axes = _without_group_headings(roles, axes, notices)
+    roles, axes = _drop_group_headings(roles, axes, notices)
     roles, axes = selected(roles, axes)
     judge_faults(roles, around, notices)
 
     if roles.layout == "wide":
         return _wide(roles, axes, around)
     table = _long(roles, axes, notices) if roles.layout == "long" else _grid(roles, axes)
-    return [_with_columns(table, roles)]
+    return [_add_columns(table, roles)]
 
 
-def _with_columns(table: Table, roles: Roles) -> Table:
+def _add_columns(table: Table, roles: Roles) -> Table:
     """The table with the column of each value, if it is a workbook's and so may be written back."""
     values = [casting.column for casting in roles.having(Role.VALUE)]
     if not values or values[0].known is None:
@@ -55,7 +55,7 @@ def _with_columns(table: Table, roles: Roles) -> Table:
     return replace(table, columns=np.tile(positions, len(roles.cut.lines)))
 
 
-def _without_group_headings(roles: Roles, axes: Axes, notices: Notices) -> tuple[Roles, Axes]:
+def _drop_group_headings(roles: Roles, axes: Axes, notices: Notices) -> tuple[Roles, Axes]:
     """Leave out each row that only gives an outer label for the rows below it, which have none."""
     labels = [casting.column for casting in roles.having(Role.LABEL)]
     values = [casting.column for casting in roles.having(Role.VALUE)]
@@ -97,7 +97,7 @@ def _long(roles: Roles, axes: Axes, notices: Notices) -> Table:
         meanings = [f"{quoted(each.column.name)} as {extras.MEANINGS[each.name]}" for each in given]
         notices.note(f"{cut.name}: read {listing(meanings)}")
     by_kind = {casting.name: column for casting, column in zip(given, numbers)}
-    return extras.with_extras(table, by_kind | _constants(roles, table))
+    return extras.add_extras(table, by_kind | _constants(roles, table))
 
 
 def _numbers_of(cut: Cut, castings: Sequence[Casting]) -> list[Floats]:
@@ -123,7 +123,7 @@ def _grid(roles: Roles, axes: Axes) -> Table:
     _refuse_repeated_heading(cut, axes.top, cells)
     table = _stacked(cut, axes.side, axes.top, numbers_in(cut, [each.column for each in cells]))
     table = replace(table, grid=axes.grid, unnamed=axes.unnamed)
-    return extras.with_extras(table, _constants(roles, table))
+    return extras.add_extras(table, _constants(roles, table))
 
 
 def _refuse_unlabelled_row(cut: Cut, axes: Axes) -> None:
@@ -175,9 +175,9 @@ def _wide(roles: Roles, axes: Axes, around: Surroundings) -> list[Table]:
     margins = []
     for indices in members.values():
         labels = texts([categories[index].category for index in indices])
-        top = Dimension.of(categories[indices[0]].name, labels)
+        top = Dimension.encode(categories[indices[0]].name, labels)
         margin = _stacked(cut, axes.side, [top], numbers[indices])
-        margins.append(extras.with_extras(margin, _constants(roles, margin)))
+        margins.append(extras.add_extras(margin, _constants(roles, margin)))
 
     # As one more exact margin, the totals are checked, and a bad one fails its own area alone.
     is_exact = not around.are_estimates and not roles.constants

@@ -23,19 +23,19 @@ MEANINGS = {
 }
 
 
-def with_extras(table: Table, given: Mapping[str, Floats]) -> Table:
+def add_extras(table: Table, given: Mapping[str, Floats]) -> Table:
     """The table with bounds, and with variances from whichever kind of spread is given."""
     extras = {}
     for kind, numbers in given.items():
         if kind in SPREADS:
             refuse_negative(numbers, kind, table)
-            extras["variance"] = as_variances(numbers, kind, table.values)
+            extras["variance"] = convert_to_variances(numbers, kind, table.values)
         else:
             extras[kind] = numbers
     return replace(table, extras=extras)
 
 
-def as_variances(spread: Floats, kind: str, values: Floats) -> Floats:
+def convert_to_variances(spread: Floats, kind: str, values: Floats) -> Floats:
     """The variances that standard errors or coefficients of variation stand for."""
     if kind == "cv":
         # A positive cv says nothing of a zero. It keeps the default, so that --zeros can free it.

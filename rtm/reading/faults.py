@@ -70,7 +70,7 @@ def refuse_uncalculated(cut: Cut) -> None:
 
 
 def _is_total(headings: Sequence[str], patterns: Sequence[str]) -> bool:
-    return bool(Dimension.of("", texts(headings)).totals(patterns).any())
+    return bool(Dimension.encode("", texts(headings)).totals(patterns).any())
 
 
 def _address(fault: Fault) -> str:

@@ -13,19 +13,19 @@ from rtm.errors import InputError
 from rtm.messages.message import FILE, Placeholder, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.reading.cells import is_named_as_description
-from rtm.reading.cleaning import filled, without_repeats
+from rtm.reading.cell_kinds import is_named_as_description
+from rtm.reading.cleaning import filled, resolve_repeats
 from rtm.reading.cutting import cut_sheet
-from rtm.reading.levels import Levels
 from rtm.reading.naming import are_words
 from rtm.reading.sheet import Reading, Sheet
-from rtm.reading.sources import Sources, TreeEntry, as_labels
-from rtm.tables.aggregates.marks import Marks
-from rtm.tables.found_trees import found_trees
+from rtm.reading.sources import Sources, TreeEntry, read_labels
+from rtm.reading.totals.bordered import TableWithTotals
+from rtm.reading.totals.found_trees import found_trees
+from rtm.reading.totals.labelled_subtotals import keep_only_margins
+from rtm.reading.totals.marks import Marks
+from rtm.reading.totals.tree_subtotals import TableWithSubtotals
 from rtm.tables.labels import Dimension, fold, shared
-from rtm.tables.subtotals import with_margins_only
 from rtm.tables.table import Table
-from rtm.tables.totals import Bordered
 from rtm.tables.trees import Tree
 
 _LEVEL_HEADING = re.compile("level|depth|niveau|ebene", re.IGNORECASE)
@@ -55,7 +55,7 @@ def read_trees(sources: Sources, table: Table, notices: Notices) -> tuple[Table,
 
 
 def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
-    file = as_labels(cut_sheet(sheet), notices)
+    file = read_labels(cut_sheet(sheet), notices)
     tree = Tree(file, name)
     for column in file.dimensions:
         expect_column(file.source, column.name, "is neither the labels nor their parents")
@@ -81,24 +81,24 @@ def _only_describes(column: Dimension, children: Dimension, parents: Dimension) 
 
 def levels_of(
     table: Table, trees: Mapping[str, Tree], reading: Reading, notices: Notices
-) -> Levels:
+) -> TableWithSubtotals:
     """The table with its sums marked, and its cells free of blanks and repeats."""
 
-    def marked(table: Table) -> Levels:
+    def marked(table: Table) -> TableWithSubtotals:
         if trees:  # they say what the sums are, so the figures need not
-            return Levels.by_labels(table, trees, reading.total_labels)
-        bordered = Bordered.recognise(table, reading.total_labels)
+            return TableWithSubtotals.by_labels(table, trees, reading.total_labels)
+        bordered = TableWithTotals.recognise(table, reading.total_labels)
         if bordered is None:
-            return Levels(table, Marks.blank(table), trees)
+            return TableWithSubtotals(table, Marks.blank(table), trees)
         found = found_trees(bordered)
         if not found:
-            bordered = with_margins_only(bordered, notices)
+            bordered = keep_only_margins(bordered, notices)
         by_name = {fold(table.dimensions[axis].name): tree for axis, tree in found.items()}
-        return Levels(bordered.whole, bordered.marks, by_name)
+        return TableWithSubtotals(bordered.whole, bordered.marks, by_name)
 
     levels = marked(table)
     whole = filled(levels.whole, np.isnan(levels.whole.values) & ~levels.is_total, reading)
-    summed = without_repeats(whole, reading)
+    summed = resolve_repeats(whole, reading)
     levels = replace(levels, whole=whole) if len(summed) == len(whole) else marked(summed)
     if trees:
         levels.warn_of_strays(notices)

@@ -16,32 +16,32 @@ from rtm.core.arrays import Flags
 from rtm.core.codes import first_of_each
 from rtm.messages.message import Words, setting
 from rtm.messages.notices import Notices
-from rtm.reading.cleaning import cleaned, completed, filled, without_repeats
+from rtm.reading.cleaning import cleaned, completed, filled, resolve_repeats
 from rtm.reading.facts import Origin
-from rtm.reading.margins import clean_margins, tell_of_empty_sums
-from rtm.reading.naming import name_dimensions, refuse_two_for_one_axis, with_lookups_matched
-from rtm.reading.series import name_margins_of_series
+from rtm.reading.margin_files import clean_margins, tell_of_empty_sums
+from rtm.reading.naming import match_lookups, name_dimensions, refuse_two_for_one_axis
+from rtm.reading.series_margins import name_margins_of_series
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, read_lookups, read_table
+from rtm.reading.table_options import TableOptions
+from rtm.reading.totals.bordered import TableWithTotals, drop_total_records, is_crossed
+from rtm.reading.totals.choice_of_checks import warn_of_suspects
+from rtm.reading.totals.labelled_subtotals import drop_subtotals, keep_only_margins
+from rtm.reading.totals.precision import FLOAT_ERROR
+from rtm.reading.totals.rounded_totals import own_margins
 from rtm.reading.variances import (
     RELIABILITIES,
+    apply_variances,
+    fill_spreads,
     is_by_block,
     read_spreads,
-    with_spreads,
-    with_variances,
 )
-from rtm.reading.vetting import warn_of_suspects
-from rtm.reading.wishes import Wishes
-from rtm.tables.aggregates.precision import FLOAT_ERROR
 from rtm.tables.labels import ONLY_A_STAR, TOTAL_LABELS, Dimension, keys, texts
 from rtm.tables.lookups import Lookups
-from rtm.tables.rounded_totals import own_margins
-from rtm.tables.subtotals import with_margins_only, without_subtotals
 from rtm.tables.table import Table
-from rtm.tables.totals import Bordered, is_crossed, without_totals
 
 if TYPE_CHECKING:
-    from rtm.reading.levels import Levels  # these import scipy
+    from rtm.reading.totals.tree_subtotals import TableWithSubtotals  # these import scipy
     from rtm.tables.time.spans import TimedMargin
     from rtm.tables.trees import Tree
 
@@ -53,7 +53,7 @@ class Inputs:
     table: Table
     margins: list[Table]
     lookups: Lookups
-    bordered: Bordered | Levels | None = None
+    bordered: TableWithTotals | TableWithSubtotals | None = None
     """The table with its totals, if they are to come back in the result."""
     leeways: Sequence[float] = ()
     """If the margins are the table's totals, how far rounding may have moved the sum of each."""
@@ -62,7 +62,7 @@ class Inputs:
     """For a table from a workbook, all its records as they were read."""
     total_labels: Sequence[str] = TOTAL_LABELS
     trees: Mapping[str, Tree] = field(default_factory=dict)
-    levels: Levels | None = None
+    levels: TableWithSubtotals | None = None
     """The table with its subtotals, if it has any and trees or the user say what they are."""
     subtotals: str | None = None
     """What those are taken as."""
@@ -88,17 +88,17 @@ class Inputs:
         ]
 
 
-def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
+def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> Inputs:
     """Read the table and its margins, which are the table's own totals if no others are given."""
-    if wishes.timing:
+    if table_options.timing:
         sources = replace(sources, are_series=True)
     reading = sources.table_reading
     lookups = read_lookups(sources, notices)
-    of_trees = [Dimension.of(name, texts([])) for name, _ in sources.trees]
-    known = [*lookups.columns, *wishes.named_dimensions(), *of_trees]
+    of_trees = [Dimension.encode(name, texts([])) for name, _ in sources.trees]
+    known = [*lookups.columns, *table_options.named_dimensions(), *of_trees]
     table, margins = read_table(sources, known, notices)
     headings = [column.name for cut in sources.margin_cuts for column in cut.columns]
-    lookups = with_lookups_matched(lookups, table, [*headings, *wishes.in_rules], notices)
+    lookups = match_lookups(lookups, table, [*headings, *table_options.in_rules], notices)
     lookups.excuse_spare_columns()
 
     origin = sources.table.facts.origin if isinstance(sources.table, Sheet) else None
@@ -111,58 +111,62 @@ def gather(sources: Sources, wishes: Wishes, notices: Notices) -> Inputs:
         addressed=addressed,
         total_labels=reading.total_labels,
     )
-    if wishes.only_missing:
+    if table_options.only_missing:
         tick("only_missing")
-        inputs = replace(inputs, table=_with_blanks_marked(table, "is_missing"))
+        inputs = replace(inputs, table=_mark_blanks(table, "is_missing"))
         reading = reading.having(
             missing_as=1.0 if reading.missing_as is None else reading.missing_as
         )
-    elif wishes.timing and not reading.missing_as and np.isnan(table.values).any():
+    elif table_options.timing and not reading.missing_as and np.isnan(table.values).any():
         # A series may start late or end early. A blank within one is refused later.
-        marked = _with_blanks_marked(table, "is_absent")
+        marked = _mark_blanks(table, "is_absent")
         inputs = replace(inputs, table=marked, blanks_are_zero=reading.missing_as == 0)
         reading = reading.having(missing_as=0.0)
 
     totals = None
-    if sources.trees or wishes.subtotals or (wishes.only_missing and sources.margins):
-        inputs = _with_levels(inputs, sources, reading, wishes, notices)
+    if sources.trees or table_options.subtotals or (table_options.only_missing and sources.margins):
+        inputs = _separate_subtotals(inputs, sources, reading, table_options, notices)
     elif sources.margins:
-        totals = _find_totals(inputs.table, reading, wishes)
-        inputs = _with_margin_sheets(inputs, totals, sources, wishes, notices)
+        totals = _find_totals(inputs.table, reading, table_options)
+        inputs = _read_margin_sheets(inputs, totals, sources, table_options, notices)
     else:
-        table = without_subtotals(inputs.table, reading.total_labels, notices, are_margins=True)
-        totals = _find_totals(table, reading, wishes)
+        table = drop_subtotals(inputs.table, reading.total_labels, notices, are_margins=True)
+        totals = _find_totals(table, reading, table_options)
         inputs = replace(inputs, table=table)
         if totals:
-            inputs = _with_own_totals(inputs, totals, reading, wishes.complete, notices)
-        if totals and inputs.margins and wishes.has_rules:
+            inputs = _take_totals_as_margins(
+                inputs, totals, reading, table_options.complete, notices
+            )
+        if totals and inputs.margins and table_options.has_rules:
             afresh = setting("subtotals", "recompute") + " sums them afresh"
             notices.note(f"{table.source}: its totals are held, beside the rules", afresh)
 
     table = cleaned(inputs.table, reading)
-    warn_of_suspects(inputs, totals, sources, wishes, notices)
+    warn_of_suspects(inputs, totals, sources, table_options, notices)
 
-    if wishes.timing and not sources.margins and inputs.margins:
-        _, timeless, timed = name_margins_of_series(table, inputs.margins, lookups, wishes, notices)
+    if table_options.timing and not sources.margins and inputs.margins:
+        _, timeless, timed = name_margins_of_series(
+            table, inputs.margins, lookups, table_options, notices
+        )
         inputs = replace(inputs, margins=timeless, timed_margins=timed, leeways=())
-    if wishes.complete:
+    if table_options.complete:
         tick("complete")
         table = completed(table, lookups.summed_by(inputs.margins, table), notices)
     inputs = replace(inputs, table=table)
     for sheet in reversed(sources.variances):  # each fills only what is still blank
-        inputs = _with_variance_sheet(inputs, _with_total_labels(sheet, totals), notices)
+        inputs = _apply_variance_sheet(inputs, _add_total_labels(sheet, totals), notices)
     return inputs
 
 
-def _with_blanks_marked(table: Table, extra: str) -> Table:
+def _mark_blanks(table: Table, extra: str) -> Table:
     return replace(table, extras={**table.extras, extra: np.isnan(table.values).astype(float)})
 
 
-def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
+def _apply_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
     """The inputs with a sheet's variances, for the cells and for any subtotals or own totals."""
     spreads = read_spreads(sheet, inputs.table, inputs.lookups, notices)
     if inputs.levels is None or _are_only_of_cells(spreads.table, inputs):
-        table, margins = with_variances(
+        table, margins = apply_variances(
             spreads, inputs.table, inputs.margins, inputs.lookups, inputs.trees
         )
         return replace(inputs, table=table, margins=margins)
@@ -170,20 +174,20 @@ def _with_variance_sheet(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inpu
     # Subtotals are records like any other here, so a node's variance is that of the node itself.
     whole = inputs.levels.whole
     as_cells = spreads._replace(total_labels=())
-    whole, _ = with_variances(as_cells, whole, [], inputs.lookups, {})
+    whole, _ = apply_variances(as_cells, whole, [], inputs.lookups, {})
     levels = replace(inputs.levels, whole=whole)
     padding = (0, len(inputs.table) - len(levels.body))  # for the cells of `complete`
     table = inputs.table
     for kind in RELIABILITIES & levels.body.extras.keys():
         of_cells = np.pad(levels.body.extras[kind], padding, constant_values=np.nan)
-        table = with_spreads(table, of_cells, kind)
+        table = fill_spreads(table, of_cells, kind)
     if len(table) > len(levels.body):
-        of_cells_only = as_cells._replace(table=_without_subtotals(as_cells.table, inputs))
-        table, _ = with_variances(of_cells_only, table, [], inputs.lookups, {})
+        of_cells_only = as_cells._replace(table=_drop_subtotals(as_cells.table, inputs))
+        table, _ = apply_variances(of_cells_only, table, [], inputs.lookups, {})
     return replace(inputs, table=table, levels=levels)
 
 
-def _without_subtotals(spreads: Table, inputs: Inputs) -> Table:
+def _drop_subtotals(spreads: Table, inputs: Inputs) -> Table:
     """The records whose labels are all of cells, or are *."""
     is_of_cells = np.ones(len(spreads), dtype=bool)
     for wanted in spreads.dimensions:
@@ -200,8 +204,12 @@ def _are_only_of_cells(spreads: Table, inputs: Inputs) -> bool:
     return is_by_block(spreads, inputs.table) or (has_only_some and bool(inputs.trees))
 
 
-def _with_levels(
-    inputs: Inputs, sources: Sources, reading: Reading, wishes: Wishes, notices: Notices
+def _separate_subtotals(
+    inputs: Inputs,
+    sources: Sources,
+    reading: Reading,
+    table_options: TableOptions,
+    notices: Notices,
 ) -> Inputs:
     """The table's leaves, with its subtotals apart, and any margins from their sheets."""
     from rtm.reading.hierarchy import levels_of, read_trees
@@ -210,46 +218,50 @@ def _with_levels(
     levels = levels_of(table, trees, reading, notices)
     inputs = replace(inputs, table=levels.body, trees=trees)
     if sources.margins:
-        inputs = _with_margin_sheets(inputs, None, sources, wishes, notices)
+        inputs = _read_margin_sheets(inputs, None, sources, table_options, notices)
     if not levels.is_total.any():
         return inputs
 
     tick("subtotals")
     levels = levels.renamed(levels.whole.named_like(inputs.table))
     # A subtotal that is published is held, as any cell is, if only the missing are to move.
-    has_other_targets = (sources.margins or wishes.has_rules) and not wishes.only_missing
+    has_other_targets = (
+        sources.margins or table_options.has_rules
+    ) and not table_options.only_missing
     return replace(
         inputs,
         trees={**trees, **levels.trees},
         levels=levels,
-        bordered=None if wishes.complete else levels,
-        subtotals=wishes.subtotals or ("recompute" if has_other_targets else "exact"),
+        bordered=None if table_options.complete else levels,
+        subtotals=table_options.subtotals or ("recompute" if has_other_targets else "exact"),
     )
 
 
-def _find_totals(table: Table, reading: Reading, wishes: Wishes) -> Bordered | None:
+def _find_totals(
+    table: Table, reading: Reading, table_options: TableOptions
+) -> TableWithTotals | None:
     """The table with its totals marked, if it has any.
 
     Survey records have none by figures. Nor has a table in which a rule names such a one as a cell.
     """
     if reading.duplicates == "keep":
-        return Bordered.find(table, reading.total_labels)
-    totals = Bordered.recognise(table, reading.total_labels)
-    for named_in_rules in wishes.named_dimensions() if totals else ():
+        return TableWithTotals.find(table, reading.total_labels)
+    totals = TableWithTotals.recognise(table, reading.total_labels)
+    for named_in_rules in table_options.named_dimensions() if totals else ():
         dimension = table.get(named_in_rules.name)
         if totals and dimension:
             is_cell = np.bincount(dimension.codes, ~totals.is_total, len(dimension.labels)) > 0
             is_named = named_in_rules.find(dimension) >= 0
             if (is_named & ~is_cell & ~dimension.totals(reading.total_labels)).any():
-                return Bordered.find(table, reading.total_labels)
+                return TableWithTotals.find(table, reading.total_labels)
     return totals
 
 
-def _with_own_totals(
-    inputs: Inputs, totals: Bordered, reading: Reading, complete: bool, notices: Notices
+def _take_totals_as_margins(
+    inputs: Inputs, totals: TableWithTotals, reading: Reading, complete: bool, notices: Notices
 ) -> Inputs:
     """The table without its totals, and those as its margins."""
-    totals = with_margins_only(totals, notices, *_ways_to_keep_subtotals(totals))
+    totals = keep_only_margins(totals, notices, *_ways_to_keep_subtotals(totals))
     if not totals.is_total.any():
         return replace(inputs, table=totals.whole)
 
@@ -270,30 +282,30 @@ def _with_own_totals(
     )
 
 
-def _ways_to_keep_subtotals(totals: Bordered) -> list[Words]:
+def _ways_to_keep_subtotals(totals: TableWithTotals) -> list[Words]:
     if not totals.marks.groupings:
         return []
-    from rtm.tables.found_trees import found_trees  # which imports scipy
+    from rtm.reading.totals.found_trees import found_trees  # which imports scipy
 
     return (
         ["to meet them too, give " + setting("subtotals", "exact")] if found_trees(totals) else []
     )
 
 
-def _cleaned_with_totals(bordered: Bordered, reading: Reading) -> Bordered:
+def _cleaned_with_totals(bordered: TableWithTotals, reading: Reading) -> TableWithTotals:
     """The table as `cleaned` leaves it, but with its totals, of which an empty one stays empty."""
     table = bordered.whole
     is_missing = np.isnan(table.values) & ~bordered.is_total
-    whole = without_repeats(filled(table, is_missing, reading), reading)
+    whole = resolve_repeats(filled(table, is_missing, reading), reading)
     if len(whole) == len(table):
         return replace(bordered, whole=whole)
 
     # Repeats have been added up where the first of them stood.
     firsts = np.sort(first_of_each(*keys(table.dimensions, len(table))))
-    return Bordered(whole, bordered.marks.take(firsts))
+    return TableWithTotals(whole, bordered.marks.take(firsts))
 
 
-def _with_total_labels(variances: Sheet, totals: Bordered | None) -> Sheet:
+def _add_total_labels(variances: Sheet, totals: TableWithTotals | None) -> Sheet:
     """The sheet of variances, told which labels the table's figures have shown to be totals."""
     if totals is None or not totals.marks.by_figures.any():
         return variances
@@ -305,11 +317,11 @@ def _with_total_labels(variances: Sheet, totals: Bordered | None) -> Sheet:
     return replace(variances, reading=variances.reading.having(total_label=tuple(labels)))
 
 
-def _with_margin_sheets(
+def _read_margin_sheets(
     inputs: Inputs,
-    totals: Bordered | None,
+    totals: TableWithTotals | None,
     sources: Sources,
-    wishes: Wishes,
+    table_options: TableOptions,
     notices: Notices,
 ) -> Inputs:
     """The table without its totals, and the margins from their sheets, named alike."""
@@ -317,14 +329,18 @@ def _with_margin_sheets(
 
     # Dimensions are matched by their labels apart from totals.
     body = totals.body if totals else inputs.table
-    margins = clean_margins(sources, body, lookups, inputs.trees, wishes.are_estimates, notices)
+    margins = clean_margins(
+        sources, body, lookups, inputs.trees, table_options.are_estimates, notices
+    )
     as_written = margins
-    if wishes.timing:
-        body, margins, timed = name_margins_of_series(body, margins, lookups, wishes, notices)
+    if table_options.timing:
+        body, margins, timed = name_margins_of_series(
+            body, margins, lookups, table_options, notices
+        )
         inputs = replace(inputs, timed_margins=timed)
     else:
-        body, margins = name_dimensions(body, margins, lookups, wishes.add, notices)
-        if body.is_grid and not wishes.are_estimates:
+        body, margins = name_dimensions(body, margins, lookups, table_options.add, notices)
+        if body.is_grid and not table_options.are_estimates:
             refuse_two_for_one_axis(as_written, margins, body)
     if totals is None:
         return replace(inputs, table=body, margins=margins)
@@ -332,11 +348,11 @@ def _with_margin_sheets(
     table = inputs.table.named_like(body)
     used = lookups.summed_by(replace(inputs, margins=margins).all_margins, table)
     is_total = _totals_among_records(table, totals, used, sources.table_reading)
-    return replace(inputs, table=without_totals(table, is_total, notices), margins=margins)
+    return replace(inputs, table=drop_total_records(table, is_total, notices), margins=margins)
 
 
 def _totals_among_records(
-    table: Table, totals: Bordered, used: Sequence[Dimension], reading: Reading
+    table: Table, totals: TableWithTotals, used: Sequence[Dimension], reading: Reading
 ) -> Flags:
     """Which records are totals, given that 'All' may be an answer where no margin is `used`."""
     with_totals = list(used)
@@ -347,5 +363,5 @@ def _totals_among_records(
                 with_totals.append(dimension)
 
     is_total = totals.marks.by_figures | totals.marks.is_subtotal
-    by_labels = Bordered.find(table, reading.total_labels, among=with_totals)
+    by_labels = TableWithTotals.find(table, reading.total_labels, among=with_totals)
     return is_total | by_labels.is_total if by_labels else is_total

@@ -22,7 +22,7 @@ EXTRAS = (*SPREADS, "lower", "upper")
 """What a long table may give for each record besides its value."""
 
 
-class Span(NamedTuple):
+class LineSpan(NamedTuple):
     """Some consecutive lines."""
 
     first: int
@@ -59,7 +59,7 @@ class Reading:
     mapping: tuple[str, ...] = ()
     use: str | None = None
     # Lines
-    skip: tuple[Span, ...] = ()
+    skip: tuple[LineSpan, ...] = ()
     headings: int | None = None
     names: tuple[str, ...] = ()
     # Columns
@@ -177,7 +177,7 @@ class FileSpec(NamedTuple):
 
     def __str__(self) -> str:
         """The text that `parse_spec` turns into this."""
-        return "::".join([self.path, *_as_settings(self.reading)])
+        return "::".join([self.path, *_format_keys(self.reading)])
 
 
 def parse_spec(text: str, defaults: Reading) -> FileSpec:
@@ -192,7 +192,7 @@ def parse_spec(text: str, defaults: Reading) -> FileSpec:
         key, value = _key_and_value(written, path)
         name = _FIELD_OF_KEY[key]
         earlier = vars(reading)[name]
-        reading = with_setting(reading, name, value, f"{path}::{key}")
+        reading = apply_key(reading, name, value, f"{path}::{key}")
         if name in entries and not isinstance(earlier, tuple) and vars(reading)[name] != earlier:
             raise InputError(f"{path}: has two values for the key {key}", "keep one")
         entries[name] = (text, name)
@@ -212,7 +212,7 @@ def _key_and_value(written: str, path: str) -> tuple[str, str]:
     return key, value
 
 
-def with_setting(reading: Reading, key: str, text: str, where: str) -> Reading:
+def apply_key(reading: Reading, key: str, text: str, where: str) -> Reading:
     """The reading with one field set from the user's text, or added to if it holds several.
 
     `where` is the setting as the user wrote it, for an error to name.
@@ -231,19 +231,21 @@ def with_setting(reading: Reading, key: str, text: str, where: str) -> Reading:
     return reading.having(**{key: value})
 
 
-def _as_settings(reading: Reading) -> Iterator[str]:
+def _format_keys(reading: Reading) -> Iterator[str]:
     for key in KEYS:
         value = vars(reading)[_FIELD_OF_KEY[key]]
         if value is True:
             yield key
         if value is None or value == () or isinstance(value, bool):
             continue
-        items = [_as_text(key, item) for item in (value if isinstance(value, tuple) else [value])]
+        items = [
+            _format_value(key, item) for item in (value if isinstance(value, tuple) else [value])
+        ]
         for text in [",".join(items)] if _FIELD_OF_KEY[key] in _LISTS else items:
             yield f"{key}={text}"
 
 
-def _as_text(key: str, value: object) -> str:
+def _format_value(key: str, value: object) -> str:
     if key in ("delimiter", "decimal-mark"):
         return {"\t": "tab", " ": "space"}.get(str(value), str(value))
     if isinstance(value, float):
@@ -275,9 +277,9 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _span(text: str) -> Span:
+def _span(text: str) -> LineSpan:
     found = re.fullmatch("([0-9]{1,9})(?:-([0-9]{1,9}))?", text.strip())
-    span = Span(int(found[1]), int(found[2] or found[1])) if found else None
+    span = LineSpan(int(found[1]), int(found[2] or found[1])) if found else None
     if span is None or not 0 < span.first <= span.last:
         raise _BadValue("give the numbers of lines, as in skip=1-3,20")
     return span

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from rtm.core.arrays import Flags
 from rtm.core.codes import sum_by
-from rtm.messages.message import Phrase, Placeholder, by_means_of, file_setting
+from rtm.messages.message import Phrase, Placeholder, file_setting, remedy_with
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.reading.cells import AGGREGATIONS
+from rtm.reading.cell_kinds import AGGREGATIONS
 from rtm.reading.keys import Selection
-from rtm.tables.labels import Dimension, as_flags, fold, keys
+from rtm.tables.labels import Dimension, fold, keys, numpy_flags
 from rtm.tables.table import Table
 
 _MEASURE = (
@@ -49,7 +49,7 @@ def are_named_as_measures(dimension: Dimension) -> Flags:
     """Which labels name a per cent or an error, if the dimension has others too."""
     if dimension.totals(AGGREGATIONS).all() and dimension.totals(["sum"]).any():
         return ~dimension.totals(["sum"])
-    is_measure = as_flags(pc.match_substring_regex(dimension.folded, _MEASURE))
+    is_measure = numpy_flags(pc.match_substring_regex(dimension.folded, _MEASURE))
     return np.asarray(is_measure & ~is_measure.all())
 
 
@@ -95,7 +95,7 @@ def warn_of_units(source: str, dimension: Dimension, notices: Notices) -> None:
             f"{source}: its figures count alike, though {quoted(dimension.name)} is "
             f"{quoted(dimension.label(0))} for some and {quoted(dimension.label(1))} for others",
             "put them in one unit",
-            by_means_of("keep only one", keeping(dimension, is_first)),
+            remedy_with("keep only one", keeping(dimension, is_first)),
         )
 
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.errors import InputError
-from rtm.messages.message import FILE, Placeholder, by_means_of, either, file_setting, setting
+from rtm.messages.message import FILE, Placeholder, either, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.reading.attributes import without_attributes
-from rtm.reading.cells import looks_numeric
+from rtm.reading.attributes import drop_attributes
+from rtm.reading.cell_kinds import looks_numeric
 from rtm.tables.labels import Dimension, fold, mostly_same, shared
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
@@ -37,7 +37,7 @@ def name_dimensions(
     A margin's column takes the name of the table's dimension, unless that is an unnamed axis of a
     grid, which takes the column's. The columns with `time_names` have been accounted for.
     """
-    table = _with_axes_named_by(lookups, table)
+    table = _name_axes_after(lookups, table)
     # These names mean something even though the table may lack them.
     settled = set(map(fold, [*add, *time_names, *(column.name for column in lookups.columns)]))
 
@@ -55,12 +55,12 @@ def name_dimensions(
             if column.name and _may_be_renamed(partner, table, margins):
                 table = table.with_axis_named(partner.name, column.name)
             else:
-                margins[index] = _with_column_matched(margin, column, partner, notices)
+                margins[index] = _match_column(margin, column, partner, notices)
 
     def is_known(name: str) -> bool:
         return _is_known(name, table, settled)
 
-    return table, [without_attributes(each, margins, is_known, add, notices) for each in margins]
+    return table, [drop_attributes(each, margins, is_known, add, notices) for each in margins]
 
 
 def refuse_two_for_one_axis(
@@ -133,7 +133,7 @@ def _may_be_renamed(dimension: Dimension, table: Table, margins: Sequence[Table]
     return dimension.name in table.unnamed and not is_used
 
 
-def _with_axes_named_by(lookups: Lookups, table: Table) -> Table:
+def _name_axes_after(lookups: Lookups, table: Table) -> Table:
     """The table with each unnamed axis called as the first lookup column with all its labels."""
     for name in table.unnamed:
         axis = table.require(name)
@@ -144,9 +144,7 @@ def _with_axes_named_by(lookups: Lookups, table: Table) -> Table:
     return table
 
 
-def _with_column_matched(
-    margin: Table, column: Dimension, partner: Dimension, notices: Notices
-) -> Table:
+def _match_column(margin: Table, column: Dimension, partner: Dimension, notices: Notices) -> Table:
     """The margin with a column called as its partner, and a note if it had another name."""
     if column.name:
         notices.note(
@@ -187,7 +185,7 @@ def _partner_by_labels(
             f"{margin.source}: the numbers under {name} may be areas, "
             f"or the labels of {quoted(partner.name)}",
             "give " + setting("add", column.name),
-            by_means_of("name each label column", file_setting("dim")),
+            remedy_with("name each label column", file_setting("dim")),
         )
     return partner
 
@@ -209,7 +207,7 @@ def are_words(column: Dimension) -> bool:
     return 2 * sum(bool(_WORD.search(label)) for label in sample) > len(sample)
 
 
-def with_lookups_matched(
+def match_lookups(
     lookups: Lookups, table: Table, in_use: Sequence[str], notices: Notices
 ) -> Lookups:
     """The lookups, of which one that shares no name with the table is matched by its labels.
@@ -224,12 +222,12 @@ def with_lookups_matched(
         is_in_use = fold(finest.name) in map(fold, in_use)
         fits = [d for d in table.dimensions if 2 * shared(finest, d) > len(d.labels)]
         if len(fits) == 1 and are_words(finest) and not (is_linked or is_in_use or table.unnamed):
-            lookup = _with_column_matched(lookup, finest, fits[0], notices)
+            lookup = _match_column(lookup, finest, fits[0], notices)
         matched.append(lookup)
     return Lookups(matched)
 
 
-def with_blocks_matched(
+def match_blocks(
     spreads: Table, table: Table, lookups: Lookups, wildcards: Sequence[str], notices: Notices
 ) -> Table:
     """A file of variances, with each strange column called as the dimension that has its labels."""
@@ -241,5 +239,5 @@ def with_blocks_matched(
         free = [d for d in table.dimensions if not spreads.get(d.name)]
         fits = [dimension for dimension in free if shared(dimension, column) >= count]
         if len(fits) == 1 and (are_words(column) or fits[0].name in table.unnamed):
-            spreads = _with_column_matched(spreads, column, fits[0], notices)
+            spreads = _match_column(spreads, column, fits[0], notices)
     return spreads

@@ -12,8 +12,8 @@ from rtm.core.arrays import Flags, Floats, first_index
 from rtm.core.tolerances import LARGEST_NUMBER
 from rtm.messages.message import Words, either, file_setting, setting
 from rtm.messages.prose import quoted
-from rtm.reading.cells import CURRENCY, DIGITS, FLAG, NIL, NOT_AVAILABLE, SPACERS, UNIT
-from rtm.tables.labels import as_flags, texts
+from rtm.reading.cell_kinds import CURRENCY, DIGITS, FLAG, NIL, NOT_AVAILABLE, SPACERS, UNIT
+from rtm.tables.labels import numpy_flags, texts
 
 _THOUSANDS_MARK = {".": ",", ",": "."}
 """The thousands mark that goes with each decimal mark."""
@@ -90,7 +90,7 @@ def _refuse_points_that_may_group(column: pa.Array, notation: Notation) -> None:
     A program that writes three decimals writes them for every number, and one that drops the point
     of a whole number also drops a last 0. So these look like thousands.
     """
-    has_point = as_flags(pc.match_substring(column, "."))
+    has_point = numpy_flags(pc.match_substring(column, "."))
     if has_point.all() or not has_point.any():
         return
     with_point = has_point & _matches(column, r"\d")
@@ -102,7 +102,7 @@ def _refuse_points_that_may_group(column: pa.Array, notation: Notation) -> None:
 
 
 def _matches(text: pa.Array, pattern: str) -> Flags:
-    return as_flags(pc.match_substring_regex(text, pattern))
+    return numpy_flags(pc.match_substring_regex(text, pattern))
 
 
 def _plain_numbers(column: pa.Array) -> Floats | None:
@@ -118,10 +118,10 @@ def _plain_numbers(column: pa.Array) -> Floats | None:
 
 def _written_numbers(written: pa.Array, notation: Notation) -> Floats:
     """The numbers in texts that may hold any of the signs and marks that people use."""
-    bare = _without_flags(written) if notation.ignores_flags else written
-    has_usual_mark = as_flags(pc.is_in(bare, texts(NOT_AVAILABLE)))
-    is_missing = has_usual_mark | as_flags(pc.is_in(written, texts(notation.more_marks)))
-    is_nil = as_flags(pc.is_in(bare, texts(NIL)))
+    bare = _strip_flags(written) if notation.ignores_flags else written
+    has_usual_mark = numpy_flags(pc.is_in(bare, texts(NOT_AVAILABLE)))
+    is_missing = has_usual_mark | numpy_flags(pc.is_in(written, texts(notation.more_marks)))
+    is_nil = numpy_flags(pc.is_in(bare, texts(NIL)))
     text = pc.if_else(is_missing | is_nil, "0", bare)
     for pattern, replacement in _PLAIN_SIGNS:
         text = pc.replace_substring_regex(text, pattern, replacement)
@@ -131,7 +131,7 @@ def _written_numbers(written: pa.Array, notation: Notation) -> Floats:
     text = pc.replace_substring(text, ",", ".")
     values = np.array(text.cast(pa.float64()), dtype=float)
 
-    is_per_cent = as_flags(pc.ends_with(bare, "%"))
+    is_per_cent = numpy_flags(pc.ends_with(bare, "%"))
     if is_per_cent.any():
         # A zero is the same in any unit, and what is missing is still zero here.
         if values[~is_per_cent].any():
@@ -144,7 +144,7 @@ def _written_numbers(written: pa.Array, notation: Notation) -> Floats:
     return values
 
 
-def _without_flags(written: pa.Array) -> pa.Array:
+def _strip_flags(written: pa.Array) -> pa.Array:
     bare = written
     for pattern, replacement in _WITHOUT_FLAGS:
         bare = pc.replace_substring_regex(bare, pattern, replacement)
@@ -154,7 +154,7 @@ def _without_flags(written: pa.Array) -> pa.Array:
 def _not_a_number(index: int, written: pa.Array, notation: Notation) -> BadNumber:
     """The error for a text that is no number, with the remedy that fits it."""
     text = written[index].as_py()
-    is_flagged = _without_flags(written[index : index + 1])[0].as_py() != text
+    is_flagged = _strip_flags(written[index : index + 1])[0].as_py() != text
     if is_flagged and not notation.ignores_flags:
         ignoring = "give " + file_setting("flags", "ignore", notation.file)
         remedy = either(

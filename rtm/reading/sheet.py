@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Flags, Floats, Integers
-from rtm.reading.cells import Kind, kind_of
+from rtm.reading.cell_kinds import CellKind, kind_of
 from rtm.reading.facts import Facts
 from rtm.reading.keys import Reading
-from rtm.reading.typed import as_text, in_one_piece
-from rtm.tables.labels import Dimension, as_flags
+from rtm.reading.typed import cast_to_text, combine_chunks
+from rtm.tables.labels import Dimension, numpy_flags
 
 __all__ = ["Column", "Content", "Reading", "Sheet", "is_blank"]
 
@@ -79,7 +79,7 @@ class Column:
     @cached_property
     def text(self) -> pa.Array:
         """The cells as text, which is empty for a null."""
-        return as_text(self.cells)
+        return cast_to_text(self.cells)
 
     @cached_property
     def dimension(self) -> Dimension:
@@ -87,20 +87,20 @@ class Column:
         if self.given is not None:
             return replace(self.given, name=self.name)
         if self.known is not None:
-            return Dimension.of(self.name, self.text, as_typed(self.known))
+            return Dimension.encode(self.name, self.text, as_typed(self.known))
         typed = None if self.cells.type == pa.string() else self.cells
-        return Dimension.of(self.name, self.text, typed)
+        return Dimension.encode(self.name, self.text, typed)
 
     @cached_property
     def sample(self) -> list[str]:
         """The text of some evenly spaced cells, without outer spaces or blanks."""
         step = max(1, len(self.cells) // SAMPLE)
         spaced = self.cells if step == 1 else self.cells[::step]
-        stripped = map(str.strip, as_text(spaced).to_pylist())
+        stripped = map(str.strip, cast_to_text(spaced).to_pylist())
         return [text for text in stripped if text]
 
     @cached_property
-    def kinds(self) -> Counter[Kind]:
+    def kinds(self) -> Counter[CellKind]:
         """How many cells of the sample are of each kind."""
         return Counter(kind_of(text, self.more_marks) for text in self.sample)
 
@@ -110,10 +110,10 @@ class Column:
             return Content.TEXT
         if self.is_typed_number or self._is_plain_numbers():
             return Content.NUMBERS
-        numbers = self.kinds[Kind.NUMBER] + self.kinds[Kind.FLAGGED]
-        if not numbers and not self.kinds[Kind.TEXT]:
+        numbers = self.kinds[CellKind.NUMBER] + self.kinds[CellKind.FLAGGED]
+        if not numbers and not self.kinds[CellKind.TEXT]:
             return Content.MARKS
-        return Content.NUMBERS if numbers >= self.kinds[Kind.TEXT] else Content.TEXT
+        return Content.NUMBERS if numbers >= self.kinds[CellKind.TEXT] else Content.TEXT
 
     @property
     def is_numeric(self) -> bool:
@@ -155,7 +155,7 @@ class Sheet:
     def of_arrow(name: str, table: pa.Table, reading: Reading) -> Sheet:
         """The sheet of an Arrow table, whose rows count as lines from 1."""
         columns = [
-            Column(heading.strip(), in_one_piece(cells))
+            Column(heading.strip(), combine_chunks(cells))
             for heading, cells in zip(table.column_names, table.columns)
         ]
         return Sheet(name, columns, np.arange(1, table.num_rows + 1), reading, has_headings=True)
@@ -176,7 +176,7 @@ class Sheet:
 
 def is_blank(text: pa.Array) -> Flags:
     """Which texts hold nothing but spaces."""
-    return as_flags(pc.or_(pc.equal(pc.binary_length(text), 0), pc.utf8_is_space(text)))
+    return numpy_flags(pc.or_(pc.equal(pc.binary_length(text), 0), pc.utf8_is_space(text)))
 
 
 def as_typed(known: Floats | Sequence[float]) -> pa.Array | None:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from rtm.checklist import expect
 from rtm.errors import InputError
-from rtm.messages.message import COLUMN, Placeholder, by_means_of, file_setting, setting
+from rtm.messages.message import COLUMN, Placeholder, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.reading.attributes import warn_if_remarks_hide_repeats, with_attributes_marked
+from rtm.reading.attributes import mark_attributes, warn_if_remarks_hide_repeats
 from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extraction import tables_of
 from rtm.reading.keys import FileSpec
@@ -32,7 +32,7 @@ class TreeEntry(NamedTuple):
 
 
 @dataclass
-class Progress:
+class ReadingProgress:
     """How far the reading of one sheet has come, which is what `rtm inspect` shows."""
 
     cut: Cut
@@ -56,7 +56,7 @@ class Sources:
     """Whether the table is only to be looked at, so that a missing value is no obstacle."""
     are_series: bool = False
     """Whether the table is wanted as time series."""
-    progress: list[Progress] = field(default_factory=list)
+    progress: list[ReadingProgress] = field(default_factory=list)
     """Grows as the table and then each margin is read."""
 
     def put_on_checklist(self) -> None:
@@ -79,11 +79,11 @@ class Sources:
         return [cut_sheet(sheet) for sheet in self.margins]
 
 
-def read_cut(progress: Progress, around: Surroundings, notices: Notices) -> Sequence[Table]:
+def read_cut(progress: ReadingProgress, around: Surroundings, notices: Notices) -> Sequence[Table]:
     """Settle the roles in a sheet that has been cut, and take out its tables."""
     progress.roles = settle(progress.cut, around, notices)
     tables = tables_of(progress.roles, around, notices)
-    progress.tables = [with_attributes_marked(table) for table in tables]
+    progress.tables = [mark_attributes(table) for table in tables]
     _enter_in_ledger(progress.roles)
     if not progress.cut.reading.duplicates:
         warn_if_remarks_hide_repeats(progress.tables[0], notices)
@@ -101,7 +101,7 @@ def _enter_in_ledger(roles: Roles) -> None:
 def read_lookups(sources: Sources, notices: Notices) -> Lookups:
     tables = []
     for sheet in sources.lookups:
-        table = as_labels(cut_sheet(sheet), notices)
+        table = read_labels(cut_sheet(sheet), notices)
         tables += [_serving(table, name) for name in sheet.reading.for_] or [table]
     return Lookups(tables)
 
@@ -116,7 +116,7 @@ def _serving(lookup: Table, name: str) -> Table:
     return replace(lookup, dimensions=tuple(dimensions))
 
 
-def as_labels(cut: Cut, notices: Notices) -> Table:
+def read_labels(cut: Cut, notices: Notices) -> Table:
     """The sheet as a table whose columns are all labels."""
     ignored = cut.ignored()
     castings = [Casting(c, Role.LABEL, "it is a lookup's") for c in cut.columns if c not in ignored]
@@ -136,7 +136,7 @@ def read_table(
         return sources.table
 
     others = sources.margin_cuts
-    progress = Progress(cut_sheet(sources.table))
+    progress = ReadingProgress(cut_sheet(sources.table))
     sources.progress.append(progress)
     around = Surroundings(
         known=known, others=others, uses_totals=not others, are_series=sources.are_series
@@ -171,32 +171,32 @@ def read_margins(
             are_estimates=estimated,
             are_series=sources.are_series,
         )
-        progress = Progress(cut)
+        progress = ReadingProgress(cut)
         sources.progress.append(progress)
         tables = read_cut(progress, around, notices)
         assert progress.roles
         if progress.roles.layout != "wide":
-            tables = [_as_margin(tables[0], cut, known)]
+            tables = [_finish_margin(tables[0], cut, known)]
         margins += [(margin, cut.reading) for margin in tables]
     return margins
 
 
-def _as_margin(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
+def _finish_margin(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
     """The table with the names that the user gave, and no makeshift for one that is lacking."""
     reading = cut.reading
     bounds = [name for name in table.extras if name != "variance"]
     if bounds:
         raise InputError(
             f"{table.source}: a margin cannot have bounds",
-            by_means_of("drop them", file_setting("ignore", ",".join(bounds))),
+            remedy_with("drop them", file_setting("ignore", ",".join(bounds))),
         )
     if reading.dim and reading.value:
-        table = _without_other_measures(table, cut, known)
+        table = _drop_other_measures(table, cut, known)
     if reading.dim and len(reading.dim) != len(table.dimensions):
         raise InputError(
             f"{table.source}: has the label columns {table.names}",
             "give " + file_setting("dim") + " one name for each",
-            by_means_of("drop some", file_setting("ignore", COLUMN)),
+            remedy_with("drop some", file_setting("ignore", COLUMN)),
         )
     written = ["" if d.name in table.unnamed else d.name for d in table.dimensions]
     names = reading.dim or written
@@ -204,7 +204,7 @@ def _as_margin(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
     return replace(table, dimensions=dimensions)
 
 
-def _without_other_measures(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
+def _drop_other_measures(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
     """Only the columns that `dim=` names, if the rest are numbers that nothing needs.
 
     A file of trip ends has a zone, its productions and its attractions, and is two margins.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.reading.pandas_types import printed
-from rtm.tables.equals import is_number_type, number_texts
+from rtm.tables.canonical_forms import is_number_type, number_texts
 from rtm.tables.labels import refuse_too_much_text, texts
 
 _ZONE = r"(Z|[+-]\d{4})?$"
@@ -17,7 +17,7 @@ _NO_FRACTION = r"\.0+" + _ZONE
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
-def as_text(cells: pa.Array) -> pa.Array:
+def cast_to_text(cells: pa.Array) -> pa.Array:
     """Cells of any type as the text that their owner sees, which is empty for a null."""
     try:
         text = _shown(cells)
@@ -29,7 +29,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 def _shown(cells: pa.Array) -> pa.Array:
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        return as_text(cells.dictionary).take(cells.indices)
+        return cast_to_text(cells.dictionary).take(cells.indices)
     if isinstance(kind, pa.ExtensionType):
         text = printed(kind.extension_name, kind.__arrow_ext_serialize__(), cells.storage)
         return _shown(cells.storage) if text is None else text
@@ -61,11 +61,11 @@ def _times(times: pa.Array) -> pa.Array:
     return text
 
 
-def in_one_piece(column: pa.ChunkedArray) -> pa.Array:
+def combine_chunks(column: pa.ChunkedArray) -> pa.Array:
     """The column in one piece, with one kind of string, and with numbers never as categories."""
     cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_dictionary(cells.type):
-        categories = in_one_piece(pa.chunked_array([cells.dictionary]))
+        categories = combine_chunks(pa.chunked_array([cells.dictionary]))
         if is_number_type(categories.type):
             return categories.take(cells.indices)
         return pa.DictionaryArray.from_arrays(cells.indices, categories, ordered=cells.type.ordered)

@@ -18,19 +18,19 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import figure, suggestion
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Term
-from rtm.reading.cells import is_named_as_description
+from rtm.reading.cell_kinds import is_named_as_description
 from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import Cut, cut_sheet
-from rtm.reading.extras import as_variances, refuse_negative
+from rtm.reading.extras import convert_to_variances, refuse_negative
 from rtm.reading.keys import SPREADS
-from rtm.reading.naming import with_blocks_matched
+from rtm.reading.naming import match_blocks
 from rtm.reading.roles import Surroundings
 from rtm.reading.sheet import Column, Sheet
-from rtm.reading.sources import Progress, read_cut
+from rtm.reading.sources import ReadingProgress, read_cut
+from rtm.reading.totals.bordered import TableWithTotals
 from rtm.tables.labels import ONLY_A_STAR, Dimension, fold, shared
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
-from rtm.tables.totals import Bordered
 
 if TYPE_CHECKING:
     from rtm.tables.trees import Tree
@@ -54,7 +54,7 @@ class Spreads(NamedTuple):
     total_labels: Sequence[str]
 
 
-def with_variances(
+def apply_variances(
     spreads: Spreads,
     table: Table,
     margins: list[Table],
@@ -68,13 +68,13 @@ def with_variances(
     """
     given, kind, total_labels = spreads
     if trees or is_by_block(given, table):
-        of_cells = _by_block(
+        of_cells = _last_match(
             given, StartingTable(table, lookups, trees, [*total_labels, ONLY_A_STAR])
         )
-        return with_spreads(table, of_cells, kind), list(margins)
+        return fill_spreads(table, of_cells, kind), list(margins)
 
     refuse_repeats(given)
-    bordered = Bordered.find(given, total_labels)
+    bordered = TableWithTotals.find(given, total_labels)
     if bordered is None:
         return _overlaid(table, given, kind), list(margins)
 
@@ -82,11 +82,11 @@ def with_variances(
     for totals in bordered.margins():
         for index, margin in enumerate(margins):
             if _folded_names(margin) == _folded_names(totals):
-                margins[index] = _of_margin(_overlaid(margin, totals, kind))
+                margins[index] = _resolve_alterability(_overlaid(margin, totals, kind))
     return _overlaid(table, bordered.body, kind), margins
 
 
-def _by_block(spreads: Table, table: StartingTable) -> Floats:
+def _last_match(spreads: Table, table: StartingTable) -> Floats:
     """For each cell, the figure of the last record that matches it; or NaN."""
     spreads = spreads.take(~np.isnan(spreads.values)).compact()
     records, cells = Term.by_labels(table, spreads).matrix().tocoo().coords
@@ -95,13 +95,13 @@ def _by_block(spreads: Table, table: StartingTable) -> Floats:
     return np.asarray(np.append(spreads.values, np.nan)[last])
 
 
-def _of_margin(margin: Table) -> Table:
+def _resolve_alterability(margin: Table) -> Table:
     """A total that is given an alterability has that times its own size for a variance."""
     if "alterability" not in margin.extras:
         return margin
     extras = dict(margin.extras)
     variances = extras.pop("alterability") * np.abs(margin.values)
-    return with_spreads(replace(margin, extras=extras), variances, "variance")
+    return fill_spreads(replace(margin, extras=extras), variances, "variance")
 
 
 def is_by_block(spreads: Table, table: Table) -> bool:
@@ -124,19 +124,19 @@ def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices)
     if column:
         numbers = [c for c in cut.columns if c is not column and _is_spare(c, table, known)]
         numbers = [each for each in numbers if each not in cut.ignored()]
-        cut = _with_values_from(column, cut, numbers)
+        cut = _take_values_from(column, cut, numbers)
     elif table.is_grid and _could_be_grid(cut):
         cut = replace(cut, reading=cut.reading.having(layout="grid"))
 
-    [spreads] = read_cut(Progress(cut), Surroundings(known=known), notices)
+    [spreads] = read_cut(ReadingProgress(cut), Surroundings(known=known), notices)
     refuse_negative(spreads.values, kind, spreads)
     if kind == "cv":
         _warn_of_bare_per_cents(spreads, notices)
     if spreads.unnamed and len(table.dimensions) == len(spreads.dimensions):
         spreads = _named_like(spreads, table)
     total_labels = sheet.reading.total_labels
-    spreads = with_blocks_matched(spreads, table, lookups, [*total_labels, ONLY_A_STAR], notices)
-    spreads = _without_strangers(spreads, [each.name for each in numbers], table, known)
+    spreads = match_blocks(spreads, table, lookups, [*total_labels, ONLY_A_STAR], notices)
+    spreads = _drop_unmatched_columns(spreads, [each.name for each in numbers], table, known)
     return Spreads(spreads, kind, total_labels)
 
 
@@ -148,7 +148,7 @@ def _is_spare(column: Column, table: Table, known: Sequence[Dimension]) -> bool:
     return column.is_numeric and not (named(known, column.name) or is_of_an_axis)
 
 
-def _without_strangers(
+def _drop_unmatched_columns(
     spreads: Table, numbers: Sequence[str], table: Table, known: Sequence[Dimension]
 ) -> Table:
     """The sheet without the columns that match nothing, which go on the checklist.
@@ -195,7 +195,7 @@ def _spread_in(cut: Cut, table: Table, known: Sequence[Dimension]) -> tuple[str,
     return "variance", None
 
 
-def _with_values_from(spread: Column, cut: Cut, spare: Sequence[Column]) -> Cut:
+def _take_values_from(spread: Column, cut: Cut, spare: Sequence[Column]) -> Cut:
     """The sheet with one column as its values, and without some others."""
     labels = [column for column in cut.columns if column not in (spread, *spare)]
     reading = cut.reading.having(value=spread.name, variance=None, se=None, cv=None)
@@ -223,20 +223,20 @@ def _folded_names(table: Table) -> set[str]:
 
 def _overlaid(table: Table, spreads: Table, kind: str) -> Table:
     """The table with variances from the spreads, for the records that have none yet."""
-    ours = _without_lone_attributes(table, spreads)
-    spreads = _without_lone_attributes(spreads, table)
+    ours = _drop_lone_attributes(table, spreads)
+    spreads = _drop_lone_attributes(spreads, table)
     if len(spreads.dimensions) != len(ours.dimensions):
         raise InputError(
             f"{spreads.source}: has the dimensions {spreads.names}",
             f"lay it out like the table, by {table.names}",
         )
-    return with_spreads(table, _by_block(spreads, StartingTable(ours, total_labels=())), kind)
+    return fill_spreads(table, _last_match(spreads, StartingTable(ours, total_labels=())), kind)
 
 
-def with_spreads(table: Table, spreads: Floats, kind: str) -> Table:
+def fill_spreads(table: Table, spreads: Floats, kind: str) -> Table:
     """The table with a spread for each record, unless that has one already."""
     if kind != "alterability":  # which multiplies the default variance, as yet unknown
-        spreads = as_variances(spreads, kind, table.values)
+        spreads = convert_to_variances(spreads, kind, table.values)
         kind = "variance"
     is_blank = np.ones(len(table), dtype=bool)
     for name in RELIABILITIES & table.extras.keys():
@@ -245,7 +245,7 @@ def with_spreads(table: Table, spreads: Floats, kind: str) -> Table:
     return replace(table, extras={**table.extras, kind: merged})
 
 
-def _without_lone_attributes(table: Table, other: Table) -> Table:
+def _drop_lone_attributes(table: Table, other: Table) -> Table:
     """The table without those of its attributes that the other has no use for."""
     kept = []
     for dimension in table.dimensions:

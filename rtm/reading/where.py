@@ -9,9 +9,9 @@ import numpy as np
 from rtm.core.arrays import Flags
 from rtm.errors import InputError
 from rtm.messages.prose import listing, quoted, suggestion
-from rtm.reading.axes import Axes
 from rtm.reading.keys import Selection
 from rtm.reading.roles import Role, Roles
+from rtm.reading.sheet_axes import Axes
 from rtm.tables.labels import Dimension, fold, texts
 from rtm.tables.table import NAMES_LISTED, named
 
@@ -32,7 +32,7 @@ def selected(roles: Roles, axes: Axes) -> tuple[Roles, Axes]:
         elif dimension := named(axes.top, name):
             columns &= _has_label(dimension, selection, cut.name)
         elif name and is_category.any():
-            categories = Dimension.of(name, texts([casting.category for casting in values]))
+            categories = Dimension.encode(name, texts([casting.category for casting in values]))
             columns &= _has_label(categories, selection, cut.name) | ~is_category
         else:
             raise _unknown(name, roles, axes)

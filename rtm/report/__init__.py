@@ -8,10 +8,10 @@ from pathlib import PurePath
 from typing import Any
 
 from rtm.errors import InputError
-from rtm.plan.arrays.plan import ArrayPlan
-from rtm.plan.base import TablePlan
-from rtm.plan.labelled.plan import LabelledPlan
-from rtm.report.run import Run
+from rtm.plan.arrays.array_plan import ArrayPlan
+from rtm.plan.chunks import TablePlan
+from rtm.plan.labelled.labelled_plan import LabelledPlan
+from rtm.report.finished_run import Run
 from rtm.report.table_account import ArrayAccount, TableAccount
 from rtm.streams.output import open_output
 from rtm.streams.replacing import Batch
@@ -33,7 +33,9 @@ def check_path(path: str) -> None:
 
 
 def account_of(plan: TablePlan[Any]) -> ArrayAccount | TableAccount:
-    from rtm.plan.series.plan import SeriesPlan  # which imports scipy, as a report's figures will
+    from rtm.plan.series.series_plan import (
+        SeriesPlan,
+    )  # which imports scipy, as a report's figures will
     from rtm.report.series_account import SeriesAccount
 
     if isinstance(plan, ArrayPlan):

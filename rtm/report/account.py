@@ -14,10 +14,10 @@ import numpy as np
 from rtm.core.arrays import Floats
 from rtm.core.engine import Answer
 from rtm.messages.context import Labels
-from rtm.plan.base import Chunk, Plan
-from rtm.report import scaling
+from rtm.plan.chunks import Chunk, Plan
+from rtm.report import factors
 from rtm.report.adjustments import Largest
-from rtm.report.scaling import Scaling
+from rtm.report.factors import Scaling
 from rtm.tables.labels import Dimension
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class MarginFigures(NamedTuple):
     multiplier: Floats
 
 
-class Listed(NamedTuple):
+class ListedMargin(NamedTuple):
     """A margin or a target, with the figures of its entries."""
 
     name: str
@@ -79,9 +79,9 @@ class Account(ABC):
             yield from zip(model.statements, map(MarginFigures._make, by_statement))
 
     @property
-    def margins(self) -> list[Listed]:
+    def margins(self) -> list[ListedMargin]:
         return [
-            Listed(each.name, each.dimensions, figures, each.figures.values)
+            ListedMargin(each.name, each.dimensions, figures, each.figures.values)
             for each, figures in self._statements()
             if each.is_margin
         ]
@@ -100,7 +100,7 @@ class Account(ABC):
 
     def scalings(self) -> Iterator[Scaling]:
         for name, dimensions, figures, given in self.margins:
-            yield from scaling.of_margin(name, dimensions, given, figures.target)
+            yield from factors.margin_factors(name, dimensions, given, figures.target)
 
 
 def only_targets(targets: Floats) -> MarginFigures:

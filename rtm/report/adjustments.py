@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtm.core.arrays import Floats, ratio
-from rtm.plan.base import Chunk
+from rtm.plan.chunks import Chunk
 
 LISTED = 10
 """By each measure."""
@@ -24,7 +24,7 @@ class Changes(NamedTuple):
     z: Floats
 
     @staticmethod
-    def of(before: Floats, after: Floats, variances: Floats) -> Changes:
+    def measure(before: Floats, after: Floats, variances: Floats) -> Changes:
         change = after - before
         percent = 100 * ratio(change, np.abs(before), otherwise=np.nan)
         return Changes(before, after, change, percent, ratio(change, np.sqrt(variances), np.nan))

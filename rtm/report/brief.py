@@ -6,18 +6,18 @@ from html import escape
 from typing import NamedTuple
 
 from rtm.messages.prose import counted, harmless
-from rtm.report.run import Run
+from rtm.report.finished_run import Run
 
 SHOWN = 5
 
 
-class _Table(NamedTuple):
+class _BriefTable(NamedTuple):
     title: str
     rows: list[list[str]]
     """The first has the headings."""
 
 
-def as_text(run: Run) -> str:
+def text_summary(run: Run) -> str:
     lines = [harmless(line) for line in _sentences(run)]
     for title, rows in _tables(run):
         rows = [list(map(harmless, row)) for row in rows]
@@ -29,8 +29,8 @@ def as_text(run: Run) -> str:
     return "\n".join(lines)
 
 
-def as_html(run: Run) -> str:
-    parts = [f"<p>{'<br>'.join(map(_as_text_in_html, _sentences(run)))}</p>"]
+def html_summary(run: Run) -> str:
+    parts = [f"<p>{'<br>'.join(map(_escape_text, _sentences(run)))}</p>"]
     for title, (headings, *rows) in _tables(run):
         lines = [_row("th", headings), *(_row("td", row) for row in rows)]
         parts.append(f"<table><caption>{title}</caption>{''.join(lines)}</table>")
@@ -38,10 +38,10 @@ def as_html(run: Run) -> str:
 
 
 def _row(tag: str, texts: list[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{_as_text_in_html(text)}</{tag}>' for text in texts)}</tr>"
+    return f"<tr>{''.join(f'<{tag}>{_escape_text(text)}</{tag}>' for text in texts)}</tr>"
 
 
-def _as_text_in_html(text: str) -> str:
+def _escape_text(text: str) -> str:
     """A notebook would set what stands between two dollars as mathematics, but not across tags."""
     return escape(text).replace("$", "<span>$</span>")
 
@@ -56,7 +56,11 @@ def _sentences(run: Run) -> list[str]:
         f"{run.account.source}: verified as the optimum under {method}, after "
         f"{counted(summary.iterations, 'iteration')}; the largest gap is {summary.gap:.1e}",
         ", ".join(stated),
-        *(f"{level}: {line}" for level, text in run.trail.notices.all for line in text.split("\n")),
+        *(
+            f"{level}: {line}"
+            for level, text in run.provenance.notices.all
+            for line in text.split("\n")
+        ),
     ]
 
 
@@ -64,12 +68,12 @@ def _shown(figure: object) -> str:
     return f"{figure:.6g}" if isinstance(figure, float) else str(figure)
 
 
-def _tables(run: Run) -> list[_Table]:
+def _tables(run: Run) -> list[_BriefTable]:
     tables = []
     if largest := run.account.largest.by["change"][:SHOWN]:
         rows = [[name, *map(_shown, figures.values())] for name, figures in largest]
-        tables.append(_Table("The largest changes", [["cell", *largest[0].figures], *rows]))
+        tables.append(_BriefTable("The largest changes", [["cell", *largest[0].figures], *rows]))
     if ranking := run.account.ranking[:SHOWN]:
         rows = [[each.place, f"{each.z:.3g}"] for each in ranking]
-        tables.append(_Table("The figures that pull hardest", [["entry", "z"], *rows]))
+        tables.append(_BriefTable("The figures that pull hardest", [["entry", "z"], *rows]))
     return tables

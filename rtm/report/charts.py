@@ -74,7 +74,7 @@ class Bands(NamedTuple):
     names: list[str]
 
     @staticmethod
-    def of(dimension: Dimension | None, records: int) -> Bands:
+    def group(dimension: Dimension | None, records: int) -> Bands:
         """The bands of a dimension. Without one, a single band holds all the records."""
         if dimension is None:
             return Bands("", np.zeros(records, dtype=np.intp), [""])

@@ -13,8 +13,8 @@ from rtm.core.arrays import Floats
 from rtm.model.statement import Statement
 from rtm.report import charts
 from rtm.report.account import Account, MarginFigures
+from rtm.report.finished_run import Run
 from rtm.report.json_report import overview
-from rtm.report.run import Run
 from rtm.report.series_account import SeriesAccount
 from rtm.report.series_chart import series_chart
 from rtm.report.survey_account import SurveyAccount
@@ -111,7 +111,7 @@ def _heat_maps(account: TableAccount) -> list[dict[str, Any]]:
         # Identifiers of records come last: they would make a stripe for each, and say nothing.
         telling.sort(key=lambda dimension: len(dimension.labels) == len(table))
         down, across, *_ = [*telling, None, None]
-        rows, columns = (charts.Bands.of(dimension, len(table)) for dimension in (down, across))
+        rows, columns = (charts.Bands.group(dimension, len(table)) for dimension in (down, across))
         image = charts.heat_map(rows, columns, account.before[records], account.after[records])
         is_summed = account.plan.areas_are_added or len(telling) > 2
         maps.append({"name": name, "image": image, "is_summed": is_summed})

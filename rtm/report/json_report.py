@@ -14,8 +14,8 @@ from rtm.formats.digits import joined
 from rtm.formats.json_text import members, string
 from rtm.messages.findings import FAILURES
 from rtm.report.account import MarginFigures, Ranked
-from rtm.report.run import Run
-from rtm.report.scaling import Scaling
+from rtm.report.factors import Scaling
+from rtm.report.finished_run import Run
 from rtm.tables.labels import Dimension
 from rtm.version import __version__
 
@@ -28,7 +28,7 @@ def overview(run: Run) -> dict[str, Any]:
     """All of the report but its margins. Figures are over the solved areas, or null if none."""
     account = run.account
     summary = run.summary
-    trail = run.trail
+    provenance = run.provenance
     plan = account.plan
     figures = {"max_margin_gap": summary.gap, **account.statistics()}
     if len(summary.failed) == summary.areas_done:
@@ -40,16 +40,16 @@ def overview(run: Run) -> dict[str, Any]:
         "converged": not summary.failed,
         "iterations": summary.iterations,
         **figures,
-        "warnings": trail.notices.warnings,
+        "warnings": provenance.notices.warnings,
         "errors": summary.lines(summary.kinds(*FAILURES)),
         "failed_areas": [{"labels": area.labels, "reason": area.reason} for area in failed_areas],
         "suspects": [asdict(suspect) for suspect in summary.suspects],
         "ranking": [_ranked(each) for each in account.ranking],
         "rtm_version": __version__,
-        "command": trail.command,
-        "inputs": [each._asdict() for each in trail.ledger.inputs.values()],
+        "command": provenance.command,
+        "inputs": [each._asdict() for each in provenance.ledger.inputs.values()],
         "scaling": [_scaling(each) for each in account.scalings()],
-        "notes": trail.notes,
+        "notes": provenance.notes,
     }
 
 

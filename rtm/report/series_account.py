@@ -11,14 +11,14 @@ from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import sum_by
 from rtm.core.series.chain import column_ranges
 from rtm.messages.prose import figure
-from rtm.plan.series.plan import SeriesPlan
-from rtm.report.scaling import Scaling
+from rtm.plan.series.series_plan import SeriesPlan
+from rtm.report.factors import Scaling
 from rtm.report.table_account import TableAccount
 
 DRAWN_SERIES = 6
 
 
-class Span(NamedTuple):
+class DrawnBenchmark(NamedTuple):
     """A benchmark of one series."""
 
     first: int
@@ -36,7 +36,7 @@ class DrawnSeries(NamedTuple):
     periods: list[str]
     indicator: Floats
     result: Floats
-    benchmarks: list[Span]
+    benchmarks: list[DrawnBenchmark]
 
 
 class SeriesAccount(TableAccount):
@@ -84,7 +84,7 @@ class SeriesAccount(TableAccount):
             benchmarks=self._spans(series, cells),
         )
 
-    def _spans(self, series: int, cells: Integers) -> list[Span]:
+    def _spans(self, series: int, cells: Integers) -> list[DrawnBenchmark]:
         benchmarks = self.plan.benchmarks
         own = np.flatnonzero(self.plan.series.own_series(benchmarks.matrix) == series)
         matrix = benchmarks.matrix[own][:, cells]
@@ -93,4 +93,4 @@ class SeriesAccount(TableAccount):
             matrix @ self.plan.table.values[cells],
             matrix.sum(axis=1),
         )
-        return list(map(Span._make, zip(*column_ranges(matrix), *figures)))
+        return list(map(DrawnBenchmark._make, zip(*column_ranges(matrix), *figures)))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from rtm.plan.survey.plan import SurveyChunk, SurveyPlan
+from rtm.plan.survey.survey_plan import SurveyChunk, SurveyPlan
 from rtm.report.account import Account, MarginFigures, margin_figures
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
-from rtm.run.weights import Dispersion
+from rtm.run.weight_sinks import Dispersion
 
 
 class SurveyAccount(Account):

@@ -14,14 +14,14 @@ from rtm.core import statistics
 from rtm.core.arrays import Flags, Floats, ratio
 from rtm.core.codes import sum_by
 from rtm.core.engine import Answer
-from rtm.plan.arrays.plan import ArrayChunk, ArrayPlan
-from rtm.plan.base import Chunk, TablePlan
-from rtm.plan.labelled.plan import LabelledChunk, LabelledPlan
+from rtm.plan.arrays.array_plan import ArrayChunk, ArrayPlan
+from rtm.plan.chunks import Chunk, TablePlan
+from rtm.plan.labelled.labelled_plan import LabelledChunk, LabelledPlan
 from rtm.plan.scale import is_far
-from rtm.report import scaling
-from rtm.report.account import Account, Listed, MarginFigures, Ranked, margin_figures
+from rtm.report import factors
+from rtm.report.account import Account, ListedMargin, MarginFigures, Ranked, margin_figures
 from rtm.report.adjustments import Changes, Moved, most_moved
-from rtm.report.scaling import Scaling
+from rtm.report.factors import Scaling
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 RANKED = 10
 
 
-class _Figures(NamedTuple):
+class _ChunkFigures(NamedTuple):
     """Those of one chunk."""
 
     fit: statistics.Fit
@@ -73,10 +73,10 @@ class CellAccount(Account):
 
     def scalings(self) -> Iterator[Scaling]:
         yield from super().scalings()
-        if factors := self.plan.start_factors():
-            yield from scaling.grouped(self.source, *factors)
+        if raised := self.plan.start_factors():
+            yield from factors.grouped(self.source, *raised)
 
-    def _add(self, chunk: Chunk, figures: _Figures) -> None:
+    def _add(self, chunk: Chunk, figures: _ChunkFigures) -> None:
         self.fit = self.fit.plus(figures.fit)
         self.is_raised |= figures.is_raised
         self.largest.add(chunk, figures.moved)
@@ -106,9 +106,9 @@ class TableAccount(CellAccount):
         return self.plan.table.source
 
     def extractor(self, chunk: LabelledChunk) -> Extractor:
-        return partial(_with_records, chunk.placement)
+        return partial(_figures_and_records, chunk.placement)
 
-    def add(self, chunk: LabelledChunk, part: tuple[_Figures, _ByRecord]) -> None:
+    def add(self, chunk: LabelledChunk, part: tuple[_ChunkFigures, _ByRecord]) -> None:
         figures, by_record = part
         self._add(chunk, figures)
         records = chunk.placement.records
@@ -129,28 +129,30 @@ class ArrayAccount(CellAccount):
         return "table"
 
     @property
-    def margins(self) -> list[Listed]:
+    def margins(self) -> list[ListedMargin]:
         listed = []
         for margin, of_chunks in zip(self.plan.margins, zip(*self._by_chunk)):
             arrays = (self.plan.in_shape_of(margin, parts).ravel() for parts in zip(*of_chunks))
             dimensions = self.plan.dimensions_of(margin.keep)
             figures = MarginFigures._make(arrays)
-            listed.append(Listed(margin.name, dimensions, figures, margin.values.ravel()))
+            listed.append(ListedMargin(margin.name, dimensions, figures, margin.values.ravel()))
         return listed
 
     def extractor(self, chunk: ArrayChunk) -> Extractor:
-        return _without_records
+        return _figures_alone
 
-    def add(self, chunk: ArrayChunk, figures: _Figures) -> None:
+    def add(self, chunk: ArrayChunk, figures: _ChunkFigures) -> None:
         self._add(chunk, figures)
         self._by_chunk.append(figures.margins)
 
 
-def _without_records(result: ChunkResult) -> _Figures:
+def _figures_alone(result: ChunkResult) -> _ChunkFigures:
     return _figures_of(result.answer, areas_share_a_start=False)[0]
 
 
-def _with_records(placement: Placement, result: ChunkResult) -> tuple[_Figures, _ByRecord]:
+def _figures_and_records(
+    placement: Placement, result: ChunkResult
+) -> tuple[_ChunkFigures, _ByRecord]:
     answer = result.answer
     figures, changes = _figures_of(answer, placement.type_count < answer.posed.areas)
     positions, areas = placement.rows
@@ -162,7 +164,7 @@ def _with_records(placement: Placement, result: ChunkResult) -> tuple[_Figures, 
     )
 
 
-def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_Figures, Changes]:
+def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_ChunkFigures, Changes]:
     from rtm.core.statistics.gross_errors.ranking import most_strained  # which imports scipy
 
     problem = answer.yardstick
@@ -173,7 +175,7 @@ def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_Figures, Ch
     growth = ratio(np.abs(cells).sum(axis=0), np.abs(start).sum(axis=0), otherwise=1)
     to_raise: Flags = (is_far(growth) | areas_share_a_start) & answer.solved
     factors = np.where(to_raise, growth, 1)
-    changes = Changes.of(
+    changes = Changes.measure(
         before=np.where(answer.solved, start * factors, 0),
         after=np.where(answer.solved, cells, 0),
         variances=problem.whole(problem.variances) * factors**2,
@@ -181,7 +183,7 @@ def _figures_of(answer: Answer, areas_share_a_start: bool) -> tuple[_Figures, Ch
 
     # The test takes the cells' errors as independent, which those of a series are not.
     tested = np.flatnonzero(answer.solved & (problem.movement is None))
-    figures = _Figures(
+    figures = _ChunkFigures(
         fit=statistics.fit(problem, answer.solution),
         margins=margin_figures(answer, np.broadcast_to(problem.start, problem.shape)),
         moved=most_moved(changes),

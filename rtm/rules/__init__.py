@@ -1,1 +1,1 @@
-"""The language of rules: from their text to rows of constraints on some tables."""
+"""The language of rules."""

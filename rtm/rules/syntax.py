@@ -53,7 +53,7 @@ class Selector(NamedTuple):
     variable: Word | None = None
 
 
-class Term(NamedTuple):
+class CellSum(NamedTuple):
     """A multiple of the sum of some cells."""
 
     coefficient: float
@@ -67,7 +67,7 @@ class Rule(NamedTuple):
 
     title: Word
     """Its name, or else its text."""
-    terms: tuple[Term, ...]
+    terms: tuple[CellSum, ...]
     sense: int
     constant: float
     variance: float
@@ -129,7 +129,7 @@ class _Parser:
         self._position = start
         return None
 
-    def _side(self) -> tuple[list[Term], float]:
+    def _side(self) -> tuple[list[CellSum], float]:
         terms = []
         constant = 0.0
         sign = self._take(_SIGN)
@@ -145,7 +145,7 @@ class _Parser:
             if not (sign := self._take(_SIGN)):
                 return terms, constant
 
-    def _sum(self, coefficient: float) -> Term:
+    def _sum(self, coefficient: float) -> CellSum:
         table = self._name() or Word("", self._here())
         if not self._take("["):
             self._fail("[" if table.text else "a number, or a sum such as [region=North]")
@@ -154,7 +154,7 @@ class _Parser:
             if selectors and not self._take(","):
                 self._fail("a comma, | or ]", 'put a label that has any of , | [ ] " # in "…"')
             selectors.append(self._selector())
-        return Term(coefficient, table, tuple(selectors))
+        return CellSum(coefficient, table, tuple(selectors))
 
     def _selector(self) -> Selector:
         dimension = self._text(_DIMENSION) or self._fail("the name of a dimension, or ]")

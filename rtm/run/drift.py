@@ -11,7 +11,7 @@ from rtm.core.arrays import Floats, Integers, by_area
 from rtm.core.codes import sum_by
 from rtm.messages.message import Placeholder, setting
 from rtm.messages.notices import Notices
-from rtm.plan.base import Chunk, Plan
+from rtm.plan.chunks import Chunk, Plan
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from rtm.core.problem import Problem
 from rtm.messages.message import Spelling
-from rtm.plan.base import ChunkType, Plan
+from rtm.plan.chunks import ChunkType, Plan
 from rtm.plan.options import Options
 from rtm.run.sinks import Extractor, Sink
 from rtm.run.solving import Wanted, solve_chunk

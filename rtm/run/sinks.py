@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Generic, Protocol, TypeVar
 
 from rtm.core.arrays import Floats
-from rtm.plan.base import Chunk, ChunkType
+from rtm.plan.chunks import Chunk, ChunkType
 from rtm.run.solving import ChunkResult
 
 _Chunk = TypeVar("_Chunk", bound=Chunk, contravariant=True)

@@ -16,8 +16,8 @@ from rtm.messages.findings import FAILURES, Effect, Finding, MarginsDisagree
 from rtm.messages.message import Message, Spelling, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, listing
-from rtm.messages.suspect import Suspect
-from rtm.plan.base import Chunk, Plan
+from rtm.messages.slips import Suspect
+from rtm.plan.chunks import Chunk, Plan
 from rtm.run.drift import Drift
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult, Wanted
@@ -40,7 +40,7 @@ class Outline(NamedTuple):
     history: list[float]
 
     @staticmethod
-    def of(result: ChunkResult) -> Outline:
+    def extract(result: ChunkResult) -> Outline:
         solution = result.answer.solution
         gap = float(solution.gaps.max(where=solution.solved, initial=0))
         return Outline(result.findings, int(solution.iterations.max()), gap, solution.history)
@@ -80,7 +80,7 @@ class Summary:
             self.helpers.append(Drift(plan, wanted.round_to))
 
     def extractor(self, chunk: Chunk) -> Extractor:
-        return Outline.of
+        return Outline.extract
 
     def add(self, chunk: Chunk, outline: Outline) -> None:
         self.areas_done += chunk.problem.areas
@@ -131,7 +131,7 @@ class Summary:
             lines = self._largest.get(kind, [])
             smallest = lines[-1].size if len(lines) == SHOWN_FAILURES else -math.inf
             for finding in (each for each in alike[:SHOWN_FAILURES] if each.size > smallest):
-                lines.append(Conflict.of(self._text(finding, chunk), finding, chunk))
+                lines.append(Conflict.describe(self._text(finding, chunk), finding, chunk))
             self._largest[kind] = _largest_first(lines)
 
     def kinds(self, *effects: Effect) -> list[Kind]:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtm.core.margins import scaling
+from rtm.core.margins import proportional_fitting
 from rtm.core.margins.alignment import align, shared_sums
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Layout
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
-from rtm.plan.labelled.plan import LabelledPlan
+from rtm.plan.labelled.labelled_plan import LabelledPlan
 from rtm.tables.labels import Dimension, texts
 
 MAX_RECORDS = 20_000_000
@@ -24,7 +24,7 @@ def trace(plan: LabelledPlan, notices: Notices) -> Iterator[Columns]:
     (chunk,) = plan.chunks()
     comparisons = list(shared_sums(chunk.problem.constraints))
     problem, _ = align(chunk.problem, comparisons, plan.options.scale_margins is not None)
-    if not scaling.applies(problem):
+    if not proportional_fitting.applies(problem):
         raise InputError(
             setting("trace") + " shows classical iterative proportions",
             "it needs "
@@ -32,7 +32,9 @@ def trace(plan: LabelledPlan, notices: Notices) -> Iterator[Columns]:
             + " and exact margins, without variances, bounds or negative cells",
         )
 
-    for step, cells in enumerate(scaling.classical_steps(problem, plan.options.limits)):
+    for step, cells in enumerate(
+        proportional_fitting.classical_steps(problem, plan.options.limits)
+    ):
         if step * len(plan.table) > MAX_RECORDS:
             limit = f"at its limit of {MAX_RECORDS:,} records"
             notices.warn(setting("trace") + f" stops before step {step}, {limit}")

@@ -8,8 +8,8 @@ from typing import Any
 from rtm.messages import findings as found
 from rtm.messages.conflict import Conflict
 from rtm.messages.notices import Notices
-from rtm.messages.suspect import Suspect
-from rtm.plan.base import Plan
+from rtm.messages.slips import Suspect
+from rtm.plan.chunks import Plan
 from rtm.run.runner import run
 from rtm.run.solving import Wanted
 from rtm.run.summary import SHOWN_WARNINGS, Summary

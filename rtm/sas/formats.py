@@ -7,7 +7,7 @@ from typing import NamedTuple
 _ENOUGH_DIGITS = 3  # with fewer, SAS gives up the decimal point for one more digit
 
 
-class Format(NamedTuple):
+class SasFormat(NamedTuple):
     width: int
     decimals: int
     ties_toward_zero: bool

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtm.messages.notices import Notices
-from rtm.sas.formats import Format
-from rtm.sas.programmes import Outdata
-from rtm.sas.records import Exact
-from rtm.sas.rtmdat import Indata
+from rtm.sas.exact_solution import Outdata
+from rtm.sas.formats import SasFormat
+from rtm.sas.input_records import Exact
+from rtm.sas.rtmdat_layout import Indata
 
 TITLES = (
     "RECONCILING TABLES AND MARGINS USING LEAST-SQUARES",
@@ -53,7 +53,7 @@ def _bordered(cells: Sequence[Sequence[Exact]]) -> list[list[Exact]]:
     return [*rows, [sum(column) for column in zip(*rows)]]
 
 
-def as_listing(data: Indata, result: Outdata, notices: Notices, widen: bool = False) -> str:
+def format_listing(data: Indata, result: Outdata, notices: Notices, widen: bool = False) -> str:
     inda8, indaw, ouda3 = matrices(data, result)
     # The 1985 listing prints 543/2 as 271, so what came out of the inversion rounds its ties
     # toward zero.
@@ -63,7 +63,7 @@ def as_listing(data: Indata, result: Outdata, notices: Notices, widen: bool = Fa
     lines = [*TITLES, f"THE CASE OF {data.case.upper()} MARGINS"]
     squeezed: list[str] = []
     for matrix, decimals, ties_toward_zero in printed:
-        style = Format(WIDTH_FOR_DECIMALS[decimals], decimals, ties_toward_zero)
+        style = SasFormat(WIDTH_FOR_DECIMALS[decimals], decimals, ties_toward_zero)
         lines += ["", *_table(matrix, style, widen, squeezed)]
     if squeezed:
         notices.warn(
@@ -73,7 +73,7 @@ def as_listing(data: Indata, result: Outdata, notices: Notices, widen: bool = Fa
     return "\n".join(lines) + "\n"
 
 
-def _table(matrix: Matrix, style: Format, widen: bool, squeezed: list[str]) -> list[str]:
+def _table(matrix: Matrix, style: SasFormat, widen: bool, squeezed: list[str]) -> list[str]:
     name, rows, denominator = matrix
     texts = [
         [
@@ -99,7 +99,7 @@ def _table(matrix: Matrix, style: Format, widen: bool, squeezed: list[str]) -> l
     return [header, *body]
 
 
-def as_csv(result: Outdata) -> str:
+def format_csv(result: Outdata) -> str:
     return "row,col,value\n" + "".join(
         f"{i},{j},{_nearest_number(value, result.denominator)}\n"
         for i, row in enumerate(result.numerators, 1)
@@ -107,7 +107,7 @@ def as_csv(result: Outdata) -> str:
     )
 
 
-def as_json(data: Indata, result: Outdata) -> str:
+def format_json(data: Indata, result: Outdata) -> str:
     import json
 
     tables = {

@@ -77,7 +77,7 @@ class Effects(NamedTuple):
         return Effects(*moved)
 
 
-class Cells(NamedTuple):
+class WorkingCells(NamedTuple):
     """The working model of each cell, with e eliminated."""
 
     precision: Floats
@@ -86,7 +86,7 @@ class Cells(NamedTuple):
     """r = (I + σₑ²W)⁻¹Wz: areas × strata × contrasts."""
 
 
-class Areas(NamedTuple):
+class WorkingAreas(NamedTuple):
     """The working model of each area, and what is needed to eliminate u from it."""
 
     precision: Floats
@@ -218,13 +218,15 @@ def _working_model(counts: Floats, contrasts: Floats, eta: Floats) -> tuple[Floa
 
 def _eliminate_cell_effects(
     information: Floats, weighted_response: Floats, cell_variance: float
-) -> Cells:
+) -> WorkingCells:
     """Count e as part of each cell's error, which lowers the cell's precision from W to M."""
     damping = _damping(information, cell_variance)
-    return Cells(precision=damping @ information, response=_times(damping, weighted_response))
+    return WorkingCells(
+        precision=damping @ information, response=_times(damping, weighted_response)
+    )
 
 
-def _eliminate_area_effects(cells: Cells, area_variance: float) -> Areas:
+def _eliminate_area_effects(cells: WorkingCells, area_variance: float) -> WorkingAreas:
     """Count u as an error that an area's cells share.
 
     By Woodbury's identity, the block of V⁻¹ for strata s and t of one area is then −MₛGMₜ, with Mₛ
@@ -233,7 +235,7 @@ def _eliminate_area_effects(cells: Cells, area_variance: float) -> Areas:
     precision = cells.precision.sum(axis=1)
     damping = _damping(precision, area_variance)
     u_covariance = area_variance * damping
-    return Areas(
+    return WorkingAreas(
         precision=precision,
         response=cells.response.sum(axis=1),
         damping=damping,
@@ -241,7 +243,9 @@ def _eliminate_area_effects(cells: Cells, area_variance: float) -> Areas:
     )
 
 
-def _solve_fixed_effects(cells: Cells, areas: Areas, pooled: Floats) -> tuple[Floats, Floats]:
+def _solve_fixed_effects(
+    cells: WorkingCells, areas: WorkingAreas, pooled: Floats
+) -> tuple[Floats, Floats]:
     """β and its covariance C, from the normal equations XᵀV⁻¹X β = XᵀV⁻¹z and the faint prior."""
     _, strata, contrast_count = cells.response.shape
 
@@ -256,7 +260,7 @@ def _solve_fixed_effects(cells: Cells, areas: Areas, pooled: Floats) -> tuple[Fl
     return beta.reshape(strata, contrast_count), covariance
 
 
-def _area_trace(cells: Cells, areas: Areas, beta_covariance: Floats) -> float:
+def _area_trace(cells: WorkingCells, areas: WorkingAreas, beta_covariance: Floats) -> float:
     """The trace of ZᵀPZ, where Z is the design of u.
 
     P = V⁻¹ − V⁻¹XCXᵀV⁻¹ is the precision of z with the estimation of β allowed for.
@@ -270,7 +274,7 @@ def _area_trace(cells: Cells, areas: Areas, beta_covariance: Floats) -> float:
     return float(if_beta_were_known - spent_on_beta)
 
 
-def _cell_trace(cells: Cells, areas: Areas, beta_covariance: Floats) -> float:
+def _cell_trace(cells: WorkingCells, areas: WorkingAreas, beta_covariance: Floats) -> float:
     """The same trace for e. Its design is the identity, so this is the trace of P itself."""
     m = cells.precision
     mg = areas.gain

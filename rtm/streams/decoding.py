@@ -48,7 +48,7 @@ def decoded(data: bytes, name: str, encoding: str | None = None, *remedies: Word
     """
     named = encoding or _marked_encoding(data)
     chosen = named or _guess_encoding(data)
-    text = _tidied(_in_encoding(data, name, chosen, remedies), name)
+    text = _tidied(_decode_as(data, name, chosen, remedies), name)
     return Decoded(text, None if named or chosen == "utf-8" else chosen)
 
 
@@ -70,7 +70,7 @@ def _tidied(text: str, name: str) -> str:
     return text
 
 
-def _in_encoding(data: bytes, name: str, encoding: str, remedies: Sequence[Words]) -> str:
+def _decode_as(data: bytes, name: str, encoding: str, remedies: Sequence[Words]) -> str:
     try:
         return data.decode(encoding)
     except LookupError:

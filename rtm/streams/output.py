@@ -118,7 +118,7 @@ class Output(io.RawIOBase):
             unsent = unsent[sent:]
 
 
-class Destination(NamedTuple):
+class OpenStream(NamedTuple):
     """An open stream, and whether what is written to it can still be taken back."""
 
     stream: IO[bytes]
@@ -157,12 +157,12 @@ def open_output(path: str | None, batch: Batch | None = None) -> Iterator[Output
 
 
 @contextmanager
-def _opened(path: str | None, batch: Batch) -> Iterator[Destination]:
+def _opened(path: str | None, batch: Batch) -> Iterator[OpenStream]:
     """Open standard output, a pipe or a device as it is, or else a replacement for a file."""
     if path is None or path in (STANDARD_STREAM, "/dev/stdout"):
         if sys.stdout is None:
             raise InputError("standard output is closed", "name a file with -o")
-        yield Destination(sys.stdout.buffer, is_revocable=False)
+        yield OpenStream(sys.stdout.buffer, is_revocable=False)
         return
 
     if path.endswith(("/", os.sep)):
@@ -173,7 +173,7 @@ def _opened(path: str | None, batch: Batch) -> Iterator[Destination]:
         with naming_failures(path):
             stream = Path(path).open("ab", buffering=0)  # noqa: SIM115
         with stream:
-            yield Destination(stream, is_revocable=False)
+            yield OpenStream(stream, is_revocable=False)
     else:
         with batch.file(path) as temporary:
-            yield Destination(temporary, is_revocable=True)
+            yield OpenStream(temporary, is_revocable=True)

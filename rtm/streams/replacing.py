@@ -90,7 +90,7 @@ class Batch:
     def _staging(self, path: str) -> Iterator[_Staged]:
         with naming_failures(path):
             target = os.path.realpath(path) if os.path.islink(path) else path  # noqa: PTH114
-        staged = _Staged(_beside(target), target, path)
+        staged = _Staged(_temporary_name_beside(target), target, path)
         self._unfinished.append(staged)
         yield staged
         self._finished.append(staged)
@@ -103,7 +103,7 @@ def refuse_read_only(path: str, status: os.stat_result) -> None:
         raise InputError(f"{path}: is read-only", "make it writable", "choose another name")
 
 
-def _beside(target: str) -> str:
+def _temporary_name_beside(target: str) -> str:
     """A new, hidden name in the target's own folder, from which a rename is atomic."""
     folder, name = os.path.split(target)
     unique = os.urandom(4).hex()
@@ -154,7 +154,7 @@ def _sync(staged: _Staged) -> None:
 @contextmanager
 def _restored_on_failure(target: str) -> Iterator[None]:
     """Keep what is at a target under a second name, and put it back if the block fails."""
-    old = Path(_beside(target))
+    old = Path(_temporary_name_beside(target))
     existed = Path(target).exists()
     if existed:
         try:

@@ -1,1 +1,1 @@
-"""Labelled tables, and how one is matched with its margins: always by label, never by position."""
+"""Labelled tables, their labels and periods, and the lookups and trees that group those."""

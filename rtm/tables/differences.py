@@ -13,7 +13,7 @@ import pyarrow as pa
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import combine, first_of_each, rank_in_group
 from rtm.errors import InputError
-from rtm.messages.message import by_means_of, file_setting
+from rtm.messages.message import file_setting, remedy_with
 from rtm.messages.prose import figure, quoted
 from rtm.tables.labels import Dimension, describe, joint_keys, mostly_same, shared
 from rtm.tables.table import Table
@@ -70,7 +70,7 @@ def cell_differences(first: Table, second: Table, tolerance: Tolerance) -> Itera
 
 
 @dataclass(frozen=True)
-class _Side:
+class _ComparedTable:
     table: Table
     dimensions: list[Dimension]
     records: Integers
@@ -87,22 +87,24 @@ class _Side:
         return np.append(figures, np.nan)[self.records]
 
 
-def _paired(first: Table, second: Table) -> tuple[_Side, _Side]:
+def _paired(first: Table, second: Table) -> tuple[_ComparedTable, _ComparedTable]:
     """Records that have the same labels within one table are paired in their order."""
-    ours, theirs = _in_one_set_of_labels(first, second)
+    ours, theirs = _unite_labels(first, second)
     by_labels, _ = joint_keys([ours, theirs], [len(first), len(second)])
     ranks = np.concatenate([rank_in_group(each) for each in by_labels])
     cells, count = combine([np.concatenate(by_labels), ranks], len(ranks))
     in_first, in_second = (first_of_each(each, count) for each in np.split(cells, [len(first)]))
     order = np.lexsort((in_second, in_first))
-    return _Side(first, ours, in_first[order]), _Side(second, theirs, in_second[order])
+    return _ComparedTable(first, ours, in_first[order]), _ComparedTable(
+        second, theirs, in_second[order]
+    )
 
 
 def _shown(number: float) -> str:
     return "not available" if np.isnan(number) else figure(number)
 
 
-def _in_one_set_of_labels(first: Table, second: Table) -> tuple[list[Dimension], list[Dimension]]:
+def _unite_labels(first: Table, second: Table) -> tuple[list[Dimension], list[Dimension]]:
     """The dimensions of each table in pairs, each pair with the labels of both."""
     ours = []
     theirs = []
@@ -137,7 +139,7 @@ def _partners(first: Table, second: Table) -> list[tuple[Dimension, Dimension]]:
                 keeping = file_setting("where", f"{dimension.name}={dimension.at(0)}", table.source)
                 raise InputError(
                     f"{other.source}: has nothing like {quoted(dimension.name)} in {table.source}",
-                    by_means_of("take one of its labels", keeping),
+                    remedy_with("take one of its labels", keeping),
                 )
     return [
         (dimension, partners[dimension]) for dimension in first.dimensions if dimension in partners

@@ -22,7 +22,7 @@ from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import combine, first_of_each, renumber
 from rtm.errors import InputError
 from rtm.messages.prose import quoted, suggestion
-from rtm.tables import equals
+from rtm.tables import canonical_forms
 from rtm.tables.coding import Coding
 
 TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total")
@@ -73,7 +73,7 @@ def refuse_too_much_text(size: int, place: str) -> None:
         )
 
 
-def as_flags(array: pa.Array) -> Flags:
+def numpy_flags(array: pa.Array) -> Flags:
     """Arrow's booleans as NumPy's."""
     return np.asarray(array.to_numpy(zero_copy_only=False), dtype=bool)
 
@@ -88,7 +88,7 @@ def fold(name: str) -> str:
     return caseless.replace(_DOTTED_I, "i").replace(_DOTLESS_I, "i")
 
 
-def for_folded(pattern: str) -> re.Pattern[str]:
+def compile_for_folded(pattern: str) -> re.Pattern[str]:
     """A regular expression for what `fold` gives, in which å is two characters."""
     return re.compile(unicodedata.normalize("NFD", pattern))
 
@@ -113,7 +113,7 @@ class Dimension:
     """In a result, the input's own column. If it is set, `typed` is written in place of text."""
 
     @staticmethod
-    def of(name: str, column: pa.Array, typed: pa.Array | None = None) -> Dimension:
+    def encode(name: str, column: pa.Array, typed: pa.Array | None = None) -> Dimension:
         """The dimension of a column of text. Spellings that look alike are one label."""
         spellings, codes = _encoded(column)
         labels = pc.utf8_trim_whitespace(spellings)
@@ -131,7 +131,7 @@ class Dimension:
     @staticmethod
     def coded(name: str, coding: Coding, shown: pa.Array, codes: Integers) -> Dimension:
         """The dimension of records that are numbered among some labels with codes and texts."""
-        distinct = Dimension.of(name, shown)
+        distinct = Dimension.encode(name, shown)
         firsts = first_of_each(distinct.codes, len(distinct.labels))
         has_both = not coding.codes.equals(coding.texts)
         return replace(
@@ -232,7 +232,13 @@ class Dimension:
 
     def _find_as_spelt(self, other: Dimension) -> Integers:
         found = _positions(other.labels, among=self.labels)
-        for match_loosely in (_by_case, _by_whole_number, _by_typed_number, _by_date, _by_time):
+        for match_loosely in (
+            _match_by_case,
+            _match_whole_numbers,
+            _match_typed_numbers,
+            _match_dates,
+            _match_times,
+        ):
             if np.count_nonzero(found >= 0) == min(len(self.labels), len(other.labels)):
                 break
 
@@ -249,7 +255,7 @@ class Dimension:
 
     def code_of(self, label: str, where: str) -> int:
         """The code of a label that the user typed. `where` is the place that an error names."""
-        wanted = Dimension.of("", texts([label]))
+        wanted = Dimension.encode("", texts([label]))
         code = int(self.find(wanted)[0])
         if code < 0:
             raise InputError(
@@ -273,8 +279,8 @@ class Dimension:
             codes, texts, _ = self.spellings
             for_codes = [pattern for pattern in patterns if pattern not in _ALSO_CODES]
             return codes.totals(for_codes) | texts.totals(patterns)
-        alternatives = "|".join(map(_as_regex, patterns))
-        return as_flags(pc.match_substring_regex(self.folded, f"^({alternatives})$"))
+        alternatives = "|".join(map(_pattern_regex, patterns))
+        return numpy_flags(pc.match_substring_regex(self.folded, f"^({alternatives})$"))
 
 
 def describe(
@@ -381,43 +387,47 @@ class _Leftovers:
     def typed_numbers(self) -> pa.Array:
         """The text of the number that each label was held as, or null."""
         typed = self.dimension.typed
-        if typed is None or not equals.is_number_type(typed.type):
+        if typed is None or not canonical_forms.is_number_type(typed.type):
             return pa.nulls(len(self.codes), pa.string())
-        return equals.number_texts(typed.take(self.codes))
+        return canonical_forms.number_texts(typed.take(self.codes))
 
 
-def _by_case(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+def _match_by_case(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     return _partners(ours, theirs, lambda side: side.folded)
 
 
-def _by_whole_number(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    return _partners(ours, theirs, lambda side: equals.whole_numbers(side.folded))
+def _match_whole_numbers(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+    return _partners(ours, theirs, lambda side: canonical_forms.whole_numbers(side.folded))
 
 
-def _by_typed_number(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+def _match_typed_numbers(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     """Partners that are the same number, if one was held as a number and so lost its zeros."""
-    is_ours_typed = as_flags(ours.typed_numbers.is_valid())
-    is_theirs_typed = as_flags(theirs.typed_numbers.is_valid())
+    is_ours_typed = numpy_flags(ours.typed_numbers.is_valid())
+    is_theirs_typed = numpy_flags(theirs.typed_numbers.is_valid())
     if not is_ours_typed.any() and not is_theirs_typed.any():
         return np.full(len(theirs.codes), -1)
 
     def as_number(side: _Leftovers) -> pa.Array:
-        return equals.numbers(pc.coalesce(side.typed_numbers, side.folded))
+        return canonical_forms.numbers(pc.coalesce(side.typed_numbers, side.folded))
 
     partners = _partners(ours, theirs, as_number)
     return np.where(is_theirs_typed | is_ours_typed[partners], partners, -1)
 
 
-def _by_date(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+def _match_dates(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     """Partners that are the same day or time, if one side has them as typed dates are written.
 
     Whether 01/02/2020 has its day first is settled for all the labels, by which way finds more.
     """
 
     def in_order(is_day_first: bool) -> Integers:
-        return _partners(ours, theirs, lambda side: equals.dates(side.folded, is_day_first))
+        return _partners(
+            ours, theirs, lambda side: canonical_forms.dates(side.folded, is_day_first)
+        )
 
-    if not equals.has_iso_date(ours.folded) and not equals.has_iso_date(theirs.folded):
+    if not canonical_forms.has_iso_date(ours.folded) and not canonical_forms.has_iso_date(
+        theirs.folded
+    ):
         return np.full(len(theirs.codes), -1)
 
     day_first = in_order(is_day_first=True)
@@ -428,8 +438,8 @@ def _by_date(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     return np.where(day_first == month_first, day_first, -1)
 
 
-def _by_time(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    return _partners(ours, theirs, lambda side: equals.times_of_day(side.folded))
+def _match_times(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+    return _partners(ours, theirs, lambda side: canonical_forms.times_of_day(side.folded))
 
 
 def _partners(
@@ -457,7 +467,7 @@ def _unrivalled(spellings: pa.Array) -> pa.Array:
     return null_where(~is_alone, spellings)
 
 
-def _as_regex(pattern: str) -> str:
+def _pattern_regex(pattern: str) -> str:
     """A regular expression for the folded labels that fit a pattern."""
     escaped = re.sub(_PUNCTUATION_BUT_STAR, r"\\\g<0>", fold(pattern))
     return "[*]" if pattern == ONLY_A_STAR else escaped.replace("*", ".*")

@@ -231,7 +231,7 @@ class Table:
 def _padded(dimension: Dimension, count: int) -> Dimension:
     """The dimension with some more records, whose label is blank."""
     text = pa.concat_arrays([dimension.labels.take(dimension.codes), pa.repeat("", count)])
-    return replace(Dimension.of(dimension.name, text), is_attribute=dimension.is_attribute)
+    return replace(Dimension.encode(dimension.name, text), is_attribute=dimension.is_attribute)
 
 
 def named(dimensions: Sequence[Dimension], name: str) -> Dimension | None:

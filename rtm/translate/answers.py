@@ -18,7 +18,7 @@ from rtm.model.areas import Areas
 from rtm.model.classification import UNKNOWN, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement
-from rtm.reading.survey.units import Units
+from rtm.reading.survey.clusters import Units
 from rtm.tables.labels import Dimension, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
@@ -93,7 +93,7 @@ class Survey:
         """Which of its labels the user has said to be no answer."""
         is_named = np.zeros(len(column.labels), dtype=bool)
         for label in self.unanswered:
-            [code] = column.find(Dimension.of("", texts([label])))
+            [code] = column.find(Dimension.encode("", texts([label])))
             is_named[code] |= code >= 0
         return is_named | column.totals([""] if BLANK in self.unanswered else [])
 

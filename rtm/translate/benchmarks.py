@@ -16,25 +16,29 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.model.classification import Classification, Holds, Pick
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind, Statement, Term
+from rtm.model.statement import Statement, StatementKind, Term
 from rtm.reading.inputs import Inputs
-from rtm.reading.wishes import Wishes
+from rtm.reading.table_options import TableOptions
 from rtm.tables.labels import Dimension, describe, fold, texts
 from rtm.tables.table import FREE, Table
 from rtm.tables.time.spans import TimedMargin
 from rtm.tables.time.timeline import Timeline
 
 
-def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) -> Timeline:
+def timeline_of(
+    table: Table, inputs: Inputs, table_options: TableOptions, notices: Notices
+) -> Timeline:
     """The series of a table, which every dimension tells apart that a margin or a rule goes by."""
-    assert wishes.timing
+    assert table_options.timing
     names = [d.name for margin in inputs.all_margins for d in margin.dimensions]
-    used = set(map(fold, [*names, *wishes.in_rules, *inputs.trees]))
-    timeline = Timeline.of(table, wishes.timing.time, used, notices, inputs.blanks_are_zero)
+    used = set(map(fold, [*names, *table_options.in_rules, *inputs.trees]))
+    timeline = Timeline.build(
+        table, table_options.timing.time, used, notices, inputs.blanks_are_zero
+    )
 
     added = [d.name for d in timeline.dimensions if not inputs.table.get(d.name)]
     unused = [d for d in timeline.dimensions if fold(d.name) not in used and not d.is_attribute]
-    if added and unused and not wishes.add:
+    if added and unused and not table_options.add:
         notices.warn(
             f"every {unused[0].name} is repeated for each {added[0]}, which the table lacks",
             "if the two are the same, relate them with a " + setting("lookups", FILE),
@@ -43,15 +47,15 @@ def timeline_of(table: Table, inputs: Inputs, wishes: Wishes, notices: Notices) 
     return timeline
 
 
-def with_years(table: StartingTable, timeline: Timeline) -> StartingTable:
+def add_year_lookup(table: StartingTable, timeline: Timeline) -> StartingTable:
     """The table with a lookup from periods to their years, so that rules can name those."""
     clock = timeline.clock
     if table.column("year") or clock.has_year_column:
         return table
-    periods = Dimension.of(clock.dating.dimensions[0].name, texts(clock.dating.labels))
+    periods = Dimension.encode(clock.dating.dimensions[0].name, texts(clock.dating.labels))
     years = [str(year) for year in clock.years_of(clock.numbers)]
     nothing = np.zeros(len(years))
-    columns = (periods, Dimension.of("year", texts(years)))
+    columns = (periods, Dimension.encode("year", texts(years)))
     lookup = Table(table.records.source, columns, nothing, nothing.astype(np.intp))
     return replace(table, lookups=table.lookups.beside(lookup))
 
@@ -69,7 +73,7 @@ def state_benchmarks(
     picks = [*picks_of_series(margin, table), _pick_spans(firsts, lasts, timeline)]
     factors = 1 / lengths if conversion == "mean" else np.ones(len(figures))
     term = Term(table, tuple(picks), factors, measures=np.where(timeline.is_absent, 0.0, 1.0))
-    benchmarks = Statement(figures.source, Kind.BENCHMARK, figures, (term,))
+    benchmarks = Statement(figures.source, StatementKind.BENCHMARK, figures, (term,))
     is_covered = _are_covered(benchmarks, lengths, timeline, notices)
     if _must_take_in_every_cell(margin, timeline):
         _refuse_uncovered(figures, timeline, term.by_pattern.indices)

@@ -11,12 +11,12 @@ import pyarrow as pa
 from rtm.core.arrays import Integers
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import Setting, Words, by_means_of, either, file_setting, setting
+from rtm.messages.message import Setting, Words, either, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted
 from rtm.model.classification import UNKNOWN, Pick
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind, Statement, Term
+from rtm.model.statement import Statement, StatementKind, Term
 from rtm.model.unlisted import refuse_unlisted
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
@@ -39,7 +39,7 @@ def state_margins(
     has_figure = table.records.values != 0
     for margin in margins:
         name = _name_among(margin, margins)
-        margin = _without_coarser_areas(margin, table)
+        margin = _drop_coarser_areas(margin, table)
         picks = [pick_listed(margin, wanted, table, notices) for wanted in margin.dimensions]
         statements.append(state_sums(name, margin, picks, table))
         refuse_unlisted(statements[-1], matters=has_figure)
@@ -54,7 +54,7 @@ def _name_among(margin: Table, margins: Sequence[Table]) -> str:
     return f"{margin.source} (by {names})" if margin.dimensions else f"{margin.source} (total)"
 
 
-def _without_coarser_areas(margin: Table, table: StartingTable) -> Table:
+def _drop_coarser_areas(margin: Table, table: StartingTable) -> Table:
     """The margin without the columns that follow from its areas, and so say nothing more."""
     names = [dimension.name for dimension in table.all_areas.dimensions]
     if not all(map(margin.get, names)):
@@ -68,7 +68,7 @@ def state_sums(name: str, figures: Table, picks: Sequence[Pick], table: Starting
     if len({pick.column for pick in picks}) < len(picks):
         raise InputError(
             f"{figures.source}: two of its columns {figures.names} are one dimension",
-            by_means_of("drop one", file_setting("ignore")),
+            remedy_with("drop one", file_setting("ignore")),
         )
     is_known = np.ones(len(figures), dtype=bool)
     for pick in picks:
@@ -76,11 +76,11 @@ def state_sums(name: str, figures: Table, picks: Sequence[Pick], table: Starting
     if not is_known.all():
         figures = figures.take(is_known)
         picks = [pick.take(np.flatnonzero(is_known)) for pick in picks]
-    figures = replace(figures, dimensions=tuple(map(_as_in_table, figures.dimensions, picks)))
-    return Statement(name, Kind.MARGIN, figures, (Term.plain(table, picks, len(figures)),))
+    figures = replace(figures, dimensions=tuple(map(_respell, figures.dimensions, picks)))
+    return Statement(name, StatementKind.MARGIN, figures, (Term.plain(table, picks, len(figures)),))
 
 
-def _as_in_table(wanted: Dimension, pick: Pick) -> Dimension:
+def _respell(wanted: Dimension, pick: Pick) -> Dimension:
     """A dimension with the table's name and spellings, and the codes of its pick."""
     if not pick.has_groups:
         return replace(pick.column, codes=pick.codes)

@@ -18,13 +18,13 @@ from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.model.classification import Pick
 from rtm.model.join import MOST_COEFFICIENTS
+from rtm.model.model import joined_alike
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind, Statement, Term
-from rtm.model.whole import joined_alike
+from rtm.model.statement import Statement, StatementKind, Term
 from rtm.rules.syntax import Rule
 from rtm.tables.table import Table
-from rtm.translate.selectors import Bracket, Selections, brackets_of
-from rtm.translate.variables import Variable, Variables
+from rtm.translate.selectors import ResolvedSum, Selections, brackets_of
+from rtm.translate.variables import RuleVariable, Variables
 
 MOST_ROWS = 10_000_000
 
@@ -38,7 +38,7 @@ def state_rules(
     statements = []
     terms_by_bracket = []
     for rule, its_brackets in zip(rules, brackets):
-        its_variables = variables.of(rule, its_brackets)
+        its_variables = variables.resolve(rule, its_brackets)
         figures = _rows(rule, its_brackets, its_variables)
         by_bracket = [
             _terms(bracket, index, its_variables, figures, selections)
@@ -49,11 +49,13 @@ def state_rules(
             for bracket, its_terms in zip(its_brackets, by_bracket)
             for term in its_terms
         )
-        statements.append(Statement(rule.title.text, Kind.RULE, figures, terms, rule.sense))
+        statements.append(
+            Statement(rule.title.text, StatementKind.RULE, figures, terms, rule.sense)
+        )
         terms_by_bracket.append(by_bracket)
 
     cell_counts = _cell_counts(terms_by_bracket)
-    return list(map(_with_cells, rules, statements, cell_counts, [notices] * len(rules)))
+    return list(map(_drop_idle_rows, rules, statements, cell_counts, [notices] * len(rules)))
 
 
 def _is_idle_without_cells(rule: Rule) -> bool:
@@ -61,7 +63,7 @@ def _is_idle_without_cells(rule: Rule) -> bool:
     return rule.constant == 0 or rule.sense * rule.constant < 0
 
 
-def _rows(rule: Rule, brackets: Sequence[Bracket], variables: Sequence[Variable]) -> Table:
+def _rows(rule: Rule, brackets: Sequence[ResolvedSum], variables: Sequence[RuleVariable]) -> Table:
     """A row for each combination of the variables' labels that may say something."""
     sizes = [len(variable.labels.labels) for variable in variables]
     count = math.prod(sizes)
@@ -86,7 +88,7 @@ def _rows(rule: Rule, brackets: Sequence[Bracket], variables: Sequence[Variable]
 
 
 def _combinations(
-    rule: Rule, bracket: Bracket, index: int, variables: Sequence[Variable]
+    rule: Rule, bracket: ResolvedSum, index: int, variables: Sequence[RuleVariable]
 ) -> Integers:
     """Those that a bracket's table has. A variable that no = ties to a column takes any label."""
     combinations = np.zeros(len(bracket.table), dtype=np.intp)
@@ -120,9 +122,9 @@ def _too_large_error(rule: Rule) -> InputError:
 
 
 def _terms(
-    bracket: Bracket,
+    bracket: ResolvedSum,
     index: int,
-    variables: Sequence[Variable],
+    variables: Sequence[RuleVariable],
     figures: Table,
     selections: Selections,
 ) -> list[Term]:
@@ -160,7 +162,9 @@ def _cell_counts(terms_by_bracket: Sequence[Sequence[Sequence[Term]]]) -> Iterat
         first += math.prod(shape)
 
 
-def _with_cells(rule: Rule, rows: Statement, cell_counts: Floats, notices: Notices) -> Statement:
+def _drop_idle_rows(
+    rule: Rule, rows: Statement, cell_counts: Floats, notices: Notices
+) -> Statement:
     """The rule without the rows that say nothing."""
     if cell_counts.sum() > MOST_COEFFICIENTS:
         raise _too_large_error(rule)

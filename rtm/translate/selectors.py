@@ -17,7 +17,7 @@ from rtm.tables.labels import Dimension, fold, texts
 Meaning = tuple[Classification, int]
 
 
-class Bracket(NamedTuple):
+class ResolvedSum(NamedTuple):
     """A multiple of a sum of cells, with its names looked up."""
 
     coefficient: float
@@ -28,7 +28,7 @@ class Bracket(NamedTuple):
     """Those that have a variable."""
 
 
-def brackets_of(rule: Rule, tables: Mapping[str, StartingTable]) -> list[Bracket]:
+def brackets_of(rule: Rule, tables: Mapping[str, StartingTable]) -> list[ResolvedSum]:
     brackets = []
     for term in rule.terms:
         table = _table_named(term.table, tables)
@@ -42,7 +42,7 @@ def brackets_of(rule: Rule, tables: Mapping[str, StartingTable]) -> list[Bracket
             selectors.append((Selector(word, is_negated=False, variable=word), column))
         fixed = [pair for pair in selectors if not pair[0].variable]
         varying = [pair for pair in selectors if pair[0].variable]
-        brackets.append(Bracket(term.coefficient, table, fixed, varying))
+        brackets.append(ResolvedSum(term.coefficient, table, fixed, varying))
     return brackets
 
 
@@ -78,7 +78,7 @@ def _column_named(name: Word, table: StartingTable) -> Dimension:
 class Selections:
     """The meaning of every label that some brackets name."""
 
-    def __init__(self, brackets: Iterable[Bracket]) -> None:
+    def __init__(self, brackets: Iterable[ResolvedSum]) -> None:
         self._meanings: dict[tuple[Dimension, str], Meaning] = {}
         self._groups: dict[tuple[Dimension, bool, tuple[str, ...]], Meaning] = {}
         named: dict[tuple[StartingTable, Dimension], dict[str, None]] = {}
@@ -92,7 +92,7 @@ class Selections:
             self._look_up(table, column, [each for each in labels if spellings[fold(each)] == 1])
 
     def _look_up(self, table: StartingTable, column: Dimension, labels: list[str]) -> None:
-        wanted = Dimension.of(column.name, texts(labels))
+        wanted = Dimension.encode(column.name, texts(labels))
         classification, codes = table.classify(wanted, column)
         for label, code in zip(labels, codes[wanted.codes].tolist()):
             if code != UNKNOWN:
@@ -117,12 +117,12 @@ class Selections:
         if selector.is_negated or len(meanings) > 1:
             key = (column, selector.is_negated, tuple(label.text for label in selector.labels))
             if key not in self._groups:
-                self._groups[key] = _as_one_group(meanings, selector.is_negated)
+                self._groups[key] = _unite(meanings, selector.is_negated)
             classification, code = self._groups[key]
         return Pick(classification, np.full(row_count, code))
 
 
-def _as_one_group(meanings: list[Meaning], is_negated: bool) -> Meaning:
+def _unite(meanings: list[Meaning], is_negated: bool) -> Meaning:
     """All that some labels hold; or all that they do not."""
     column = meanings[0][0].column
     is_named = np.zeros(len(column.labels), dtype=bool)

@@ -10,12 +10,12 @@ from scipy import sparse
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.messages.notices import Notices
-from rtm.model.series import TimeSeries
-from rtm.model.statement import Kind, Statement
-from rtm.model.whole import Model
+from rtm.model.model import Model
+from rtm.model.statement import Statement, StatementKind
+from rtm.model.time_series import TimeSeries
 from rtm.rules.syntax import Rule
 from rtm.tables.labels import fold, keys
-from rtm.tables.time.columns import dating_of
+from rtm.tables.time.period_columns import dating_of
 from rtm.tables.time.timeline import Timeline
 
 _YEAR = "year"
@@ -50,7 +50,11 @@ def warn_of_lapsing_terms(model: Model, series: TimeSeries, notices: Notices) ->
     """Warn of a rule that goes on after one of its series ends, and so counts that as 0."""
     if series.are_equally_long:
         return
-    for rule in (each for each in model.statements if each.kind in (Kind.RULE, Kind.SUBTOTALS)):
+    for rule in (
+        each
+        for each in model.statements
+        if each.kind in (StatementKind.RULE, StatementKind.SUBTOTALS)
+    ):
         others = [dimension for dimension in rule.dimensions if not dating_of(dimension)]
         if len(others) == len(rule.dimensions) or rule.is_only_watched:
             continue

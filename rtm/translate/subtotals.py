@@ -8,17 +8,19 @@ import numpy as np
 
 from rtm.model.classification import Classification, Pick
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Kind, Statement, Term
-from rtm.reading.levels import Levels
+from rtm.model.statement import Statement, StatementKind, Term
+from rtm.reading.totals.tree_subtotals import TableWithSubtotals
 from rtm.tables.table import FREE, Table
 
 
-def state_subtotals(levels: Levels, role: str | None, table: StartingTable) -> Statement:
+def state_subtotals(
+    levels: TableWithSubtotals, role: str | None, table: StartingTable
+) -> Statement:
     """Those that are summed afresh have no targets, and are there to be rounded well."""
     totals = levels.totals
     telling = tuple(dimension for dimension in totals.dimensions if not dimension.is_attribute)
     figures = replace(totals, dimensions=telling, unlisted=FREE)
-    subtotals = Statement(totals.source, Kind.SUBTOTALS, figures, (levels.term(table),))
+    subtotals = Statement(totals.source, StatementKind.SUBTOTALS, figures, (levels.term(table),))
     if role == "exact":
         return subtotals
     if role == "estimate":
@@ -39,4 +41,4 @@ def _tied_to_cells(subtotals: Statement, totals: Table, name: str) -> Statement:
     cells = replace(subtotals.terms[0], factors=np.full(count, -1.0))
     zeros = np.zeros(count)
     figures = replace(subtotals.figures, values=zeros, extras={"variance": zeros})
-    return Statement(subtotals.name, Kind.RULE, figures, (cells, themselves))
+    return Statement(subtotals.name, StatementKind.RULE, figures, (cells, themselves))

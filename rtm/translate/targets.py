@@ -20,11 +20,11 @@ from rtm.errors import InputError
 from rtm.messages.message import file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.model.shares import as_counts, gives_totals_by, totals_by
+from rtm.model.shares import gives_totals_by, multiply_out_shares, totals_by
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, Term
 from rtm.model.unlisted import listed_in_full, refuse_unlisted
-from rtm.reading.survey.targets import Stated
+from rtm.reading.survey.target_files import GivenTarget
 from rtm.tables.labels import Dimension, describe
 from rtm.translate.answers import BLANK, MERGING, Answered, Survey
 
@@ -51,12 +51,16 @@ class Targets(NamedTuple):
 
 
 def state_targets(
-    targets: Sequence[Stated], survey: Survey, table: StartingTable, start: Floats, notices: Notices
+    targets: Sequence[GivenTarget],
+    survey: Survey,
+    table: StartingTable,
+    start: Floats,
+    notices: Notices,
 ) -> Targets:
     answers = [survey.answered(_name_among(t, targets), t.table, table, notices) for t in targets]
     stating = _Stating(survey, _area_columns(answers))
     counting = [index for index, target in enumerate(targets) if target.of is None]
-    counts, wholes = as_counts(
+    counts, wholes = multiply_out_shares(
         [stating.statement(targets[index], answers[index], []) for index in counting],
         [targets[index].are_shares for index in counting],
         start,
@@ -79,7 +83,7 @@ def state_targets(
     )
 
 
-def _name_among(target: Stated, targets: Sequence[Stated]) -> str:
+def _name_among(target: GivenTarget, targets: Sequence[GivenTarget]) -> str:
     """Its file; and its variable, if the file holds other targets too."""
     table = target.table
     if sum(each.table.source == table.source for each in targets) == 1:
@@ -109,7 +113,7 @@ class _Stating:
     area_columns: list[Dimension]
 
     def statement(
-        self, target: Stated, answered: Answered, counts: Sequence[Statement]
+        self, target: GivenTarget, answered: Answered, counts: Sequence[Statement]
     ) -> Statement:
         """`counts` tell how many a numeric total is of, in case some have not given the number."""
         units = self.survey.units

@@ -19,7 +19,7 @@ from rtm.model.classification import Classification, classify
 from rtm.model.starting_table import StartingTable
 from rtm.rules.syntax import Rule, Word
 from rtm.tables.labels import Dimension, fold
-from rtm.translate.selectors import Bracket
+from rtm.translate.selectors import ResolvedSum
 
 _LABELS_COMPARED = 200
 """So many of the labels that are left free are searched for misspellings."""
@@ -43,13 +43,13 @@ class Use(NamedTuple):
         return self.classification.column
 
 
-class Variable(NamedTuple):
+class RuleVariable(NamedTuple):
     labels: Dimension
     """With its name, and a record for each label."""
     uses: list[Use]
 
 
-class _Range(NamedTuple):
+class _LabelRange(NamedTuple):
     labels: Dimension
     meanings: dict[_Place, tuple[Classification, Integers]]
     left_free: list[list[str]]
@@ -61,9 +61,9 @@ class Variables:
 
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._ranges: dict[Hashable, _Range] = {}
+        self._ranges: dict[Hashable, _LabelRange] = {}
 
-    def of(self, rule: Rule, brackets: Sequence[Bracket]) -> list[Variable]:
+    def resolve(self, rule: Rule, brackets: Sequence[ResolvedSum]) -> list[RuleVariable]:
         words: dict[str, Word] = {}
         selectors: dict[str, list[tuple[int, bool, _Place]]] = {}
         for index, bracket in enumerate(brackets):
@@ -82,15 +82,15 @@ class Variables:
             labels, meanings, left_free = self._ranges[places]
             _tell_of_free_labels(rule, left_free, self._notices)
             uses = [Use(index, sign, *meanings[place]) for index, sign, place in selectors[name]]
-            variables.append(Variable(replace(labels, name=word.text), uses))
+            variables.append(RuleVariable(replace(labels, name=word.text), uses))
         return variables
 
 
-def _range_of(variable: Word, places: Sequence[_Place]) -> _Range:
+def _range_of(variable: Word, places: Sequence[_Place]) -> _LabelRange:
     columns = []
     for table, column in places:
         for _, other in places:
-            column = _at_level_of(other, column, table)
+            column = _lift_to_level(other, column, table)
         columns.append(column)
 
     first = columns[0]
@@ -102,14 +102,14 @@ def _range_of(variable: Word, places: Sequence[_Place]) -> _Range:
             "relate them with a lookup",
         )
     common = replace(first, codes=np.flatnonzero(is_common)).compact()
-    return _Range(
+    return _LabelRange(
         labels=common,
         meanings={p: (Classification(c), c.find(common)) for p, c in zip(places, columns)},
         left_free=[column.labels.filter(common.find(column) < 0).to_pylist() for column in columns],
     )
 
 
-def _at_level_of(other: Dimension, column: Dimension, table: StartingTable) -> Dimension:
+def _lift_to_level(other: Dimension, column: Dimension, table: StartingTable) -> Dimension:
     """A column with each label replaced by the node above it that another column has, if any."""
     tree = table.trees.get(fold(column.name))
     if tree is None or column is other:
@@ -122,7 +122,7 @@ def _at_level_of(other: Dimension, column: Dimension, table: StartingTable) -> D
     groups, held = classification.groups
     choices[held] = classification.own_count + nodes[groups]
     labels = pa.concat_arrays([column.labels, other.labels]).take(choices)
-    return Dimension.of(column.name, labels).take(column.codes)
+    return Dimension.encode(column.name, labels).take(column.codes)
 
 
 def _tell_of_free_labels(rule: Rule, by_dimension: Sequence[list[str]], notices: Notices) -> None:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import rtm
 from rtm import Margin
-from rtm.api import arrays
+from rtm.api import array_functions
 from tests.support import margins_of
 
 ONES = np.ones((2, 3))
@@ -17,7 +17,7 @@ ANSWER = np.outer([4, 6], [2, 3, 5]) / 10
 
 
 def test_the_docstrings():
-    assert doctest.testmod(arrays) == (0, 4)
+    assert doctest.testmod(array_functions) == (0, 4)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 import rtm as library
 from rtm.core import engine
 from rtm.run import solving
-from rtm.run.records import Records
+from rtm.run.result_records import ResultRecords
 from rtm.translate import series_checks
 from tests.support import write
 
@@ -152,14 +152,14 @@ def test_a_fixed_cell_that_moves(rtm, monkeypatch):
 
 
 def test_a_stale_total(rtm, monkeypatch):
-    with_totals = Records.with_totals
+    with_totals = ResultRecords.with_totals
 
     def stale(records, inputs):
         whole = with_totals(records, inputs)
         return replace(whole, values=np.append(whole.values[:-1], 80))
 
     def keep_the_old_total(monkeypatch):
-        monkeypatch.setattr(Records, "with_totals", stale)
+        monkeypatch.setattr(ResultRecords, "with_totals", stale)
 
     job = "reconcile bordered.csv --rule '[sex=F] = 45' --subtotals recompute"
     assert_caught(rtm, job, keep_the_old_total, monkeypatch, "the total for", "comes to 80")

@@ -11,7 +11,7 @@ DRIVER = """
 import sys
 from unittest.mock import Mock
 from rtm.cli import main
-from rtm.plan.labelled.given import Auditor
+from rtm.plan.labelled.audit_of_tables import Auditor
 if sys.argv.pop() == "without":
     Auditor.check = lambda *_: None
     Auditor.of_stream = lambda *_: Mock(add=lambda *_: None)

@@ -10,7 +10,7 @@ import warnings
 from unittest import mock
 
 from rtm.core.engine import attempts
-from rtm.plan.arrays.plan import ArrayPlan
+from rtm.plan.arrays.array_plan import ArrayPlan
 from tests.benchmarks import contestants as peer
 from tests.benchmarks import problems
 from tests.benchmarks.measure import apart, fastest, heading, ms, once, row

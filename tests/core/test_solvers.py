@@ -7,7 +7,7 @@ import pytest
 import rtm
 from rtm.core.codes import combine
 from rtm.core.limits import Limits
-from rtm.core.margins import scaling
+from rtm.core.margins import proportional_fitting
 from rtm.core.margins.overlap import Overlap
 from rtm.core.problem import Constraint
 from rtm.core.solution import Status
@@ -75,9 +75,11 @@ def test_the_fast_path_agrees_with_the_general_one(listed, areas, keeps):
     problem = problem_of(
         "raking", start.reshape(-1, areas) if listed else start, tuple(constraints)
     )
-    assert scaling.applies(problem)
+    assert proportional_fitting.applies(problem)
     with np.errstate(all="ignore"):
-        fast, general = (solver.solve(problem, Limits()) for solver in (scaling, newton))
+        fast, general = (
+            solver.solve(problem, Limits()) for solver in (proportional_fitting, newton)
+        )
     assert (fast.status == Status.CONVERGED).all() and (general.status == Status.CONVERGED).all()
     assert fast.cells == pytest.approx(general.cells, rel=1e-10)
 
@@ -163,7 +165,7 @@ def test_extrapolation_crosses_a_band_without_newton():
         for sums in (AxisSums((100, 100), (axis,)) for axis in (0, 1))
     )
     with np.errstate(all="ignore"):
-        solution = scaling.solve(problem_of("raking", start, constraints), Limits())
+        solution = proportional_fitting.solve(problem_of("raking", start, constraints), Limits())
     assert solution.status == Status.CONVERGED and solution.iterations < 200
 
 

@@ -53,7 +53,7 @@ class TestChanges:
         assert Path("c.csv").read_text().splitlines()[1] == "x,-4,-3,1,25,0.5"
 
     def test_areas_keep_their_labels_from_chunk_to_chunk(self, rtm, monkeypatch):
-        monkeypatch.setattr("rtm.plan.base.MAX_CHUNK_AREAS", 1)
+        monkeypatch.setattr("rtm.plan.chunks.MAX_CHUNK_AREAS", 1)
         write("t.csv", "c,value\np,1\nq,4\n")
         write("m.csv", "ward,p,q\na,2,8\nb,1,2\n")
         assert rtm("reconcile t.csv -m m.csv --changes c.csv").status == 0

@@ -167,7 +167,7 @@ def test_what_cannot_fit_is_refused_at_once(rtm, monkeypatch):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save("far.xlsx")
     assert rtm("reconcile far.xlsx --total 1").fails(2, "limit")
-    monkeypatch.setattr("rtm.formats.workbook.cells.MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr("rtm.formats.workbook.sheet_cells.MAX_UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile("big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(2 * 10**6))
     assert rtm("reconcile big.xlsx --total 1").fails(2, "unpacks")

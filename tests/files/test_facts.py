@@ -13,7 +13,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 from rtm.errors import InputError
 from rtm.formats import delimited, workbook
-from rtm.formats.workbook.cells import read_cells
+from rtm.formats.workbook.sheet_cells import read_cells
 from rtm.reading.sheet import Reading
 
 SHEET = "xl/worksheets/sheet1.xml"

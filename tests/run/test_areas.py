@@ -146,7 +146,7 @@ def test_the_edges_of_chunks_and_the_neighbours_change_nothing(rake, monkeypatch
     )
     write("census", "ward,no,yes,own,rent\n" + "".join(rows))
     whole = rake(f"nation -m census {options}")
-    monkeypatch.setattr("rtm.plan.base.MAX_CHUNK_AREAS", 7)
+    monkeypatch.setattr("rtm.plan.chunks.MAX_CHUNK_AREAS", 7)
     assert whole.status == 0 and rake(f"nation -m census {options}").out == whole.out
 
 

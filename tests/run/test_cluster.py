@@ -169,7 +169,7 @@ def test_a_full_disk(folder):
 
 
 def test_a_late_failure_on_standard_output_says_that_it_is_incomplete(rtm, monkeypatch):
-    monkeypatch.setattr("rtm.plan.base.MAX_CHUNK_AREAS", 1)
+    monkeypatch.setattr("rtm.plan.chunks.MAX_CHUNK_AREAS", 1)
     write("t", "a,b,value\nx,p,1\ny,q,1\n")
     write("m", "ward,x,y,p,q\nv,1,1,1,1\nw,1,1,1,2\n")
     assert rtm("reconcile t -m m").fails(1, "ward=w")

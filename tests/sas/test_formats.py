@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from rtm.sas.formats import Format
+from rtm.sas.formats import SasFormat
 from tests.support import PAPER_INPUT, write
 
 
@@ -21,13 +21,15 @@ from tests.support import PAPER_INPUT, write
     ],
 )
 def test_w_d(value, width, decimals, expected):
-    assert Format(width, decimals, False).squeezed(*Fraction(value).as_integer_ratio()) == expected
+    assert (
+        SasFormat(width, decimals, False).squeezed(*Fraction(value).as_integer_ratio()) == expected
+    )
 
 
 def test_whatever_the_size_the_text_fits_and_is_near():
     for exponent in range(5, 80):
         for value in (sign * digits * 10**exponent for sign in (1, -1) for digits in (1, 15, 9996)):
-            text = Format(6, 0, True).squeezed(value, 1)
+            text = SasFormat(6, 0, True).squeezed(value, 1)
             assert len(text) <= 6
             assert float(text) == pytest.approx(value, rel=0.05)
 

@@ -11,11 +11,11 @@ from scipy.linalg import block_diag, null_space, toeplitz
 from scipy.optimize import nnls
 
 import rtm
-from rtm.core.linear import LinearSums
+from rtm.core.linear_sums import LinearSums
 from rtm.core.problem import Constraint
 from rtm.core.series import solver
+from rtm.core.series.active_set import ActiveSet
 from rtm.core.series.movement import Movement
-from rtm.core.series.point import Point
 from rtm.core.verify import verify
 from tests.support import naming, problem_of
 
@@ -155,7 +155,7 @@ def test_bounds_and_inequalities_agree_with_least_distance_programming(rho, eith
 
 def test_an_active_set_that_stops_gaining_hands_over_to_an_interior_point(monkeypatch):
     turns = []
-    turn = Point.turn
+    turn = ActiveSet.turn
 
     def stuck_at_first(point, flags, starts_afresh):
         """The first point never changes its guess, which is the shortest of cycles."""
@@ -163,7 +163,7 @@ def test_an_active_set_that_stops_gaining_hands_over_to_an_interior_point(monkey
         if point is not turns[0]:
             turn(point, flags, starts_afresh)
 
-    monkeypatch.setattr(Point, "turn", stuck_at_first)
+    monkeypatch.setattr(ActiveSet, "turn", stuck_at_first)
     found, expected = bounded(system(0), rho=1)
     assert found == pytest.approx(expected, rel=1e-6)
     assert turns.count(turns[0]) == solver.IDLE_ROUNDS + 1

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtm.formats.digits import as_text
+from rtm.formats.digits import format_numbers
 from rtm.reading.numbers import BadNumber, Notation, parse_numbers
 from rtm.tables.labels import texts
 
@@ -67,7 +67,7 @@ def test_one_mark_for_all():
 def test_twelve_digits_at_every_size():
     random = np.random.default_rng(0)
     values = random.choice([-1, 1], 5000) * 10 ** random.uniform(-25, 25, 5000)
-    for value, text in zip(values, as_text(values, None).to_pylist()):
+    for value, text in zip(values, format_numbers(values, None).to_pylist()):
         assert float(text) == pytest.approx(value, rel=5.1e-12, abs=0)
         assert abs(value) >= 1e11 or len(text.split("e")[0].replace(".", "").strip("-0")) <= 12
         assert "e" not in text or not 1e-5 < abs(value) < 1e18
@@ -92,4 +92,4 @@ def test_twelve_digits_at_every_size():
     ],
 )
 def test_written(value, decimals, text):
-    assert as_text(np.array([value]), decimals).to_pylist() == [text]
+    assert format_numbers(np.array([value]), decimals).to_pylist() == [text]

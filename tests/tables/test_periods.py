@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from rtm.tables.time.periods import Period, by_spacing
+from rtm.tables.time.periods import Period, widen_to_spacing
 
 
 @pytest.mark.parametrize(
@@ -19,5 +19,5 @@ from rtm.tables.time.periods import Period, by_spacing
 )
 def test_a_date_stands_for_the_period_around_it(mark, next_mark, meant):
     days = map(date.fromisoformat, (mark, next_mark))
-    first, _ = by_spacing([Period(day, day) for day in days])
+    first, _ = widen_to_spacing([Period(day, day) for day in days])
     assert str(first) == meant

@@ -7,12 +7,12 @@ import pytest
 
 from rtm.messages.notices import Notices
 from rtm.reading.inputs import Inputs
-from rtm.reading.suspects import Suspects
+from rtm.reading.totals.bordered import TableWithTotals, total_records
+from rtm.reading.totals.suspected_totals import Suspects
+from rtm.reading.totals.total_labels import suggests_total
 from rtm.tables.labels import TOTAL_LABELS, Dimension, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
-from rtm.tables.total_labels import suggests_total
-from rtm.tables.totals import Bordered, total_records
 from tests.support import write
 
 CELLS = "region,sex,value\nNorth,F,112\nNorth,M,347\nSouth,F,529\nSouth,M,204\n"
@@ -25,7 +25,7 @@ def table_of(text, attributes=()):
     heading, *rows = (line.replace("~", " ").split(",") for line in text.split())
     *columns, values = zip(*rows)
     dimensions = tuple(
-        replace(Dimension.of(name, texts(column)), is_attribute=name in attributes)
+        replace(Dimension.encode(name, texts(column)), is_attribute=name in attributes)
         for name, column in zip(heading, columns)
     )
     figures = np.array([float(value or "nan") for value in values])
@@ -60,7 +60,7 @@ def test_labels_whose_figures_agree(label):
 
 def test_labels_that_suggest_nothing():
     labels = ["All other goods", "Allier", "Totally agree", "Bothnia", "Summer", "T", ""]
-    assert not suggests_total(Dimension.of("", texts(labels))).any()
+    assert not suggests_total(Dimension.encode("", texts(labels))).any()
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_labels_that_suggest_nothing():
 )
 def test_totals_come_back_as_the_new_sums(totals):
     table = table_of(f"{CELLS} {totals}")
-    bordered = Bordered.recognise(table, TOTAL_LABELS)
+    bordered = TableWithTotals.recognise(table, TOTAL_LABELS)
     assert bordered.body.values.tolist() == [112, 347, 529, 204]
     assert not bordered.marks.is_subtotal.any()
     assert bordered.filled(2 * bordered.body.values).tolist() == (2 * table.values).tolist()
@@ -112,7 +112,7 @@ def test_the_unit_of_rounding_is_read_from_the_figures():
 @pytest.mark.parametrize("last", ["T,Total,u,,99", ",Total,u,,99", "00,Insgesamt,u,e,30"])
 def test_a_name_marks_its_code_and_no_attribute_stays_in_a_margin(last):
     rows = f"code,name,unit,flag,value 1,Farms,u,p,10 2,Mines,u,,20 {last}"
-    bordered = Bordered.recognise(table_of(rows, ["name", "unit", "flag"]), TOTAL_LABELS)
+    bordered = TableWithTotals.recognise(table_of(rows, ["name", "unit", "flag"]), TOTAL_LABELS)
     assert bordered.is_total.tolist() == [False, False, True]
     assert [margin.dimensions for margin in bordered.margins()] == [()]
 

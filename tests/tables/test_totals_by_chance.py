@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rtm.messages.notices import Notices
-from rtm.reading.suspects import Suspects
+from rtm.reading.totals.bordered import total_records
+from rtm.reading.totals.suspected_totals import Suspects
 from rtm.tables.labels import TOTAL_LABELS, Dimension, texts
 from rtm.tables.table import Table
-from rtm.tables.totals import total_records
 
 FIGURES = {
     "small counts": lambda random, shape: random.poisson(random.uniform(1, 8), shape),
@@ -57,11 +57,11 @@ def survey(random):
     count = random.choice([6, 12, 40, 300])
     answers = ["Yes", "No", "Sometimes", "Both", ""]
     dimensions = [
-        Dimension.of(f"q{i}", texts(random.choice(answers[: random.integers(2, 6)], count)))
+        Dimension.encode(f"q{i}", texts(random.choice(answers[: random.integers(2, 6)], count)))
         for i in range(random.integers(1, 4))
     ]
     if random.random() < 0.5:
-        dimensions.insert(0, Dimension.of("key", texts([f"r{i}" for i in range(count)])))
+        dimensions.insert(0, Dimension.encode("key", texts([f"r{i}" for i in range(count)])))
     weights = [np.ones(count), random.integers(1, 6, count), random.uniform(50, 99, count).round(1)]
     values = weights[random.integers(3)].astype(float)
     return Table("t", tuple(dimensions), values, np.arange(count)).summed()

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rtm
-from rtm.api.frame_io import as_sheet
+from rtm.api.frame_io import frame_sheet
 from rtm.formats import parquet
 from rtm.reading.sheet import Column, Reading
 from rtm.tables.labels import Dimension, fold, texts
@@ -52,7 +52,7 @@ SEEN = {
 def test_a_label_is_what_its_owner_sees(kind):
     cells, seen = SEEN[kind]
     frame = pd.DataFrame({"label": cells})
-    assert as_sheet(frame, "frame", Reading()).columns[0].text.to_pylist() == seen
+    assert frame_sheet(frame, "frame", Reading()).columns[0].text.to_pylist() == seen
     assert from_parquet(frame).columns[0].text.to_pylist() == seen
 
 
@@ -95,7 +95,7 @@ def test_equal_labels_match_without_rivals(ours, theirs, found):
 
 
 def test_a_formatted_number_matches_its_value():
-    shown = Dimension.of("", texts(["012 34", "07"]), pa.array([1234.0, None]))
+    shown = Dimension.encode("", texts(["012 34", "07"]), pa.array([1234.0, None]))
     assert shown.find(dimension(["1234", "7"])).tolist() == [0, -1]
 
 

@@ -50,7 +50,7 @@ def diagnose(problem: Problem, multipliers: list[Floats], max_gap: float) -> Dia
     `multipliers` are those at which the solver gave up. The totals of a block are
     scaled to agree if they differ by at most `max_gap`.
     """
-    from rtm.core.diagnosis.blocks import block_totals
+    from rtm.core.diagnosis.block_totals import block_totals
 
     problem, findings = align(problem, list(block_totals(problem)), max_gap)
     is_forced = np.zeros((problem.size, problem.areas), dtype=bool)
@@ -58,15 +58,15 @@ def diagnose(problem: Problem, multipliers: list[Floats], max_gap: float) -> Dia
 
     margins = _binding_margins(problem)
     if margins:
-        _apply(_by_flows, margins, diagnosis)
+        _apply(_test_by_flows, margins, diagnosis)
     for some in _sharing_a_classification(problem, margins):
-        _apply(_by_programmes, some, diagnosis)
+        _apply(_test_by_programmes, some, diagnosis)
     if len(margins) > 2 or problem.has_rules:
         diagnosis.is_undecided[:] = False
         rules = [len(problem.margins)] if problem.has_rules else []
-        _apply(_by_programmes, margins + rules, diagnosis)
+        _apply(_test_by_programmes, margins + rules, diagnosis)
     if problem.has_rules and diagnosis.is_undecided.any():
-        _apply(partial(_among_suspects, multipliers), margins + rules, diagnosis)
+        _apply(partial(_test_suspects, multipliers), margins + rules, diagnosis)
     return diagnosis
 
 
@@ -87,14 +87,14 @@ def _apply(
     areas = np.flatnonzero(~diagnosis.in_conflict())
     if not len(areas):
         return
-    verdict = test(_without_forced_cells(diagnosis).take(areas), margins)
+    verdict = test(_fix_forced_cells(diagnosis).take(areas), margins)
     diagnosis.findings.extend(replace(f, area=int(areas[f.area])) for f in verdict.conflicts)
     cells, their_areas = np.divmod(verdict.forced_to_zero, len(areas))
     diagnosis.forced_to_zero[cells, areas[their_areas]] = True
     diagnosis.is_undecided[areas[list(verdict.undecided)]] = True
 
 
-def _without_forced_cells(diagnosis: Diagnosis) -> Problem:
+def _fix_forced_cells(diagnosis: Diagnosis) -> Problem:
     """The problem with its forced cells fixed at 0, so that a programme is much better behaved.
 
     An area keeps them if that would put an entry out of reach. It has a conflict, which only those
@@ -112,12 +112,12 @@ def _without_forced_cells(diagnosis: Diagnosis) -> Problem:
     return problem.emptied(to_empty.reshape(problem.shape))
 
 
-def _by_flows(problem: Problem, margins: list[int]) -> Verdict:
+def _test_by_flows(problem: Problem, margins: list[int]) -> Verdict:
     """Flows decide up to two margins."""
     from rtm.core.diagnosis.system import System, Verdict, simplest
     from rtm.core.margins import flow
 
-    system = System.of(replace(problem, constraints=problem.margins))
+    system = System.build(replace(problem, constraints=problem.margins))
     pairs = combinations(margins, 2) if len(margins) > 1 else [margins]
     verdicts = [flow.examine(problem, system, pair) for pair in pairs]
     return Verdict(
@@ -126,16 +126,16 @@ def _by_flows(problem: Problem, margins: list[int]) -> Verdict:
     )
 
 
-def _by_programmes(problem: Problem, margins: list[int]) -> Verdict:
+def _test_by_programmes(problem: Problem, margins: list[int]) -> Verdict:
     """Linear programmes decide any."""
     from rtm.core.diagnosis import programme
     from rtm.core.diagnosis.system import System
 
-    system = System.of(problem)
+    system = System.build(problem)
     return programme.examine(system.with_rows(np.isin(system.row_margins, margins)))
 
 
-def _among_suspects(multipliers: list[Floats], problem: Problem, margins: list[int]) -> Verdict:
+def _test_suspects(multipliers: list[Floats], problem: Problem, margins: list[int]) -> Verdict:
     """Test only the entries that pull hardest, in a problem with rules that is too large.
 
     The multipliers of a conflict grow without end, and few entries tell few cells apart.
@@ -143,7 +143,7 @@ def _among_suspects(multipliers: list[Floats], problem: Problem, margins: list[i
     from rtm.core.diagnosis import programme
     from rtm.core.diagnosis.system import System
 
-    system = System.of(problem)
+    system = System.build(problem)
     pulls = np.nan_to_num(np.abs(problem.joined(multipliers)), nan=np.inf) * system.rows.exact
     ranks = np.argsort(np.argsort(-pulls, kind="stable"))
     for count in SUSPECTS:

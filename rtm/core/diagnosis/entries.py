@@ -8,7 +8,7 @@ from rtm.core import tolerances
 from rtm.core.arrays import Floats
 from rtm.core.problem import Constraint, Problem
 from rtm.core.selection import largest
-from rtm.messages.findings import Entries, EntryOutOfReach, Finding
+from rtm.messages.findings import EntryOutOfReach, Finding, SomeEntries
 
 
 @np.errstate(invalid="ignore")
@@ -35,7 +35,7 @@ def _unreachable_in_margin(
     def describe(entry: int, area: int) -> Finding:
         return EntryOutOfReach(
             area=area,
-            entry=Entries(margin, (entry,), total=1),
+            entry=SomeEntries(margin, (entry,), total=1),
             target=float(targets[entry, area]),
             nearest=float(nearest[entry, area]),
         )

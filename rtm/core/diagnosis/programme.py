@@ -23,7 +23,7 @@ from scipy.optimize import OptimizeResult, linprog
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import combine, first_of_each, sum_by
-from rtm.core.diagnosis.system import Columns, System, Verdict
+from rtm.core.diagnosis.system import MovableCells, System, Verdict
 from rtm.core.graphs import unlinked_columns
 from rtm.core.interruptible import interruptibly
 from rtm.messages.findings import Finding
@@ -49,7 +49,7 @@ SET_EXCESS = AVERAGE_CELL
 """Weights can be scaled at will, so any excess would do that stands clear of that tolerance."""
 
 
-class Undecided(Exception):
+class UndecidedError(Exception):
     """The programme is too large, or gave no answer that could be checked."""
 
 
@@ -65,7 +65,7 @@ def examine(system: System) -> Verdict:
             conflicts += found.values()
             rest = np.flatnonzero(~np.isin(block.cell_areas, list(found)))
             forced.append(_forced_to_zero(block.block(rest)))
-        except Undecided:
+        except UndecidedError:
             undecided.update(block.row_areas.tolist())
     return Verdict(conflicts, np.concatenate(forced), sorted(undecided))
 
@@ -76,7 +76,7 @@ def _conflicts(system: System) -> dict[int, Finding]:
     found = _proved_by(system, programmes.weights_of_least_miss())
     if found and programmes.variable_count <= MAX_CELLS_TO_SHORTEN:
         failed = system.block(np.flatnonzero(np.isin(system.cell_areas, list(found))))
-        with suppress(Undecided):
+        with suppress(UndecidedError):
             found |= _proved_by(failed, _Programmes(failed).fewest_weights())
     return found
 
@@ -116,7 +116,7 @@ def _merged(system: System) -> System:
     directions = (columns.down == 0) + 2 * (columns.up == 0)
     variables, count = combine([kinds, directions], len(kinds))
     if count > MAX_CELLS:
-        raise Undecided
+        raise UndecidedError
     if count == len(kinds):
         variables = np.arange(count)
 
@@ -125,7 +125,7 @@ def _merged(system: System) -> System:
     up = sum_by(variables, columns.up, count)
     has_vanishing_cell = sum_by(variables, columns.can_vanish, count) > 0
     has_one_sign = (up == 0) | (down == 0)
-    merged = Columns(columns.places[first_cells], down, up, has_vanishing_cell & has_one_sign)
+    merged = MovableCells(columns.places[first_cells], down, up, has_vanishing_cell & has_one_sign)
     return replace(system, columns=merged, matrix=system.matrix[:, first_cells])
 
 
@@ -236,4 +236,4 @@ def _minimise(costs: Floats, **constraints: Any) -> OptimizeResult:
         )
         if result.success:
             return result
-    raise Undecided
+    raise UndecidedError

@@ -26,7 +26,7 @@ from rtm.core import tolerances
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import renumber, sum_by
 from rtm.core.problem import Problem
-from rtm.messages.findings import Contradiction, Entries, Finding
+from rtm.messages.findings import Contradiction, Finding, SomeEntries
 from rtm.messages.prose import NAMED
 
 
@@ -48,7 +48,7 @@ class Excess(NamedTuple):
     """How much of that may be rounding."""
 
 
-class Rows(NamedTuple):
+class ExactEntries(NamedTuple):
     """The equations. Their numbers are 0 for an entry that is not exact."""
 
     places: Integers
@@ -61,7 +61,7 @@ class Rows(NamedTuple):
     """The size of the numbers in each equation, against which its rounding is judged."""
 
 
-class Columns(NamedTuple):
+class MovableCells(NamedTuple):
     """The cells that can move."""
 
     places: Integers
@@ -79,12 +79,12 @@ class System:
     area_count: int
     offsets: list[int]
     """The first entry of each margin, and then the number of them all."""
-    rows: Rows
-    columns: Columns
+    rows: ExactEntries
+    columns: MovableCells
     matrix: sparse.csc_array
 
     @staticmethod
-    def of(problem: Problem) -> System:
+    def build(problem: Problem) -> System:
         low, high = (problem.whole(limit).ravel() for limit in problem.reach())
         base = np.clip(0, low, high)
         cells = np.flatnonzero(low < high)
@@ -101,14 +101,14 @@ class System:
         system = System(
             area_count=problem.areas,
             offsets=[0, *accumulate(constraint.sums.size for constraint in constraints)],
-            rows=Rows(
+            rows=ExactEntries(
                 places=np.arange(len(exact)),
                 exact=exact,
                 targets=targets,
                 needs=targets - matrix @ base,
                 scales=np.maximum(np.abs(targets), magnitudes),
             ),
-            columns=Columns(
+            columns=MovableCells(
                 places=cells,
                 down=(base - low)[cells],
                 up=(high - base)[cells],
@@ -124,13 +124,13 @@ class System:
         """Make each inequality an equation, with one more cell for the room that it has left."""
         rows = np.flatnonzero(senses)
         count = len(rows)
-        slack = Columns(
+        slack = MovableCells(
             places=np.zeros(count, dtype=np.intp),
             down=np.zeros(count),
             up=np.full(count, np.inf),
             can_vanish=np.zeros(count, dtype=bool),
         )
-        columns = Columns._make(map(np.concatenate, zip(self.columns, slack)))
+        columns = MovableCells._make(map(np.concatenate, zip(self.columns, slack)))
         of_slack = sparse.csc_array((-senses[rows], (rows, np.arange(count))), (len(senses), count))
         return replace(self, columns=columns, matrix=sparse.hstack([self.matrix, of_slack], "csc"))
 
@@ -148,7 +148,7 @@ class System:
 
     def with_rows(self, rows: Flags) -> System:
         """The system of some equations. What it proves holds for the whole."""
-        kept = Rows._make(array[rows] for array in self.rows)
+        kept = ExactEntries._make(array[rows] for array in self.rows)
         return replace(self, rows=kept, matrix=sparse.csc_array(self.matrix.tocsr()[rows]))
 
     def block(self, cells: Integers) -> System:
@@ -157,8 +157,8 @@ class System:
         indices, rows = renumber(matrix.indices.astype(np.intp), matrix.shape[0])
         return replace(
             self,
-            rows=Rows._make(array[rows] for array in self.rows),
-            columns=Columns._make(array[cells] for array in self.columns),
+            rows=ExactEntries._make(array[rows] for array in self.rows),
+            columns=MovableCells._make(array[cells] for array in self.columns),
             matrix=sparse.csc_array((matrix.data, indices, matrix.indptr), (len(rows), len(cells))),
         )
 
@@ -214,18 +214,18 @@ class System:
             for area in areas.tolist()
         }
 
-    def _by_margin(self, flags: Flags, areas: Integers) -> dict[int, tuple[Entries, ...]]:
+    def _by_margin(self, flags: Flags, areas: Integers) -> dict[int, tuple[SomeEntries, ...]]:
         """For each of some areas, the flagged entries of each margin that has any."""
         rows = np.flatnonzero(flags & np.isin(self.row_areas, areas))
         rows = rows[np.argsort(self.row_areas[rows], kind="stable")]
         margins = self.row_margins[rows]
         entries = self.rows.places[rows] // self.area_count - np.take(self.offsets, margins)
 
-        named: dict[int, tuple[Entries, ...]] = dict.fromkeys(areas.tolist(), ())
+        named: dict[int, tuple[SomeEntries, ...]] = dict.fromkeys(areas.tolist(), ())
         listed = zip(self.row_areas[rows].tolist(), margins.tolist(), entries.tolist())
         for (area, margin), alike in groupby(listed, key=lambda row: row[:2]):
             indices = [entry for *_, entry in alike]
-            named[area] += (Entries(margin, tuple(indices[:NAMED]), len(indices)),)
+            named[area] += (SomeEntries(margin, tuple(indices[:NAMED]), len(indices)),)
         return named
 
 

@@ -41,14 +41,14 @@ def attempt_in_a_basis(answer: Answer, areas: Integers, limits: Limits) -> None:
     for first in range(0, len(areas), step) if step else ():
         batch = areas[first : first + step]
         before = answer.solution.take(batch)
-        solve = partial(_as_equations, pulls=before.multipliers[-1] != 0)
+        solve = partial(_solve_as_equations, pulls=before.multipliers[-1] != 0)
         solution = _verified(solve, answer.problem.take(batch), limits)
         is_better = solution.solved & ~(before.solved & (before.gaps <= solution.gaps))
         if is_better.any():
             answer.solution.put(batch[is_better], solution.take(is_better))
 
 
-def _as_equations(problem: Problem, limits: Limits, pulls: Flags) -> Solution:
+def _solve_as_equations(problem: Problem, limits: Limits, pulls: Flags) -> Solution:
     """Solve in a basis, with the inequalities that seem to bind as equations, and no others."""
     last = problem.constraints[-1]
     if last.senses.any():
@@ -58,7 +58,7 @@ def _as_equations(problem: Problem, limits: Limits, pulls: Flags) -> Solution:
     return pivoted.solve(problem, limits)
 
 
-def _without(problem: Problem, margins: set[int]) -> Problem:
+def _drop_margins(problem: Problem, margins: set[int]) -> Problem:
     kept = [c for margin, c in enumerate(problem.constraints) if margin not in margins]
     return replace(problem, constraints=tuple(kept))
 
@@ -68,7 +68,7 @@ def _verified(
 ) -> Solution:
     """What a solver makes of a problem, with the verifier's judgement in place of its own."""
     redundant = implied(problem.margins)
-    solution = solve(_without(problem, redundant), limits)
+    solution = solve(_drop_margins(problem, redundant), limits)
     for margin in sorted(redundant):
         solution.multipliers.insert(margin, np.zeros(problem.constraints[margin].targets.shape))
 
@@ -109,7 +109,7 @@ def _can_force_zeros(problem: Problem) -> bool:
         return False
     if problem.is_bounded or problem.has_rules or not problem.variances_equal_start:
         return True
-    problem = _without(problem, implied(problem.margins))
+    problem = _drop_margins(problem, implied(problem.margins))
     if len(problem.constraints) > 2 or not all(c.given.all() for c in problem.constraints):
         return True
     if not problem.start.min() > 0:

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Integers, by_area, of_areas
+from rtm.core.arrays import Flags, Integers, by_area, select_areas
 from rtm.core.diagnosis import Diagnosis, diagnose, unreachable_entries
 from rtm.core.engine.answer import Answer
 from rtm.core.engine.attempts import attempt, attempt_in_a_basis
 from rtm.core.limits import PATIENT, Limits
 from rtm.core.problem import Problem
-from rtm.core.selection import in_cells
+from rtm.core.selection import cell_findings
 from rtm.core.solution import Status
 from rtm.messages.findings import Finding, ForcedToZero, NotConverged, Undecided
 
@@ -62,7 +62,7 @@ def polish(answer: Answer, limits: Limits) -> None:
     if limits.tolerance > tolerances.DEFAULT_TOLERANCE or not len(short):
         return
     gaps = solution.gaps[short]
-    sizes = np.abs(by_area(of_areas(solution.cells, short)))
+    sizes = np.abs(by_area(select_areas(solution.cells, short)))
     smallest = sizes.min(axis=0, where=sizes > 0, initial=np.inf)
     shows_in_a_cell = gaps * sizes.max(axis=0) > tolerances.UNPOLISHED_CELL * smallest
     rough = short[(gaps > tolerances.UNPOLISHED_GAP) | shows_in_a_cell]
@@ -97,7 +97,7 @@ def _empty_forced_cells(answer: Answer, areas: Integers, diagnosis: Diagnosis) -
     is_forced &= start != 0
 
     if is_forced.any():
-        answer.findings += in_cells(ForcedToZero, is_forced, start)
+        answer.findings += cell_findings(ForcedToZero, is_forced, start)
         answer.problem = problem.emptied(is_forced.reshape(problem.shape))
     return np.asarray(is_forced.any(axis=0))
 

@@ -7,8 +7,8 @@ import numpy as np
 from rtm.core import tolerances
 from rtm.core.arrays import by_area
 from rtm.core.engine.answer import Answer
-from rtm.core.selection import in_cells, largest
-from rtm.messages.findings import CellFinding, ChangedSign, Entries, Finding, Strained
+from rtm.core.selection import cell_findings, largest
+from rtm.messages.findings import CellFinding, ChangedSign, Finding, SomeEntries, Strained
 
 
 def negative_cells(answer: Answer, kind: type[CellFinding]) -> list[Finding]:
@@ -21,7 +21,7 @@ def negative_cells(answer: Answer, kind: type[CellFinding]) -> list[Finding]:
         return []
     # A cell that should be zero comes out as rounding noise, of either sign.
     noise = tolerances.NEGATIVE_NOISE * by_area(problem.start).max(axis=0)
-    return in_cells(kind, cells < -noise, cells)
+    return cell_findings(kind, cells < -noise, cells)
 
 
 def changed_signs(answer: Answer) -> list[Finding]:
@@ -32,7 +32,7 @@ def changed_signs(answer: Answer) -> list[Finding]:
     cells = by_area(answer.solution.cells)
     start = by_area(problem.start)
     has_crossed = cells * np.sign(start) < -tolerances.NEGATIVE_NOISE * np.abs(start)
-    return in_cells(ChangedSign, has_crossed, cells)
+    return cell_findings(ChangedSign, has_crossed, cells)
 
 
 def drifted_levels(answer: Answer) -> list[Finding]:
@@ -64,7 +64,7 @@ def _strained_entries(answer: Answer, margin: int) -> list[Finding]:
     def describe(entry: int, area: int) -> Finding:
         return Strained(
             area=area,
-            entry=Entries(margin, (entry,), total=1),
+            entry=SomeEntries(margin, (entry,), total=1),
             target=float(constraint.targets[entry, area]),
             end=float(ends[entry, area]),
             standard_errors=float(strains[entry, area]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtm.core.arrays import Flags, by_area
 from rtm.core.problem import Constraint, Problem
-from rtm.core.selection import in_cells
+from rtm.core.selection import cell_findings
 from rtm.messages.findings import CellOutOfReach, CrossedBounds, Emptied, Finding, NegativeStart
 
 
@@ -27,7 +27,7 @@ def _negative_starts(problem: Problem) -> list[Finding]:
     if problem.distance.takes_negative_cells or not problem.has_negative_cells:
         return []
     start = problem.whole(problem.start)
-    return in_cells(NegativeStart, start < 0, start)
+    return cell_findings(NegativeStart, start < 0, start)
 
 
 def _crossed_bounds(problem: Problem) -> list[Finding]:
@@ -35,7 +35,7 @@ def _crossed_bounds(problem: Problem) -> list[Finding]:
         return []
     lower = problem.whole(problem.lower)
     upper = problem.whole(problem.upper)
-    return in_cells(CrossedBounds, lower > upper, lower, upper=upper)
+    return cell_findings(CrossedBounds, lower > upper, lower, upper=upper)
 
 
 def cells_out_of_reach(problem: Problem) -> list[Finding]:
@@ -46,7 +46,7 @@ def cells_out_of_reach(problem: Problem) -> list[Finding]:
     has_no_room = low > high
     if not has_no_room.any():
         return []
-    return in_cells(CellOutOfReach, problem.whole(has_no_room), problem.whole(problem.start))
+    return cell_findings(CellOutOfReach, problem.whole(has_no_room), problem.whole(problem.start))
 
 
 def empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
@@ -63,7 +63,7 @@ def empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
     for constraint in problem.constraints:
         zero_sums = constraint.exact & (constraint.targets == 0)
         if not constraint.sums.is_partition:
-            to_empty |= _in_rules_of_one_sign(problem, constraint, zero_sums)
+            to_empty |= _cells_in_rules_of_one_sign(problem, constraint, zero_sums)
             continue
         if problem.has_negative_cells:
             has_negatives = constraint.sums.add(problem.start < 0) > 0
@@ -74,11 +74,11 @@ def empty_zero_sums(problem: Problem) -> tuple[Problem, list[Finding]]:
 
     if not to_empty.any():
         return problem, []
-    findings = in_cells(Emptied, by_area(to_empty), problem.whole(problem.start))
+    findings = cell_findings(Emptied, by_area(to_empty), problem.whole(problem.start))
     return problem.emptied(to_empty), findings
 
 
-def _in_rules_of_one_sign(problem: Problem, rules: Constraint, zero_sums: Flags) -> Flags:
+def _cells_in_rules_of_one_sign(problem: Problem, rules: Constraint, zero_sums: Flags) -> Flags:
     """The cells of the rules whose terms cannot cancel, and whose sum may not pass 0."""
     low = np.where(problem.start < 0, -1.0, 0)
     high = np.where(problem.start > 0, 1.0, 0)

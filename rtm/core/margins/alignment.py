@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, Integers, of_areas, ratio
+from rtm.core.arrays import Flags, Floats, Integers, ratio, select_areas
 from rtm.core.codes import combine, sum_by
 from rtm.core.problem import Constraint, Problem
 from rtm.core.selection import largest, some_entries
@@ -60,7 +60,7 @@ class Side(NamedTuple):
 
     def members(self, group: int, area: int) -> Integers:
         """The constraint's entries in one group."""
-        positions = np.flatnonzero(of_areas(self.groups, slice(area, area + 1)) == group)
+        positions = np.flatnonzero(select_areas(self.groups, slice(area, area + 1)) == group)
         return positions if isinstance(self.entries, slice) else self.entries[positions]
 
     def group_of(self, entry: int) -> int | None:
@@ -202,7 +202,7 @@ def _align_margin(
     return findings
 
 
-class _Totals(NamedTuple):
+class _GroupTotals(NamedTuple):
     """What the targets of one side come to, as groups × areas."""
 
     sums: Floats
@@ -210,7 +210,7 @@ class _Totals(NamedTuple):
     """The sums of their absolute values."""
 
 
-def _totals(side: Side, constraint: Constraint, with_estimates: bool) -> _Totals:
+def _totals(side: Side, constraint: Constraint, with_estimates: bool) -> _GroupTotals:
     """Sum the targets of each group.
 
     A free entry has the target NaN, as has an estimate that is left out. NaN spreads, so a group
@@ -221,7 +221,7 @@ def _totals(side: Side, constraint: Constraint, with_estimates: bool) -> _Totals
         targets = np.where(constraint.exact, targets, np.nan)
     sums = side.add(targets)
     magnitudes = side.add(np.abs(targets)) if (targets < 0).any() else sums
-    return _Totals(sums, magnitudes)
+    return _GroupTotals(sums, magnitudes)
 
 
 class _Balance:

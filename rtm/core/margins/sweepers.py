@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from rtm.core.anderson import Anderson
-from rtm.core.arrays import Flags, Floats, of_areas
+from rtm.core.arrays import Flags, Floats, select_areas
 from rtm.core.margins.overlap import Overlap
 from rtm.core.problem import Problem
 
@@ -68,8 +68,8 @@ class TableSweeper:
 
     def keep(self, areas: Flags) -> None:
         self._constraints = tuple(constraint.take(areas) for constraint in self._constraints)
-        self.cells = of_areas(self.cells, areas)
-        self.factors = [of_areas(factors, areas) for factors in self.factors]
+        self.cells = select_areas(self.cells, areas)
+        self.factors = [select_areas(factors, areas) for factors in self.factors]
 
 
 class TwoMarginSweeper:
@@ -123,8 +123,8 @@ class TwoMarginSweeper:
 
     def keep(self, areas: Flags) -> None:
         self._pose(self._problem.take(areas))
-        self._logs = of_areas(self._logs, areas)
-        self._next_logs = of_areas(self._next_logs, areas)
+        self._logs = select_areas(self._logs, areas)
+        self._next_logs = select_areas(self._next_logs, areas)
         self._anderson.keep(areas)
 
 

@@ -22,15 +22,15 @@ from rtm.core.problem import Problem
 from rtm.core.rounding import chance
 from rtm.core.rounding.choice import choose, unmet_areas
 from rtm.core.rounding.circulation import FINE_STAGES
-from rtm.core.rounding.grouping import Grouping
+from rtm.core.rounding.grouping import EntryGroups
 from rtm.core.rounding.units import (
+    count_units,
     from_units,
-    in_units,
     refuse_too_many_digits,
     snapped,
     turning_costs,
 )
-from rtm.core.selection import in_cells
+from rtm.core.selection import cell_findings
 from rtm.core.solution import Solution
 from rtm.errors import InputError
 from rtm.messages.findings import FAILURES, Finding, FixedOffGrid, NoRoomToRound
@@ -39,7 +39,7 @@ from rtm.messages.message import setting
 __all__ = ["controlled_round"]
 
 
-class _Cells(NamedTuple):
+class _SplitCells(NamedTuple):
     """The cells in units, as cells × areas, each split into its floor and what is above that."""
 
     floors: Floats
@@ -64,24 +64,24 @@ def controlled_round(
     No cell passes a bound.
     """
     unrounded = by_area(solution.cells)
-    units = in_units(np.where(solution.solved, unrounded, 0), decimals)
+    units = count_units(np.where(solution.solved, unrounded, 0), decimals)
     refuse_too_many_digits(units, decimals)
     cells = _split(units)
 
     is_fixed_off_grid = problem.whole(problem.fixed) & (cells.fractions > 0)
     if is_fixed_off_grid.any():
-        return solution.cells, in_cells(FixedOffGrid, is_fixed_off_grid, unrounded)
+        return solution.cells, cell_findings(FixedOffGrid, is_fixed_off_grid, unrounded)
 
     bounds = _bounds_in_units(problem, decimals)
     has_no_room = (cells.floors < bounds.lower) & (cells.floors + 1 > bounds.upper)
-    cramped = in_cells(NoRoomToRound, has_no_room & solution.solved, unrounded)
+    cramped = cell_findings(NoRoomToRound, has_no_room & solution.solved, unrounded)
 
     if problem.concessions and random and solution.solved.all():
-        up, findings = _as_weights(problem, cells, bounds, random)
+        up, findings = _round_weights(problem, cells, bounds, random)
     elif problem.has_rules:
-        up, findings = _under_rules(problem, solution, cells, bounds, decimals, random)
+        up, findings = _round_under_rules(problem, solution, cells, bounds, decimals, random)
     else:
-        up, findings = _under_margins(problem, solution, cells, bounds, decimals, random)
+        up, findings = _round_under_margins(problem, solution, cells, bounds, decimals, random)
     explained = {finding.area for finding in cramped}
     findings = cramped + [finding for finding in findings if finding.area not in explained]
     failed = [finding.area for finding in findings if finding.effect in FAILURES]
@@ -93,8 +93,8 @@ def controlled_round(
     return from_units(rounded, decimals).reshape(problem.shape), findings
 
 
-def _as_weights(
-    problem: Problem, cells: _Cells, bounds: _Bounds, random: np.random.Generator
+def _round_weights(
+    problem: Problem, cells: _SplitCells, bounds: _Bounds, random: np.random.Generator
 ) -> tuple[Flags, list[Finding]]:
     from rtm.core.rounding.giving_way import round_weights  # scipy.optimize is slow to import
 
@@ -105,64 +105,71 @@ def _as_weights(
     return up[cells.free], findings
 
 
-def _under_margins(
+def _round_under_margins(
     problem: Problem,
     solution: Solution,
-    cells: _Cells,
+    cells: _SplitCells,
     bounds: _Bounds,
     decimals: int,
     random: np.random.Generator | None,
 ) -> tuple[Flags, list[Finding]]:
     """Which of the free cells go up, and a finding for each area that cannot be rounded."""
-    total = Grouping(cells.free % problem.areas, snapped(cells.fractions.sum(axis=0)))
+    total = EntryGroups(cells.free % problem.areas, snapped(cells.fractions.sum(axis=0)))
     margins, drift = _margin_groupings(problem, solution.solved, cells, decimals)
     if random and len(cells.free):
-        up, failures = _by_chance(problem, cells, bounds, [*margins, total], random)
+        up, failures = _round_by_chance(problem, cells, bounds, [*margins, total], random)
     else:
         up, failures = choose(total, margins, *_nearest(cells, bounds))
     _refuse_loose_result(drift[[finding.area for finding in failures]])
     return up, [
         finding
         for failure in failures
-        for finding in _with_estimates_let_go(failure, problem, cells, bounds, decimals, up)
+        for finding in _let_estimates_go(failure, problem, cells, bounds, decimals, up)
     ]
 
 
-def _with_estimates_let_go(
-    failure: Finding, problem: Problem, cells: _Cells, bounds: _Bounds, decimals: int, up: Flags
+def _let_estimates_go(
+    failure: Finding,
+    problem: Problem,
+    cells: _SplitCells,
+    bounds: _Bounds,
+    decimals: int,
+    up: Flags,
 ) -> list[Finding]:
     """Try a failed area again with only its exact entries held, and enter the choice in `up`."""
     area = problem.take(np.array([failure.area]))
     if all(constraint.exact.all() for constraint in area.constraints):
         return [failure]
-    from rtm.core.rounding import with_rules  # scipy.optimize is slow to import
+    from rtm.core.rounding import rule_rounding  # scipy.optimize is slow to import
 
     is_in_area = cells.free % problem.areas == failure.area
     floors, fractions = cells.floors[:, failure.area], cells.fractions[:, failure.area]
-    sums = with_rules.Sums.of(area, floors, fractions, np.flatnonzero(fractions), decimals)
+    sums = rule_rounding.AllowedSums.build(
+        area, floors, fractions, np.flatnonzero(fractions), decimals
+    )
     _, costs = _nearest(cells, bounds)
-    up[is_in_area], findings = with_rules.meet(sums, up[is_in_area], costs[is_in_area])
+    up[is_in_area], findings = rule_rounding.meet(sums, up[is_in_area], costs[is_in_area])
     return [replace(finding, area=failure.area) for finding in findings]
 
 
-def _under_rules(
+def _round_under_rules(
     problem: Problem,
     solution: Solution,
-    cells: _Cells,
+    cells: _SplitCells,
     bounds: _Bounds,
     decimals: int,
     random: np.random.Generator | None,
 ) -> tuple[Flags, list[Finding]]:
-    from rtm.core.rounding import with_rules  # scipy.optimize is slow to import
+    from rtm.core.rounding import rule_rounding  # scipy.optimize is slow to import
 
     up, costs = _nearest(cells, bounds)
     if not solution.solved.all():
         return up, []
     if problem.movement:
-        problem = with_rules.with_means_as_sums(problem)
-    if faults := with_rules.unroundable_rules(problem):
+        problem = rule_rounding.turn_means_into_sums(problem)
+    if faults := rule_rounding.unroundable_rules(problem):
         return up, faults
-    sums = with_rules.Sums.of(problem, *cells, decimals)
+    sums = rule_rounding.AllowedSums.build(problem, *cells, decimals)
     if random and len(cells.free):
         fractions = cells.fractions.ravel()[cells.free]
         drawn = chance.draw_under_rules(
@@ -172,30 +179,30 @@ def _under_rules(
             drawn, chance.costs_of_turning(drawn, fractions, random), cells, bounds
         )
         sums = sums._replace(nearest=None)  # which would be a bias
-    return with_rules.meet(sums, up, costs)
+    return rule_rounding.meet(sums, up, costs)
 
 
-def _nearest(cells: _Cells, bounds: _Bounds) -> tuple[Flags, Floats]:
+def _nearest(cells: _SplitCells, bounds: _Bounds) -> tuple[Flags, Floats]:
     """Which free cells would go up if only the bounds mattered, and the cost of turning each."""
     fractions = cells.fractions.ravel()[cells.free]
     return _within_bounds(fractions > 0.5, turning_costs(fractions), cells, bounds)
 
 
-def _split(units: Floats) -> _Cells:
+def _split(units: Floats) -> _SplitCells:
     floors = np.floor(units)
     fractions = units - floors
-    return _Cells(floors, fractions, free=np.flatnonzero(fractions))
+    return _SplitCells(floors, fractions, free=np.flatnonzero(fractions))
 
 
 def _bounds_in_units(problem: Problem, decimals: int) -> _Bounds:
     held = problem.concessions or problem
-    lower = -np.inf if held.lower is None else problem.whole(in_units(held.lower, decimals))
-    upper = np.inf if held.upper is None else problem.whole(in_units(held.upper, decimals))
+    lower = -np.inf if held.lower is None else problem.whole(count_units(held.lower, decimals))
+    upper = np.inf if held.upper is None else problem.whole(count_units(held.upper, decimals))
     return _Bounds(lower, upper)
 
 
 def _within_bounds(
-    up: Flags, costs: Floats, cells: _Cells, bounds: _Bounds
+    up: Flags, costs: Floats, cells: _SplitCells, bounds: _Bounds
 ) -> tuple[Flags, Floats]:
     """Which free cells would go up, and the cost of turning each: infinite, across a bound."""
     must_rise = (cells.floors < bounds.lower).ravel()[cells.free]
@@ -203,11 +210,11 @@ def _within_bounds(
     return (up | must_rise) & ~must_fall, np.where(must_rise | must_fall, np.inf, costs)
 
 
-def _by_chance(
+def _round_by_chance(
     problem: Problem,
-    cells: _Cells,
+    cells: _SplitCells,
     bounds: _Bounds,
-    groupings: list[Grouping],
+    groupings: list[EntryGroups],
     random: np.random.Generator,
 ) -> tuple[Flags, list[Finding]]:
     """Draw the cells, and mend only the areas where the draw has missed an entry."""
@@ -228,8 +235,8 @@ def _by_chance(
 
 
 def _margin_groupings(
-    problem: Problem, solved: Flags, cells: _Cells, decimals: int
-) -> tuple[list[Grouping], Floats]:
+    problem: Problem, solved: Flags, cells: _SplitCells, decimals: int
+) -> tuple[list[EntryGroups], Floats]:
     """How many cells should go up in each entry of each margin, and the drift of each area.
 
     An exact entry is to be next to its target, and any other next to the sum of its cells. The
@@ -240,14 +247,16 @@ def _margin_groupings(
     groupings = []
     drift = np.zeros(problem.areas)
     for constraint in problem.constraints:
-        target_above_floors = in_units(constraint.targets, decimals) - constraint.sums.add(floors)
+        target_above_floors = count_units(constraint.targets, decimals) - constraint.sums.add(
+            floors
+        )
         sum_above_floors = snapped(constraint.sums.add(fractions))
         wanted = np.where(constraint.exact & solved, target_above_floors, sum_above_floors)
         drift += np.abs(wanted - sum_above_floors).sum(axis=0)
 
         codes = codes_by_area(constraint.sums.codes, problem.areas)
         is_estimate = np.broadcast_to(constraint.given & ~constraint.exact, wanted.shape)
-        groupings.append(Grouping(codes[cells.free], wanted.ravel(), is_estimate.ravel()))
+        groupings.append(EntryGroups(codes[cells.free], wanted.ravel(), is_estimate.ravel()))
     return groupings, drift
 
 

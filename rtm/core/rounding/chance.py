@@ -8,11 +8,11 @@ import numpy as np
 
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.problem import Problem
-from rtm.core.rounding.choice import in_chains
+from rtm.core.rounding.choice import arrange_in_chains
 from rtm.core.rounding.circulation import Circulation
 from rtm.core.rounding.cube import draw_in_a_cube
 from rtm.core.rounding.cycles import draw_along_cycles
-from rtm.core.rounding.grouping import Grouping
+from rtm.core.rounding.grouping import EntryGroups
 
 MOST_CUBE_ROWS = 400
 MOST_CUBE_NUMBERS = 50_000_000
@@ -23,7 +23,7 @@ def draw(
     problem: Problem,
     fractions: Floats,
     free: Integers,
-    groupings: list[Grouping],
+    groupings: list[EntryGroups],
     random: np.random.Generator,
 ) -> Flags:
     """Which of the free cells go up. `groupings` are the margins, and last the areas' totals.
@@ -31,21 +31,21 @@ def draw(
     Two chains of margins are kept exactly. With more, some entries may be left unmet.
     """
     *margins, total = groupings
-    chains = in_chains(margins)
+    chains = arrange_in_chains(margins)
     rows = sum(margin.size for margin in margins) // problem.areas
     is_affordable = rows * (problem.size + rows * problem.areas) <= MOST_CUBE_NUMBERS
     if len(chains) > 2 and rows <= MOST_CUBE_ROWS and is_affordable:
-        return _in_a_cube(problem, fractions, margins, random).ravel()[free]
+        return _round_by_cube(problem, fractions, margins, random).ravel()[free]
 
     first, second = [*chains, []][:2]
-    circulation = Circulation.of([*first, total], [*second, total])
+    circulation = Circulation.build([*first, total], [*second, total])
     of_sums = circulation.wanted - np.floor(circulation.wanted)
     on_edges = np.concatenate([fractions.ravel()[free], of_sums])
     return draw_along_cycles(circulation.edges, on_edges, random)[: len(free)]
 
 
-def _in_a_cube(
-    problem: Problem, fractions: Floats, margins: list[Grouping], random: np.random.Generator
+def _round_by_cube(
+    problem: Problem, fractions: Floats, margins: list[EntryGroups], random: np.random.Generator
 ) -> Flags:
     """An entry that is not whole is rounded too, as one more cell that counts against its own."""
     matrix = np.concatenate([constraint.sums.dense() for constraint in problem.constraints])

@@ -16,7 +16,7 @@ import numpy as np
 from rtm.core.arrays import Flags, Floats
 from rtm.core.codes import combine, sum_by
 from rtm.core.rounding.circulation import COST_STAGES, circulate
-from rtm.core.rounding.grouping import Chain, Grouping
+from rtm.core.rounding.grouping import Chain, EntryGroups
 from rtm.messages.findings import Finding
 
 MANY_CELLS = 20_000
@@ -24,8 +24,8 @@ MANY_CELLS = 20_000
 
 
 def choose(
-    total: Grouping,
-    margins: list[Grouping],
+    total: EntryGroups,
+    margins: list[EntryGroups],
     up: Flags,
     costs: Floats,
     stages: Sequence[float] = COST_STAGES,
@@ -35,7 +35,7 @@ def choose(
     `up` is where the cells would rather go, and `costs` are those of turning each the other way.
     `total` has a group for each area, which is kept too where the margins allow.
     """
-    up = _by_flows(total, in_chains(margins), up, costs, stages)
+    up = _choose_by_flows(total, arrange_in_chains(margins), up, costs, stages)
 
     area_count = total.size
     is_unmet = unmet_areas(margins, up, area_count)
@@ -49,7 +49,7 @@ def choose(
         cells = np.flatnonzero(total.codes == area)
         in_area = [margin.of_area(area, area_count, cells) for margin in margins]
         if len(cells) > MANY_CELLS:
-            up[cells] = _by_slices(in_area, up[cells], costs[cells])
+            up[cells] = _choose_by_slices(in_area, up[cells], costs[cells])
             if not unmet_areas(in_area, up[cells], 1).any():
                 continue
         outcome = integer_programme.meet(in_area, up[cells], costs[cells])
@@ -60,21 +60,21 @@ def choose(
     return up, failures
 
 
-def unmet_areas(margins: list[Grouping], up: Flags, area_count: int) -> Flags:
+def unmet_areas(margins: list[EntryGroups], up: Flags, area_count: int) -> Flags:
     """Which areas have an entry that is not met, if the flagged cells go up."""
     misses = [margin.misses(up).reshape(-1, area_count).any(axis=0) for margin in margins]
     return np.asarray(np.any(misses, axis=0))
 
 
-def _by_slices(margins: list[Grouping], up: Flags, costs: Floats) -> Flags:
+def _choose_by_slices(margins: list[EntryGroups], up: Flags, costs: Floats) -> Flags:
     from rtm.core.rounding.slices import mend_by_slices
 
-    chains = in_chains(margins)
+    chains = arrange_in_chains(margins)
     others = [margin for chain in chains[2:] for margin in chain]
     return mend_by_slices([chain[0] for chain in chains[:2]], others, up, costs)
 
 
-def in_chains(margins: list[Grouping]) -> list[Chain]:
+def arrange_in_chains(margins: list[EntryGroups]) -> list[Chain]:
     """The margins in chains: from the largest down, each joins the first chain that it can."""
     chains: list[Chain] = []
     for margin in sorted(margins, key=lambda margin: -margin.size):
@@ -87,8 +87,8 @@ def in_chains(margins: list[Grouping]) -> list[Chain]:
     return chains
 
 
-def _by_flows(
-    total: Grouping, chains: list[Chain], up: Flags, costs: Floats, stages: Sequence[float]
+def _choose_by_flows(
+    total: EntryGroups, chains: list[Chain], up: Flags, costs: Floats, stages: Sequence[float]
 ) -> Flags:
     """Which cells go up to meet the first two chains, and each of the rest as far as flows can."""
     first = chains[0]
@@ -102,11 +102,11 @@ def _by_flows(
     return up
 
 
-def _crossed_as_they_stand(chains: list[Chain], up: Flags) -> Grouping:
+def _crossed_as_they_stand(chains: list[Chain], up: Flags) -> EntryGroups:
     """Groups of the cells that agree in all margins of some chains, which want the sums they have.
 
     Exchanges within such a group change none of those margins.
     """
     finest = [chain[0].codes for chain in chains]
     codes, count = combine(finest, len(up))
-    return Grouping(codes, sum_by(codes, up, count))
+    return EntryGroups(codes, sum_by(codes, up, count))

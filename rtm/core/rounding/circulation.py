@@ -22,7 +22,7 @@ import numpy as np
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import first_of_each, sum_by
 from rtm.core.graphs import Edges, Network, maximum_flow
-from rtm.core.rounding.grouping import Chain, Grouping
+from rtm.core.rounding.grouping import Chain, EntryGroups
 from rtm.core.rounding.units import snapped, turning_costs
 
 ESTIMATE_COST = 2.0
@@ -33,10 +33,10 @@ FINE_STAGES = (*np.linspace(0.02, 1, 50).tolist(), ESTIMATE_COST)
 """For random costs. Among turns of one stage a flow prefers the first, which is a bias."""
 
 
-class _Level(NamedTuple):
+class _NodeRange(NamedTuple):
     """A grouping whose groups are consecutive nodes of the network."""
 
-    grouping: Grouping
+    grouping: EntryGroups
     first_node: int
 
     @property
@@ -51,7 +51,7 @@ class _Level(NamedTuple):
         return self.first_node + self.grouping.codes
 
 
-class _Sums(NamedTuple):
+class _SumEdges(NamedTuple):
     """Edges that each carry the sum of one group."""
 
     edges: Edges
@@ -70,7 +70,7 @@ class Circulation(NamedTuple):
     node_count: int
 
     @staticmethod
-    def of(senders: Chain, receivers: Chain) -> Circulation:
+    def build(senders: Chain, receivers: Chain) -> Circulation:
         """Both chains end in the total."""
         sending = _levels(senders, first_node=0)
         receiving = _levels(receivers, first_node=sending[-1].end_node)
@@ -90,7 +90,7 @@ def circulate(
 
     `up` is where the cells stand, and `costs` are those of turning them.
     """
-    circulation = Circulation.of(senders, receivers)
+    circulation = Circulation.build(senders, receivers)
     cells, sums, wanted, is_estimate, node_count = circulation
     nearest = np.rint(wanted)
     excess = _net_inflow(circulation.edges, np.concatenate([up, nearest]), node_count)
@@ -110,22 +110,22 @@ def circulate(
     return is_up[: len(cells)]
 
 
-def _levels(chain: Chain, first_node: int) -> list[_Level]:
+def _levels(chain: Chain, first_node: int) -> list[_NodeRange]:
     """The groupings of a chain, with their nodes numbered in one series."""
     levels = []
     for grouping in chain:
-        levels.append(_Level(grouping, first_node))
+        levels.append(_NodeRange(grouping, first_node))
         first_node += grouping.size
     return levels
 
 
-def _sums_of_groups(sending: list[_Level], receiving: list[_Level]) -> _Sums:
+def _sums_of_groups(sending: list[_NodeRange], receiving: list[_NodeRange]) -> _SumEdges:
     """All edges but the cells: down the sending chain, up the receiving one, and back."""
     downward = []
     for fine, coarse in pairwise(sending):
-        to_parents = _to_parents(fine, coarse)
+        to_parents = _edges_to_parents(fine, coarse)
         downward.append(to_parents._replace(edges=to_parents.edges.reversed()))
-    upward = [_to_parents(fine, coarse) for fine, coarse in pairwise(receiving)]
+    upward = [_edges_to_parents(fine, coarse) for fine, coarse in pairwise(receiving)]
 
     total = receiving[-1]
     if upward:
@@ -135,15 +135,15 @@ def _sums_of_groups(sending: list[_Level], receiving: list[_Level]) -> _Sums:
         totals = snapped(sum_by(areas, into_total.wanted, total.grouping.size))
     else:
         totals = total.grouping.wanted
-    back = _Sums(Edges(total.nodes(), sending[-1].nodes()), totals, np.zeros(len(totals), bool))
+    back = _SumEdges(Edges(total.nodes(), sending[-1].nodes()), totals, np.zeros(len(totals), bool))
 
     parts = [*downward, *upward, back]
     edges = Edges.joined(*(part.edges for part in parts))
     wanted = np.concatenate([part.wanted for part in parts])
-    return _Sums(edges, wanted, np.concatenate([part.is_estimate for part in parts]))
+    return _SumEdges(edges, wanted, np.concatenate([part.is_estimate for part in parts]))
 
 
-def _to_parents(fine: _Level, coarse: _Level) -> _Sums:
+def _edges_to_parents(fine: _NodeRange, coarse: _NodeRange) -> _SumEdges:
     """An edge from each fine group that has any cells to the coarse group that holds it."""
     codes = fine.grouping.codes
     first_cells = first_of_each(codes, fine.grouping.size)
@@ -151,7 +151,7 @@ def _to_parents(fine: _Level, coarse: _Level) -> _Sums:
     parents = coarse.grouping.codes[first_cells[groups]]
     edges = Edges(fine.first_node + groups, coarse.first_node + parents)
     is_estimate = np.broadcast_to(fine.grouping.is_estimate, fine.grouping.size)
-    return _Sums(edges, fine.grouping.wanted[groups], is_estimate[groups])
+    return _SumEdges(edges, fine.grouping.wanted[groups], is_estimate[groups])
 
 
 def _net_inflow(edges: Edges, flows: Floats, node_count: int) -> Integers:

@@ -17,11 +17,11 @@ from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.distances import METHODS
 from rtm.core.engine import solve
 from rtm.core.limits import Limits
-from rtm.core.linear import LinearSums
+from rtm.core.linear_sums import LinearSums
 from rtm.core.problem import Constraint, Problem
-from rtm.core.rounding import chance, with_rules
+from rtm.core.rounding import chance, rule_rounding
 from rtm.core.rounding.cube import draw_in_a_cube
-from rtm.core.rounding.units import in_units, snapped
+from rtm.core.rounding.units import count_units, snapped
 from rtm.core.selection import some_entries
 from rtm.messages.findings import Finding, GaveWay, NoRounding
 
@@ -52,9 +52,11 @@ def round_weights(
     [rules] = problem.constraints
     matrix = sparse.csc_array(problem.matrix)
     is_exact = rules.exact[:, 0]
-    is_count = rules.given[:, 0] & with_rules.has_whole_coefficients(problem.matrix, LARGEST_COUNT)
+    is_count = rules.given[:, 0] & rule_rounding.has_whole_coefficients(
+        problem.matrix, LARGEST_COUNT
+    )
     reached = matrix @ (floors + fractions)
-    targets = np.where(is_exact, in_units(rules.targets[:, 0], 0), reached)
+    targets = np.where(is_exact, count_units(rules.targets[:, 0], 0), reached)
     ranks = np.where(is_exact, ranks, ranks + len(ranks))  # estimates give way first
 
     if not np.isnan(forced).all():
@@ -125,17 +127,20 @@ def _made_up_for(
 
 def _neighbours(
     matrix: sparse.csc_array, wanted: Floats, is_exact: Flags, ranks: Integers
-) -> tuple[with_rules.Sums, Integers]:
+) -> tuple[rule_rounding.AllowedSums, Integers]:
     """The sums to meet, and their ranks. Last comes the wish of each estimate for the nearest."""
     nearest = np.where(is_exact, np.nan, np.rint(wanted))
     is_watched = np.zeros(len(wanted), dtype=bool)
-    sums = with_rules.Sums(matrix, np.floor(wanted), np.ceil(wanted), is_watched, nearest)
+    sums = rule_rounding.AllowedSums(matrix, np.floor(wanted), np.ceil(wanted), is_watched, nearest)
     last = np.full(np.count_nonzero(~is_exact), ranks.max(initial=0) + 1)
     return sums.with_nearest(), np.append(ranks, last)
 
 
 def _drawn(
-    matrix: sparse.csc_array, sums: with_rules.Sums, fractions: Floats, random: np.random.Generator
+    matrix: sparse.csc_array,
+    sums: rule_rounding.AllowedSums,
+    fractions: Floats,
+    random: np.random.Generator,
 ) -> Flags:
     """A draw for one zone, which keeps the rows of the matrix as far as it can.
 
@@ -158,7 +163,7 @@ def _drawn(
     return pool[:, random.choice(len(chances), p=chances / chances.sum())]
 
 
-def _mended(sums: with_rules.Sums, ranks: Integers, up: Flags, costs: Floats) -> Flags:
+def _mended(sums: rule_rounding.AllowedSums, ranks: Integers, up: Flags, costs: Floats) -> Flags:
     """The draw with some cells turned, so that it meets as many of the first ranks as it can."""
     misses = sums.misses(up)
     if not misses.any() or not len(up):
@@ -168,7 +173,7 @@ def _mended(sums: with_rules.Sums, ranks: Integers, up: Flags, costs: Floats) ->
     for last in np.unique(ranks[ranks >= ranks[misses].min()])[::-1]:
         held = sums._replace(is_watched=ranks > last)
         for cells in (by_cost[:length] for length in lengths):
-            turned, _ = with_rules.with_turns(held, up, cells, costs[cells], may_miss=True)
+            turned, _ = rule_rounding.turn_cells(held, up, cells, costs[cells], may_miss=True)
             if turned is not None:
                 return turned
     return up

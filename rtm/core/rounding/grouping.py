@@ -10,7 +10,7 @@ from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import sum_by
 
 
-class Grouping(NamedTuple):
+class EntryGroups(NamedTuple):
     """The cells that are not whole, in groups. Groups are a flattened array of entries × areas."""
 
     codes: Integers
@@ -31,20 +31,20 @@ class Grouping(NamedTuple):
         misses: Flags = np.abs(sums - self.wanted) >= 1
         return misses
 
-    def holds(self, finer: Grouping) -> bool:
+    def holds(self, finer: EntryGroups) -> bool:
         """Whether each group of another grouping lies within one group of this."""
         parents = np.zeros(finer.size, dtype=np.intp)
         parents[finer.codes] = self.codes
         return np.array_equal(parents[finer.codes], self.codes)
 
-    def of_area(self, area: int, area_count: int, cells: Integers) -> Grouping:
+    def of_area(self, area: int, area_count: int, cells: Integers) -> EntryGroups:
         """The grouping of one area alone, given the cells that are in it."""
-        return Grouping(self.codes[cells] // area_count, self.wanted[area::area_count])
+        return EntryGroups(self.codes[cells] // area_count, self.wanted[area::area_count])
 
-    def of_areas(self, areas: Flags, cells: Flags) -> Grouping:
+    def of_areas(self, areas: Flags, cells: Flags) -> EntryGroups:
         """The grouping of some areas' cells. The groups of other areas stay, and want nothing."""
-        return Grouping(self.codes[cells], (self.wanted.reshape(-1, len(areas)) * areas).ravel())
+        return EntryGroups(self.codes[cells], (self.wanted.reshape(-1, len(areas)) * areas).ravel())
 
 
-Chain = list[Grouping]
+Chain = list[EntryGroups]
 """Groupings from the finest to the coarsest, each nested in the next."""

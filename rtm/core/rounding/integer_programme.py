@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import rank_in_group
 from rtm.core.interruptible import interruptibly
-from rtm.core.rounding.grouping import Grouping
+from rtm.core.rounding.grouping import EntryGroups
 from rtm.messages.findings import Finding, NoRounding, RoundingNotFound
 
 MAX_VARIABLES = 50_000
@@ -31,7 +31,7 @@ INFEASIBLE = 2
 """The status with which `milp` says that there is no solution."""
 
 
-def meet(margins: list[Grouping], up: Flags, costs: Floats) -> Flags | Finding:
+def meet(margins: list[EntryGroups], up: Flags, costs: Floats) -> Flags | Finding:
     """Which cells go up to meet the margins, turning as few as will do; or why none was found."""
     matrix = sparse.vstack([_summing_matrix(margin) for margin in margins], "csc")
     wanted = np.concatenate([margin.wanted for margin in margins])
@@ -57,14 +57,14 @@ def meet(margins: list[Grouping], up: Flags, costs: Floats) -> Flags | Finding:
     return RoundingNotFound()
 
 
-def _summing_matrix(margin: Grouping) -> sparse.csc_array:
+def _summing_matrix(margin: EntryGroups) -> sparse.csc_array:
     """The 0/1 matrix of groups × cells."""
     cell_count = len(margin.codes)
     places = (margin.codes, np.arange(cell_count))
     return sparse.csc_array((np.ones(cell_count), places), shape=(margin.size, cell_count))
 
 
-def _shortlists(margins: list[Grouping], up: Flags, costs: Floats) -> Iterator[Integers]:
+def _shortlists(margins: list[EntryGroups], up: Flags, costs: Floats) -> Iterator[Integers]:
     """Ever longer lists of the cells that may be turned. The last has them all."""
     if len(up) <= FEW_CELLS:
         yield np.arange(len(up))

@@ -17,7 +17,7 @@ from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import Groups, renumber, sum_by
 from rtm.core.graphs import Edges, components
 from rtm.core.interruptible import interruptibly
-from rtm.core.rounding.grouping import Grouping
+from rtm.core.rounding.grouping import EntryGroups
 
 LARGEST_SLICE = 50_000
 MOST_IDLE_PASSES = 3
@@ -27,7 +27,9 @@ JITTER = 0.02
 """Random costs up to this let a pass take another way than the last did."""
 
 
-def mend_by_slices(kept: list[Grouping], others: list[Grouping], up: Flags, costs: Floats) -> Flags:
+def mend_by_slices(
+    kept: list[EntryGroups], others: list[EntryGroups], up: Flags, costs: Floats
+) -> Flags:
     """Which cells go up, to miss the `others` as little as may be. The `kept` are met already."""
     up = up.copy()
     is_nearest = up.copy()
@@ -58,7 +60,7 @@ def mend_by_slices(kept: list[Grouping], others: list[Grouping], up: Flags, cost
     return up
 
 
-def _slices(kept: list[Grouping]) -> list[Integers]:
+def _slices(kept: list[EntryGroups]) -> list[Integers]:
     """The cells that some margins link, in sets; or none, if they are too large to be of use."""
     offsets = np.cumsum([0, *(margin.size for margin in kept)])
     first = kept[0].codes
@@ -84,7 +86,7 @@ def _harms(excesses: Floats, turns: Integers) -> Floats:
 
 
 def _cheapest_turns(
-    kept: list[Grouping], cells: Integers, turns: Integers, prices: Floats
+    kept: list[EntryGroups], cells: Integers, turns: Integers, prices: Floats
 ) -> Flags:
     """Which cells to turn, at the least price, with no change in any kept entry."""
     blocks = []

@@ -13,7 +13,7 @@ MAX_UNITS = 1e15
 """Up to this total, floats add whole numbers exactly."""
 
 
-def in_units(values: Floats, decimals: int) -> Floats:
+def count_units(values: Floats, decimals: int) -> Floats:
     """The values counted in units, and made whole where they are so but for noise."""
     # A negative power of ten is not exact as a float, so only positive ones are used.
     if decimals >= 0:

@@ -42,7 +42,7 @@ class Chain:
     """C."""
 
     @staticmethod
-    def of(problem: Problem) -> Chain:
+    def build(problem: Problem) -> Chain:
         movement = problem.movement
         assert movement
         cells = movement.in_order(~problem.whole(problem.fixed).ravel())
@@ -62,7 +62,7 @@ class Chain:
             deviations=deviations,
             entries=entries,
             norms=norms[entries],
-            matrix=with_rows_scaled(in_u[entries], 1 / norms[entries]),
+            matrix=scale_rows(in_u[entries], 1 / norms[entries]),
         )
 
     def __len__(self) -> int:
@@ -124,7 +124,7 @@ class Chain:
         return components(links.take(links.tails != links.heads), self.series_count)
 
 
-def with_rows_scaled(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
+def scale_rows(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 

@@ -48,7 +48,7 @@ class Easing(NamedTuple):
     """Added to those of the rows."""
 
 
-class Equations:
+class OptimalityEquations:
     """The equations in some variables and rows. Their arrays have only those."""
 
     def __init__(
@@ -82,7 +82,7 @@ class Equations:
         middles = np.where(np.diff(local.indptr), (first + last)[~self._is_link] / 2, -1)
         places = np.concatenate([np.arange(len(free)), middles])
         system = self._system(self._stiffness + self._anchors(chain, local), local)
-        self._solve_local = _in_a_band(system, places)
+        self._solve_local = _factorise_band(system, places)
         if self._is_link.any():
             self._spread = sparse.csr_array(self._links.T)
             self._preconditioner = self._near_inverse()
@@ -209,7 +209,7 @@ def _factorised(matrix: sparse.coo_array) -> Solver:
     return solve
 
 
-def _in_a_band(matrix: sparse.coo_array, places: Floats) -> Solver:
+def _factorise_band(matrix: sparse.coo_array, places: Floats) -> Solver:
     """Factorise a matrix that is banded once its unknowns are sorted by their places."""
     order = np.argsort(places, kind="stable")
     ranks: Integers = np.empty_like(order)

@@ -18,8 +18,8 @@ from rtm.core import tolerances
 from rtm.core.arrays import Floats, inner
 from rtm.core.codes import sum_by
 from rtm.core.limits import Limits
-from rtm.core.series.equations import Easing, Equations
-from rtm.core.series.point import Point
+from rtm.core.series.active_set import ActiveSet
+from rtm.core.series.equations import Easing, OptimalityEquations
 
 TO_THE_BOUNDARY = 0.995
 FIRST_FORCE = 100
@@ -35,11 +35,11 @@ class _Step(NamedTuple):
     forces: Floats
 
 
-def approach(point: Point, limits: Limits, history: list[float]) -> None:
+def approach(point: ActiveSet, limits: Limits, history: list[float]) -> None:
     """Take a point at the start to near the optimum, and give it the guess that is made there."""
     point.sides[point.lower >= point.upper] = -1
     point.follow_guess()
-    equations = Equations(point.chain, point.sides == 0, point.binds, limits.effort)
+    equations = OptimalityEquations(point.chain, point.sides == 0, point.binds, limits.effort)
     point.refine(equations, tolerances.ROUGH_GUESS)
 
     barrier = _Barrier(point)
@@ -59,7 +59,7 @@ def approach(point: Point, limits: Limits, history: list[float]) -> None:
 class _Barrier:
     """Its arrays have the lower bounds, then the upper ones, and then the inequalities."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: ActiveSet) -> None:
         self._point = point
         self._is_free = point.sides == 0
         floored = np.flatnonzero(self._is_free & np.isfinite(point.lower))
@@ -110,7 +110,9 @@ class _Barrier:
         easing = Easing(
             self._on_variables(of_bounds), sum_by(self._rows, 1 / of_rows, len(point.binds))
         )
-        equations = Equations(point.chain, self._is_free, point.binds, limits.effort, easing)
+        equations = OptimalityEquations(
+            point.chain, self._is_free, point.binds, limits.effort, easing
+        )
         accuracy = tolerances.INTERIOR_ACCURACY * min(gap, 1)
 
         products = slacks * forces
@@ -127,7 +129,7 @@ class _Barrier:
         self._forces = forces + length * step.forces
         return inner(self._slacks, self._forces)
 
-    def _step(self, equations: Equations, wanted: Floats, accuracy: float) -> _Step:
+    def _step(self, equations: OptimalityEquations, wanted: Floats, accuracy: float) -> _Step:
         """Newton's step for some wanted changes in the products."""
         point = self._point
         misses = self._rooms() - self._slacks

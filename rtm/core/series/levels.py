@@ -15,8 +15,8 @@ from rtm.core import tolerances
 from rtm.core.arrays import Flags, Floats, ratio
 from rtm.core.codes import first_of_each, sum_by
 from rtm.core.problem import Problem
-from rtm.core.selection import in_cells
-from rtm.core.series.chain import Chain, with_rows_scaled
+from rtm.core.selection import cell_findings
+from rtm.core.series.chain import Chain, scale_rows
 from rtm.messages.findings import CellFinding, DriftedLevel, Finding, LooseLevel
 
 INVERSE_ITERATIONS = 3
@@ -28,7 +28,7 @@ LEVELS_APART = 1.05
 
 def loose_levels(problem: Problem) -> list[Finding]:
     """A finding with the first cell of each series whose level is not determined, if any is not."""
-    chain = Chain.of(problem)
+    chain = Chain.build(problem)
     is_loose = _are_free(chain, chain.matrix) | _have_only_identities(chain)
     return _about_series(LooseLevel, chain, is_loose)
 
@@ -39,7 +39,7 @@ def drifted_levels(problem: Problem, cells: Floats) -> list[Finding]:
     A total of two series determines both levels, if the series differ in shape at all. But then
     any noise in the total trades one level against the other.
     """
-    chain = Chain.of(problem)
+    chain = Chain.build(problem)
     as_if_flat = sparse.csr_array(chain.matrix @ sparse.diags_array(1 / chain.deviations))
     is_weak = _are_free(chain, as_if_flat)
     if not is_weak.any():
@@ -55,7 +55,7 @@ def drifted_levels(problem: Problem, cells: Floats) -> list[Finding]:
 def _about_series(kind: type[CellFinding], chain: Chain, is_named: Flags) -> list[Finding]:
     flags = np.zeros((chain.problem.size, 1), dtype=bool)
     flags[chain.cells[first_of_each(chain.series, chain.series_count)], 0] = is_named
-    return in_cells(kind, flags, flags.astype(float))
+    return cell_findings(kind, flags, flags.astype(float))
 
 
 def _are_free(chain: Chain, matrix: sparse.csr_array) -> Flags:
@@ -108,8 +108,8 @@ def _effects_of_levels(chain: Chain, matrix: sparse.csr_array) -> sparse.csr_arr
 
 def _idle_combination(effects: sparse.csr_array) -> Floats:
     """The size of each column's part in a combination that is 0; or zeros, if there is none."""
-    effects = _with_unit_rows(effects[np.flatnonzero(np.diff(effects.indptr))])
-    effects = _with_unit_rows(sparse.csr_array(effects.T)).T
+    effects = _normalise_rows(effects[np.flatnonzero(np.diff(effects.indptr))])
+    effects = _normalise_rows(sparse.csr_array(effects.T)).T
     rows, columns = effects.shape
     if not rows:
         return np.ones(columns)
@@ -126,5 +126,5 @@ def _idle_combination(effects: sparse.csr_array) -> Floats:
     return np.abs(combination) if is_idle else np.zeros(columns)
 
 
-def _with_unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
-    return with_rows_scaled(matrix, ratio(1.0, np.sqrt(matrix.power(2).sum(axis=1))))
+def _normalise_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    return scale_rows(matrix, ratio(1.0, np.sqrt(matrix.power(2).sum(axis=1))))

@@ -16,9 +16,9 @@ from rtm.core import tolerances
 from rtm.core.limits import Limits
 from rtm.core.problem import Problem
 from rtm.core.series import interior
+from rtm.core.series.active_set import ActiveSet
 from rtm.core.series.chain import Chain
-from rtm.core.series.equations import Equations
-from rtm.core.series.point import Point
+from rtm.core.series.equations import OptimalityEquations
 from rtm.core.solution import Solution
 
 IDLE_ROUNDS = 2
@@ -27,11 +27,11 @@ IDLE_ROUNDS = 2
 
 def solve(problem: Problem, limits: Limits) -> Solution:
     """The last point that was reached. Whether it is the optimum is for the verifier to say."""
-    chain = Chain.of(problem)
-    point = Point(chain)
+    chain = Chain.build(problem)
+    point = ActiveSet(chain)
     history: list[float] = []
     if not _pivot(point, limits, history, gives_up_on_conflict=True):
-        point = Point(chain)
+        point = ActiveSet(chain)
         interior.approach(point, limits, history)
         _pivot(point, limits, history, gives_up_on_conflict=False)
 
@@ -41,12 +41,14 @@ def solve(problem: Problem, limits: Limits) -> Solution:
     return solution
 
 
-def _pivot(point: Point, limits: Limits, history: list[float], gives_up_on_conflict: bool) -> bool:
+def _pivot(
+    point: ActiveSet, limits: Limits, history: list[float], gives_up_on_conflict: bool
+) -> bool:
     """Mend the point's guess, and say whether that has gone as far as any guess could."""
     fewest = np.inf
     idle_rounds = 0
     while len(history) < limits.max_iterations:
-        equations = Equations(point.chain, point.sides == 0, point.binds, limits.effort)
+        equations = OptimalityEquations(point.chain, point.sides == 0, point.binds, limits.effort)
         # Most guesses are shown to be wrong by a rough solution.
         for accuracy in (max(tolerances.ROUGH_GUESS, limits.aim), limits.aim):
             gap = point.refine(equations, accuracy)

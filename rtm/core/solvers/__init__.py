@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core.limits import Limits
-from rtm.core.margins import scaling
+from rtm.core.margins import proportional_fitting
 from rtm.core.problem import Problem
 from rtm.core.solution import Solution, Status
 from rtm.core.solvers import newton
 
-FAST_PATHS = (scaling,)
+FAST_PATHS = (proportional_fitting,)
 """Modules that each have `applies(problem)` and `solve(problem, limits)`."""
 
 

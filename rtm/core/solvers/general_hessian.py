@@ -57,10 +57,10 @@ class GeneralHessian:
     def solve(self, residuals: Floats, rows: Flags, allowed: Floats) -> Floats:
         """The step in some rows, with none in the others. It may leave the `allowed` residuals."""
         if self._is_formed:
-            return self._by_factors(residuals, np.flatnonzero(rows))
-        return self._by_conjugate_gradients(residuals * rows, rows, allowed)
+            return self._solve_by_factors(residuals, np.flatnonzero(rows))
+        return self._solve_iteratively(residuals * rows, rows, allowed)
 
-    def _by_factors(self, residuals: Floats, rows: Integers) -> Floats:
+    def _solve_by_factors(self, residuals: Floats, rows: Integers) -> Floats:
         unit = 1 / np.sqrt(self.diagonal[rows])
         scaled = self._formed[rows][:, rows]
         scaled.data *= unit[scaled.indices] * np.repeat(unit, np.diff(scaled.indptr))
@@ -78,7 +78,7 @@ class GeneralHessian:
         steps[rows] = solved * unit
         return steps
 
-    def _by_conjugate_gradients(self, residual: Floats, rows: Flags, allowed: Floats) -> Floats:
+    def _solve_iteratively(self, residual: Floats, rows: Flags, allowed: Floats) -> Floats:
         """The preconditioner is the diagonal."""
         iterates = conjugate_gradients(
             times=lambda direction: self.times(direction) * rows,

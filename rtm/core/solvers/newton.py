@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, Integers, of_areas
+from rtm.core.arrays import Flags, Floats, Integers, select_areas
 from rtm.core.limits import Limits
 from rtm.core.problem import Problem
 from rtm.core.solution import Solution, Status
-from rtm.core.solvers.point import Point, is_linear
+from rtm.core.solvers.dual_point import DualPoint, is_linear
 from rtm.core.solvers.step import newton_step
 from rtm.core.solvers.sweep import sweep
 
@@ -30,8 +30,8 @@ LINEAR_STEPS = 1
 def solve(problem: Problem, limits: Limits) -> Solution:
     """Iterate on each area until it has converged or stalled."""
     solution = Solution.blank(problem)
-    point = Point.at_start(problem)
-    progress = _Progress.at_start(problem)
+    point = DualPoint.at_start(problem)
+    progress = _NewtonProgress.at_start(problem)
 
     for iteration in range(limits.max_iterations + 1):
         scales = point.scales(thorough=iteration > LINEAR_STEPS or not is_linear(problem))
@@ -49,7 +49,7 @@ def solve(problem: Problem, limits: Limits) -> Solution:
             solution.put(finished, _solution_at(point, progress, converged, iteration).take(done))
             point = point.take(~done)
             progress = progress.take(~done)
-            scales = [of_areas(scale, ~done) for scale in scales]
+            scales = [select_areas(scale, ~done) for scale in scales]
 
         # The point is replaced here, margin by margin, so that no caller holds on to an old one.
         if progress.needs_sweep.any():
@@ -68,7 +68,7 @@ def solve(problem: Problem, limits: Limits) -> Solution:
 
 
 @dataclass
-class _Progress:
+class _NewtonProgress:
     """How the areas that are still at work are getting on."""
 
     areas: Integers
@@ -82,9 +82,9 @@ class _Progress:
     needs_sweep: Flags
 
     @staticmethod
-    def at_start(problem: Problem) -> _Progress:
+    def at_start(problem: Problem) -> _NewtonProgress:
         count = problem.areas
-        return _Progress(
+        return _NewtonProgress(
             areas=np.arange(count),
             gaps=np.full(count, np.inf),
             halved_gaps=np.full(count, np.inf),
@@ -121,8 +121,8 @@ class _Progress:
         is_far = (lengths != 1) & (self.gaps > limits.tolerance)
         self.needs_sweep = is_far & limits.effort.sweeps_after_cut_steps
 
-    def take(self, areas: Flags) -> _Progress:
-        return _Progress(
+    def take(self, areas: Flags) -> _NewtonProgress:
+        return _NewtonProgress(
             areas=self.areas[areas],
             gaps=self.gaps[areas],
             halved_gaps=self.halved_gaps[areas],
@@ -131,7 +131,9 @@ class _Progress:
         )
 
 
-def _solution_at(point: Point, progress: _Progress, converged: Flags, iteration: int) -> Solution:
+def _solution_at(
+    point: DualPoint, progress: _NewtonProgress, converged: Flags, iteration: int
+) -> Solution:
     """The point as a solution of all the areas that are at work."""
     # Before the first step the cells may be a view of the start, which must not be handed out.
     cells = point.cells.copy() if iteration == 0 else np.ascontiguousarray(point.cells)

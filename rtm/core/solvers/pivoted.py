@@ -27,7 +27,7 @@ from rtm.core.arrays import Flags, Floats, Integers, by_area, dot, ratio
 from rtm.core.limits import PATIENT, Limits
 from rtm.core.problem import Problem
 from rtm.core.solution import Solution, Status
-from rtm.core.solvers.search import search
+from rtm.core.solvers.line_search import search
 
 MOST_FLOPS = 1e9
 """What one iteration may cost in one area."""
@@ -47,7 +47,7 @@ def areas_at_once(problem: Problem) -> int:
     return 0 if rows * numbers > MOST_FLOPS else max(1, BATCH_NUMBERS // numbers)
 
 
-class _Equations:
+class _AugmentedSystem:
     """A problem as A·x = z. Each entry has one more cell, vλ, which takes up its error.
 
     Arrays are entries × areas or cells × areas. A cell's *level* is its t or, if it has a pole, its
@@ -130,7 +130,7 @@ def _times(matrices: Floats, columns: Floats) -> Floats:
     return np.asarray((matrices @ columns.T[..., None])[..., 0].T)
 
 
-def _basis(equations: _Equations, slopes: Floats, magnitudes: Floats) -> _Basis:
+def _basis(equations: _AugmentedSystem, slopes: Floats, magnitudes: Floats) -> _Basis:
     """Gauss–Jordan elimination that takes the steepest cell each time.
 
     It pivots in the smallest entry that has the cell. So the entries that are left over as
@@ -168,7 +168,7 @@ def _basis(equations: _Equations, slopes: Floats, magnitudes: Floats) -> _Basis:
 @np.errstate(all="ignore")
 def solve(problem: Problem, limits: Limits) -> Solution:
     """Iterate on each area until its residuals are the rounding of their sums, or it stalls."""
-    equations = _Equations(problem)
+    equations = _AugmentedSystem(problem)
     solution = Solution.blank(problem)
     levels = equations.first_levels
     working = np.ones(problem.areas, dtype=bool)
@@ -201,7 +201,7 @@ def solve(problem: Problem, limits: Limits) -> Solution:
     return solution
 
 
-def _realigned(equations: _Equations, basis: _Basis, levels: Floats) -> Floats:
+def _realigned(equations: _AugmentedSystem, basis: _Basis, levels: Floats) -> Floats:
     """The levels as they follow from those of the basic cells, so that no rounding builds up."""
     first = equations.first_levels
     # This is exactly 0 where the cells have their poles at the same t, as they do by default.
@@ -214,7 +214,7 @@ def _realigned(equations: _Equations, basis: _Basis, levels: Floats) -> Floats:
 def _keep(
     solution: Solution,
     areas: Flags,
-    equations: _Equations,
+    equations: _AugmentedSystem,
     basis: _Basis,
     levels: Floats,
     gaps: Floats,
@@ -233,7 +233,7 @@ def _keep(
 
 
 def _stepped(
-    equations: _Equations, basis: _Basis, levels: Floats, magnitudes: Floats, working: Flags
+    equations: _AugmentedSystem, basis: _Basis, levels: Floats, magnitudes: Floats, working: Flags
 ) -> Floats:
     """The levels after one step of Newton's method, with a search for its length."""
     noise = tolerances.ROUNDING_OF_A_SUM * magnitudes

@@ -16,8 +16,8 @@ import numpy as np
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, inner, ratio
 from rtm.core.limits import Effort
+from rtm.core.solvers.dual_point import DualPoint
 from rtm.core.solvers.general_hessian import GeneralHessian
-from rtm.core.solvers.point import Point
 
 DAMPING = 1e-6
 """The share that is added to an inequality's diagonal at a gap of 1. It shrinks with the gap.
@@ -28,7 +28,7 @@ SHORTER_LENGTHS = (1, 0.5, 0.25, 0.1, 0.01)
 
 
 def signed_steps(
-    point: Point, slopes: Floats, accuracy: Floats, scales: list[Floats], effort: Effort
+    point: DualPoint, slopes: Floats, accuracy: Floats, scales: list[Floats], effort: Effort
 ) -> list[Floats]:
     """The step in each margin. Each residual may be left at `accuracy` times its scale."""
     problem = point.problem

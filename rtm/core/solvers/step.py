@@ -11,9 +11,9 @@ import numpy as np
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, by_area, dot
 from rtm.core.limits import Limits
+from rtm.core.solvers.dual_point import DualPoint, Steps, finite_or_zero, is_linear
 from rtm.core.solvers.hessian import Hessian
-from rtm.core.solvers.point import Point, Steps, finite_or_zero, is_linear
-from rtm.core.solvers.search import search
+from rtm.core.solvers.line_search import search
 
 CLIPPED_SLOPE = 1e-3
 """The share of its slope that a clipped cell keeps at a gap of 1. It shrinks with the gap."""
@@ -26,8 +26,8 @@ SPARE_ACCURACY = 10
 
 
 def newton_step(
-    point: Point, scales: list[Floats], earlier_gaps: Floats, limits: Limits
-) -> tuple[Point, Floats]:
+    point: DualPoint, scales: list[Floats], earlier_gaps: Floats, limits: Limits
+) -> tuple[DualPoint, Floats]:
     """Take a step in each area. Returns the new point, and the lengths, which are 1 if in full.
 
     A length is accepted if it brings the slope of the dual near 0, or if it halves both the present
@@ -47,18 +47,18 @@ def newton_step(
     is_near = gaps <= limits.tolerance
     gap_to_beat = np.minimum(earlier_gaps, gaps) / 2
 
-    def moved(lengths: Floats) -> Point:
+    def moved(lengths: Floats) -> DualPoint:
         bent = np.minimum(distance.bend(lengths, closing), longest)
         return point.moved({margin: bent * step for margin, step in steps.items()})
 
-    def remainder(trial: Point) -> Floats:
+    def remainder(trial: DualPoint) -> Floats:
         by_slope = np.where(is_near, np.inf, _slope_of_dual(trial, steps) / first_slope)
         return np.where(trial.gaps(scales) < gap_to_beat, 0, by_slope)
 
     return search(moved, remainder, gaps > limits.aim, limits.effort.max_probes, longest)
 
 
-def _full_steps(point: Point, scales: list[Floats], gaps: Floats, limits: Limits) -> Steps:
+def _full_steps(point: DualPoint, scales: list[Floats], gaps: Floats, limits: Limits) -> Steps:
     """Solve Newton's equations. Their slopes are as large as the table, and are freed on return."""
     clipped_share = CLIPPED_SLOPE * gaps.clip(tolerances.CLIPPED_SLOPE_FLOOR, 1)
     slopes = point.slopes(clipped_share)
@@ -73,7 +73,7 @@ def _full_steps(point: Point, scales: list[Floats], gaps: Floats, limits: Limits
     return {margin: finite_or_zero(step) for margin, step in enumerate(steps)}
 
 
-def _useful_accuracy(point: Point, gaps: Floats, limits: Limits) -> Floats:
+def _useful_accuracy(point: DualPoint, gaps: Floats, limits: Limits) -> Floats:
     """How closely the equations are worth solving, given the error that an exact step leaves."""
     if is_linear(point.problem):
         expected_error = np.zeros(1)
@@ -82,7 +82,7 @@ def _useful_accuracy(point: Point, gaps: Floats, limits: Limits) -> Floats:
     return np.maximum(expected_error / SPARE_ACCURACY, tolerances.EQUATIONS_AIM * limits.aim)
 
 
-def _slope_of_dual(point: Point, steps: Steps) -> Floats:
+def _slope_of_dual(point: DualPoint, steps: Steps) -> Floats:
     """How fast the dual rises along the steps, in each area."""
     gradients = point.residuals
     if point.problem.constraints[-1].senses.any():

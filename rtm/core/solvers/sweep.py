@@ -9,11 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from rtm.core.arrays import Flags, Floats, ratio
-from rtm.core.solvers.point import Point, finite_or_zero
-from rtm.core.solvers.search import search
+from rtm.core.solvers.dual_point import DualPoint, finite_or_zero
+from rtm.core.solvers.line_search import search
 
 
-def sweep(point: Point, margin: int, areas: Flags, negligible: Floats, max_probes: int) -> Point:
+def sweep(
+    point: DualPoint, margin: int, areas: Flags, negligible: Floats, max_probes: int
+) -> DualPoint:
     """Maximise the dual in one margin's multipliers, in some areas.
 
     The margin's entries share no cell, so each is a search of its own. An entry whose residual is
@@ -25,10 +27,10 @@ def sweep(point: Point, margin: int, areas: Flags, negligible: Floats, max_probe
     step = _first_guess(point, margin, residuals)
     closing = sums.largest(point.closing({margin: step})) if distance.has_pole else np.zeros(1)
 
-    def moved(lengths: Floats) -> Point:
+    def moved(lengths: Floats) -> DualPoint:
         return point.moved({margin: distance.bend(lengths, closing) * step})
 
-    def remainder(trial: Point) -> Floats:
+    def remainder(trial: DualPoint) -> Floats:
         return trial.residual(margin) / residuals
 
     searching = areas & (np.abs(residuals) > negligible) & (step != 0)
@@ -36,7 +38,7 @@ def sweep(point: Point, margin: int, areas: Flags, negligible: Floats, max_probe
     return swept
 
 
-def _first_guess(point: Point, margin: int, residuals: Floats) -> Floats:
+def _first_guess(point: DualPoint, margin: int, residuals: Floats) -> Floats:
     """Guess the step in each multiplier that would bring its entry to the target.
 
     For an exact and positive entry that is the distance's stride, which is right if all its cells

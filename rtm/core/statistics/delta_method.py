@@ -23,7 +23,7 @@ from rtm.core.arrays import Floats, Integers
 from rtm.core.problem import Constraint, Problem
 from rtm.core.solution import Solution
 from rtm.core.solvers.hessian import Hessian
-from rtm.core.statistics.blocks import (
+from rtm.core.statistics.independent_parts import (
     MAX_COUPLINGS,
     MAX_ENTRIES,
     complement_ranks,
@@ -43,9 +43,9 @@ def refuse_unaffordable_errors(problem: Problem) -> None:
         over_time.refuse_unaffordable_errors(problem)
         return
     if problem.has_rules:
-        from rtm.core.statistics import with_rules
+        from rtm.core.statistics import rule_errors
 
-        if with_rules.is_affordable(problem):
+        if rule_errors.is_affordable(problem):
             return
         raise InputError(
             f"standard errors are limited to {MAX_ENTRIES:,} linked rules and margin entries",
@@ -77,9 +77,9 @@ def standard_errors(problem: Problem, solution: Solution) -> Floats:
         slopes, noise = _slopes_and_noise(batch, solution.take(areas))
         variances = np.empty(slopes.shape)
         if problem.has_rules:
-            from rtm.core.statistics import with_rules
+            from rtm.core.statistics import rule_errors
 
-            variances[:, 0] = with_rules.variances(
+            variances[:, 0] = rule_errors.variances(
                 problem, solution.multipliers, slopes.ravel(), noise.ravel()
             )
         else:
@@ -113,7 +113,7 @@ def _slopes_and_noise(problem: Problem, solution: Solution) -> tuple[Floats, Flo
     return problem.whole(slopes), problem.whole(noise)
 
 
-class _Basis(NamedTuple):
+class _DiagonalisingBasis(NamedTuple):
     """The basis that makes H block-diagonal: the largest margin's diagonal, and the complement S.
 
     In it aᵢ has two parts. One marks e, the entry of cell i in the largest margin. The other is bᵢ,
@@ -182,18 +182,20 @@ def _variances(constraints: Sequence[Constraint], slopes: Floats, noise: Floats)
     return np.where(variances > tolerances.CANCELLED_VARIANCE * noise, variances, 0)
 
 
-def _basis(constraints: Sequence[Constraint], hessian: Hessian, coupling: Floats) -> _Basis:
+def _basis(
+    constraints: Sequence[Constraint], hessian: Hessian, coupling: Floats
+) -> _DiagonalisingBasis:
     in_others = [
         constraints[margin].sums.codes + place.start for margin, place in hessian.places.items()
     ]
-    return _Basis(
+    return _DiagonalisingBasis(
         in_largest=constraints[hessian.largest].sums.codes,
         in_others=in_others,
         shares=_areas_first(coupling * hessian.inverse[:, None]),
     )
 
 
-def _entry_noise(matrix: Hessian, basis: _Basis) -> _EntryNoise:
+def _entry_noise(matrix: Hessian, basis: _DiagonalisingBasis) -> _EntryNoise:
     """Bring N into the basis. It comes as the Hessian that has the cells' noise for slopes."""
     diagonal = matrix.diagonals[matrix.largest]
     coupling, rest = map(_areas_first, matrix.blocks())

@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Floats, by_area, of_areas, ratio
+from rtm.core.arrays import Flags, Floats, by_area, ratio, select_areas
 from rtm.core.codes import codes_by_area
 from rtm.core.problem import Constraint, Problem
 from rtm.core.solution import Solution
 from rtm.core.solvers.hessian import Hessian
-from rtm.core.statistics.blocks import complement_ranks, independent_blocks, is_affordable
+from rtm.core.statistics.independent_parts import (
+    complement_ranks,
+    independent_blocks,
+    is_affordable,
+)
 
 
 class Fit(NamedTuple):
@@ -69,7 +73,7 @@ def fit(posed: Problem, solution: Solution) -> Fit:
     if not len(solved):
         return Fit()
     problem = posed.take(solved)
-    cells = of_areas(solution.cells, solved)
+    cells = select_areas(solution.cells, solved)
 
     is_clipped = problem.at_bounds(cells) & ~problem.fixed
     has_binding_rules = (problem.constraints[-1].senses * solution.multipliers[-1]).any()
@@ -91,7 +95,7 @@ def _degrees_of_freedom(problem: Problem) -> int | None:
     is_movable = np.broadcast_to(~problem.fixed, problem.shape)
     rank: int | None
     if problem.has_rules:
-        from rtm.core.statistics.with_rules import rank_of_equations
+        from rtm.core.statistics.rule_errors import rank_of_equations
 
         rank = rank_of_equations(problem)
     elif len(exact_only) == 2:
@@ -134,7 +138,7 @@ def _rank_by_eigenvalues(
     rank = 0
     for areas in problem.batches(np.arange(problem.areas)):
         batch = [constraint.take(areas) for constraint in constraints]
-        is_movable_in_batch = by_area(of_areas(is_movable, areas))
+        is_movable_in_batch = by_area(select_areas(is_movable, areas))
         for block in independent_blocks(batch):
             if not is_affordable(block.constraints):
                 return None

@@ -14,7 +14,7 @@ from rtm.core.arrays import Floats, inner, row_blocks
 from rtm.core.codes import rank_in_group
 from rtm.core.problem import Problem
 from rtm.core.series.chain import Chain
-from rtm.core.series.equations import Equations
+from rtm.core.series.equations import OptimalityEquations
 from rtm.core.solution import Solution
 from rtm.errors import InputError
 from rtm.messages.message import setting
@@ -30,7 +30,7 @@ def refuse_unaffordable_errors(problem: Problem) -> None:
             "give " + setting("rho") + " below 1",
             "leave out " + setting("standard_errors", True),
         )
-    chain = Chain.of(problem)
+    chain = Chain.build(problem)
     if np.bincount(chain.blocks[chain.series]).max(initial=0) > MOST_LINKED_CELLS:
         raise InputError(
             f"standard errors are limited to {MOST_LINKED_CELLS:,} cells in series that are linked",
@@ -42,10 +42,10 @@ def standard_errors(problem: Problem, solution: Solution) -> Floats:
     """Each variance is the response of a variable to a unit pull on itself."""
     if not solution.solved.all():
         return np.full(problem.shape, np.nan)
-    chain = Chain.of(problem)
+    chain = Chain.build(problem)
     is_free = chain.of_variables(~problem.at_bounds(solution.cells))
     binds = (chain.senses == 0) | (problem.joined(solution.multipliers)[chain.entries] != 0)
-    equations = Equations(chain, is_free, binds, effort=None)
+    equations = OptimalityEquations(chain, is_free, binds, effort=None)
 
     # A pull in one block moves nothing in another, so every block is pulled on at once.
     turns = rank_in_group(chain.blocks[chain.series[is_free]])
@@ -63,6 +63,6 @@ def standard_errors(problem: Problem, solution: Solution) -> Floats:
 
 def distance(problem: Problem, cells: Floats) -> float:
     """The cells' part of the objective."""
-    chain = Chain.of(problem)
+    chain = Chain.build(problem)
     u = chain.in_u(cells)
     return float(np.nan_to_num(inner(u, chain.penalty @ u)))

@@ -22,10 +22,10 @@ from rtm.errors import InputError
 from rtm.formats.batches import arrow_file
 from rtm.formats.columns import Columns, Numbers, heading_rows
 from rtm.formats.delimited import dialect
-from rtm.formats.delimited.quotation import with_regular_quotes
-from rtm.formats.digits import as_text, joined
-from rtm.formats.target import Target
-from rtm.messages.message import Placeholder, by_means_of, file_setting
+from rtm.formats.delimited.quotation import regularise_quotes
+from rtm.formats.digits import format_numbers, joined
+from rtm.formats.target import OutputTarget
+from rtm.messages.message import Placeholder, file_setting, remedy_with
 from rtm.messages.prose import counted
 from rtm.reading.cutting import filled_rows
 from rtm.reading.facts import Facts
@@ -45,7 +45,7 @@ _BLOCK_BYTES_PER_COLUMN = 2000
 _LARGEST_BLOCK = 2**31 - 1
 
 
-class _Parsed(NamedTuple):
+class _TextColumns(NamedTuple):
     """Columns of text, with a row for every record and every blank line."""
 
     columns: list[pa.Array]
@@ -55,12 +55,12 @@ class _Parsed(NamedTuple):
 
 def read(data: bytes, name: str, reading: Reading) -> Sheet:
     """The sheet that a file of delimited text holds."""
-    naming = by_means_of("name its encoding", file_setting("encoding", Placeholder("NAME"), name))
+    naming = remedy_with("name its encoding", file_setting("encoding", Placeholder("NAME"), name))
     text, assumed_encoding = decoded(data, name, reading.encoding, naming)
-    text, declared = dialect.without_sep_line(text)
+    text, declared = dialect.strip_sep_line(text)
     delimiter = reading.delimiter or declared or dialect.find_delimiter(text)
 
-    content = with_regular_quotes(_as_utf8(text, data), delimiter, name)
+    content = regularise_quotes(_utf8_bytes(text, data), delimiter, name)
     del text  # which is as large as the file
     width = dialect.usual_width(content, delimiter)
     _refuse_too_wide(width, name)
@@ -101,7 +101,7 @@ def refuse_ragged(sheet: Sheet) -> None:
         )
 
 
-def _as_utf8(text: str, original: bytes) -> bytes:
+def _utf8_bytes(text: str, original: bytes) -> bytes:
     """The text in UTF-8, without a copy if it is still just what the file held."""
     is_unchanged = text.isascii() and len(text) == len(original) and b"\r" not in original
     # EBCDIC too has a byte for each character, but not the same one.
@@ -111,14 +111,14 @@ def _as_utf8(text: str, original: bytes) -> bytes:
     return text.encode(errors="replace")
 
 
-def _parse(data: bytes, delimiter: str, width: int, name: str) -> _Parsed:
+def _parse(data: bytes, delimiter: str, width: int, name: str) -> _TextColumns:
     refuse_too_much_text(len(data), name)
     if width > MANY_COLUMNS:
         refuse_too_many(width * data.count(b"\n"), f"{name}: its lines and columns")
 
     with suppress(pa.ArrowInvalid):
         table = _parse_with_arrow(data, delimiter, width)
-        return _Parsed([column.combine_chunks() for column in table.columns], ragged_rows={})
+        return _TextColumns([column.combine_chunks() for column in table.columns], ragged_rows={})
     return _parse_ragged(data, delimiter, width, name)
 
 
@@ -152,7 +152,7 @@ def _parse_with_arrow(
     )
 
 
-def _parse_ragged(data: bytes, delimiter: str, width: int, name: str) -> _Parsed:
+def _parse_ragged(data: bytes, delimiter: str, width: int, name: str) -> _TextColumns:
     """Parse a text in which a few rows have another number of fields. Those are parsed apart."""
     ragged_text: dict[int, str] = {}
 
@@ -179,7 +179,7 @@ def _parse_ragged(data: bytes, delimiter: str, width: int, name: str) -> _Parsed
     ragged_rows = {
         position: len(fields) for position, fields in ragged.items() if any(map(str.strip, fields))
     }
-    return _Parsed(_put_back(regular, ragged, widest), ragged_rows)
+    return _TextColumns(_put_back(regular, ragged, widest), ragged_rows)
 
 
 def _refuse_too_wide(width: int, name: str) -> None:
@@ -231,7 +231,7 @@ def encode(format_name: str, columns: Columns) -> bytes:
 def _fields(column: Dimension | Numbers, delimiter: str) -> pa.Array:
     """The text of one column, for each record."""
     if isinstance(column, Numbers):
-        return as_text(column.values, column.decimals)
+        return format_numbers(column.values, column.decimals)
     if len(column.labels) > len(column.codes):
         column = column.compact()  # so as not to quote labels that these records lack
     return _quoted(column.labels, delimiter).take(column.codes)
@@ -249,7 +249,7 @@ def _quoted(labels: pa.Array, delimiter: str) -> pa.Array:
 
 @contextmanager
 def writing(
-    stream: IO[bytes], columns: Columns, target: Target
+    stream: IO[bytes], columns: Columns, target: OutputTarget
 ) -> Iterator[Callable[[bytes], Any]]:
     """Write the headings, and give the function that adds encoded records."""
     delimiter = DELIMITERS[target.format_name]

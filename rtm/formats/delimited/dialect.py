@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
-from rtm.reading.cells import looks_numeric
+from rtm.reading.cell_kinds import looks_numeric
 
 # Enough to get past any titles, and little enough for Python's slow parser.
 HEAD_CHARACTERS = 2_000_000
@@ -28,7 +28,7 @@ _ONE_SIGN_OF_A_RECORD = 20
 _BOTH_SIGNS_OF_A_RECORD = 200
 
 
-def without_sep_line(text: str) -> tuple[str, str | None]:
+def strip_sep_line(text: str) -> tuple[str, str | None]:
     """The text without Excel's first line `sep=;`, and the delimiter that it declares, if any."""
     declaration = _SEP_LINE.match(text)
     if not declaration:

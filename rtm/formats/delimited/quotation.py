@@ -20,7 +20,7 @@ _WORD_AND_SPACE = re.compile(rb"\w ")
 _BYTES_AT_ONCE = 1 << 16  # few enough to stay in the processor's cache
 
 
-def with_regular_quotes(data: bytes, delimiter: str, name: str) -> bytes:
+def regularise_quotes(data: bytes, delimiter: str, name: str) -> bytes:
     """The text with each field either quoted as RFC 4180 says, or not starting with a mark."""
     if b'"' not in data or _is_strict(data, delimiter):
         return data

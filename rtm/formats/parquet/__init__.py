@@ -14,10 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rtm.errors import InputError
-from rtm.formats.batches import arrow_file, as_arrow, decode, encode, stored_field
+from rtm.formats.batches import arrow_file, arrow_table, decode, encode, stored_field
 from rtm.formats.columns import Columns
-from rtm.formats.parquet.pandas_index import metadata_for, with_index_first
-from rtm.formats.target import Target
+from rtm.formats.parquet.pandas_index import metadata_for, move_index_first
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
 from rtm.reading.facts import Facts, Origin
 from rtm.reading.pandas_types import printed
@@ -77,7 +77,7 @@ def stored_table(source: pa.NativeFile | str, name: str) -> pa.Table:
 
 def sheet_of(stored: pa.Table, name: str, reading: Reading) -> Sheet:
     """The sheet of some columns, with categories, periods and intervals as plain text."""
-    table, index_columns = with_index_first(stored, reading)
+    table, index_columns = move_index_first(stored, reading)
     columns = [_plain(column, field) for field, column in zip(table.schema, table.columns)]
     sheet = Sheet.of_arrow(name, pa.Table.from_arrays(columns, table.column_names), reading)
 
@@ -102,16 +102,16 @@ def _plain(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray | pa.Arr
 
 @contextmanager
 def writing(
-    stream: IO[bytes], columns: Columns, target: Target
+    stream: IO[bytes], columns: Columns, target: OutputTarget
 ) -> Iterator[Callable[[bytes], None]]:
     """Give the function that adds encoded records."""
     with new_writer(stream, schema_for(columns, target)) as writer:
         yield lambda encoded: writer.write_table(decode(encoded).cast(writer.schema))
 
 
-def schema_for(columns: Columns, target: Target) -> pa.Schema:
+def schema_for(columns: Columns, target: OutputTarget) -> pa.Schema:
     """The schema of a result. It has metadata if it has columns as its input stored them."""
-    schema = as_arrow([column.take(slice(0)) for column in columns]).schema
+    schema = arrow_table([column.take(slice(0)) for column in columns]).schema
     stored = [column.name for column in columns if stored_field(column)]
     if not stored:
         return schema

@@ -16,10 +16,10 @@ import pyarrow.parquet as pq
 
 from rtm.errors import InputError
 from rtm.formats import parquet
-from rtm.formats.batches import as_arrow
+from rtm.formats.batches import arrow_table
 from rtm.formats.columns import Columns
 from rtm.formats.saving import Writer
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.typed import refuse_long_labels
@@ -46,7 +46,7 @@ def read_folder(path: str, reading: Reading) -> Sheet:
         for part in parts:
             ledger.add(str(part), str(part), part.read_bytes())
 
-    tables = [_with_partitions(part, folder) for part in parts]
+    tables = [_add_partition_columns(part, folder) for part in parts]
     for part, table in zip(parts, tables):
         if set(table.column_names) != set(tables[0].column_names):
             odd = sorted(set(table.column_names) ^ set(tables[0].column_names))
@@ -79,7 +79,7 @@ def _parts(folder: Path, name: str) -> list[Path]:
     return sorted(parts, key=lambda path: _DIGITS.sub(lambda run: run[0].zfill(20), str(path)))
 
 
-def _with_partitions(part: Path, folder: Path) -> pa.Table:
+def _add_partition_columns(part: Path, folder: Path) -> pa.Table:
     with parquet.refusing_damage(str(part)):
         table = parquet.stored_table(str(part), str(part))
     for step in reversed(part.relative_to(folder).parts[:-1]):
@@ -96,7 +96,7 @@ def is_our_part(path: Path) -> bool:
 
 
 @contextmanager
-def writing(folder: Path, target: Target, columns: Columns) -> Iterator[Writer]:
+def writing(folder: Path, target: OutputTarget, columns: Columns) -> Iterator[Writer]:
     """A writer whose workers each write their own parts, and send back only the names."""
     numbers = count()
 
@@ -111,7 +111,7 @@ def _write_part(folder: Path, schema: pa.Schema, shown: str, columns: Columns) -
     name = os.urandom(16).hex()
     try:
         with parquet.new_writer(str(folder / name), schema) as writer:
-            writer.write_table(as_arrow(columns).cast(schema))
+            writer.write_table(arrow_table(columns).cast(schema))
     except OSError as error:
         raise InputError(
             f"{shown}: a part cannot be written ({str(error).splitlines()[0]})",

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.reading.sheet import Reading
-from rtm.tables.equals import is_number_type
+from rtm.tables.canonical_forms import is_number_type
 
 _UNNAMED_LEVEL = "__index_level_"
 _NAMES_IN_A_LONG_FILE = {"value", "variance", "se", "cv", "lower", "upper"}
@@ -38,7 +38,7 @@ class _Saved(NamedTuple):
     """Whether the headings have a name together, as those of a pivot table have."""
 
 
-def with_index_first(table: pa.Table, reading: Reading) -> Arranged:
+def move_index_first(table: pa.Table, reading: Reading) -> Arranged:
     """The table with its index on the left, as in pandas' CSV. An unnamed one has no heading.
 
     A named index stays last in a long file, whose result is to have its columns in the same order.

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 from rtm.errors import InputError
 from rtm.formats.batches import encode, writing_whole
 from rtm.formats.columns import Columns
-from rtm.formats.cubes import Variable, cell_count, cube_of, sheet_of
+from rtm.formats.cubes import CubeVariable, cell_count, cube_of, sheet_of
 from rtm.formats.digits import in_full, joined
 from rtm.formats.px.data import values_of
 from rtm.formats.px.header import Header
+from rtm.formats.px.keyword_statements import parse
 from rtm.formats.px.rewriting import header_for
-from rtm.formats.px.syntax import parse
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
 from rtm.reading.facts import Facts, Origin
 from rtm.reading.sheet import Reading, Sheet
@@ -80,7 +80,7 @@ def _known(code_page: str) -> str | None:
         return None
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
     cube = cube_of(records, columns, target)
     for variable in cube.variables:
         _refuse_unwritable(variable, target)
@@ -104,7 +104,7 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
     return (header + b"\nDATA=\n" + joined(rows, "\n") + b"\n;\n").replace(b"\n", b"\r\n")
 
 
-def _refuse_unwritable(variable: Variable, target: Target) -> None:
+def _refuse_unwritable(variable: CubeVariable, target: OutputTarget) -> None:
     labels = [variable.name, *variable.coding.texts.to_pylist(), *variable.coding.codes.to_pylist()]
     odd = next(filter(_UNWRITABLE.search, labels), None)
     if odd is not None:
@@ -122,4 +122,4 @@ def _decimals(figures: pa.Array) -> int:
     return int(after_point.max(where=points >= 0, initial=0))
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

@@ -15,11 +15,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Floats, first_index
-from rtm.formats.cubes import Variable
+from rtm.formats.cubes import CubeVariable
 from rtm.formats.px.header import Header
-from rtm.formats.px.syntax import damaged
+from rtm.formats.px.keyword_statements import damaged
 from rtm.messages.prose import counted, quoted
-from rtm.tables.labels import as_flags
+from rtm.tables.labels import numpy_flags
 
 _SEPARATORS = str.maketrans(",;", "  ")
 _TOKEN = re.compile(r"\S+")
@@ -43,7 +43,7 @@ def values_of(data: str, first_line: int, header: Header, count: int) -> Floats:
     if any(header.get("KEYS", name) for name in header.names()):
         if ";" not in data:
             raise damaged(header.name, last_line, "is cut short, as no semicolon ends its DATA")
-        return _by_keys(data, header, line_at)
+        return _read_keyed_data(data, header, line_at)
 
     values = _figures(data, header, line_at)
     if len(values) != count:
@@ -63,8 +63,8 @@ def _figures(text: str, header: Header, line_at: Callable[[int], int]) -> Floats
         f'"{s.items[0]}"' for s in header.statements if _is_symbol(s.keyword) and s.items
     ]
     own_nil = [f'"{symbol}"' for symbol in header.items("DATASYMBOLNIL")]
-    is_nil = as_flags(pc.is_in(tokens, pa.array(_NIL + own_nil, tokens.type)))
-    is_missing = as_flags(pc.is_in(tokens, pa.array(_NOT_AVAILABLE + own_symbols, tokens.type)))
+    is_nil = numpy_flags(pc.is_in(tokens, pa.array(_NIL + own_nil, tokens.type)))
+    is_missing = numpy_flags(pc.is_in(tokens, pa.array(_NOT_AVAILABLE + own_symbols, tokens.type)))
     is_figure = ~(is_nil | is_missing)
 
     figures = tokens if is_figure.all() else tokens.filter(is_figure)
@@ -76,7 +76,7 @@ def _figures(text: str, header: Header, line_at: Callable[[int], int]) -> Floats
     if np.isfinite(values[is_figure]).all():
         return values
 
-    is_plain = as_flags(pc.match_substring_regex(tokens, _FIGURE))
+    is_plain = numpy_flags(pc.match_substring_regex(tokens, _FIGURE))
     bad = first_index(is_figure & ~is_plain) or 0
     found = next(islice(_TOKEN.finditer(spaced), bad, None))
     raise damaged(header.name, line_at(found.start()), f"{quoted(found[0])} is no figure")
@@ -86,7 +86,7 @@ def _is_symbol(keyword: str) -> bool:
     return keyword.startswith("DATASYMBOL") and keyword != "DATASYMBOLNIL"
 
 
-def _by_keys(data: str, header: Header, line_at: Callable[[int], int]) -> Floats:
+def _read_keyed_data(data: str, header: Header, line_at: Callable[[int], int]) -> Floats:
     stub = header.variables[: len(header.items("STUB"))]
     positions = [_positions(variable, header) for variable in stub]
     width = math.prod(variable.size for variable in header.variables[len(stub) :])
@@ -118,7 +118,7 @@ def _by_keys(data: str, header: Header, line_at: Callable[[int], int]) -> Floats
     return values.ravel()
 
 
-def _positions(variable: Variable, header: Header) -> dict[str, int]:
+def _positions(variable: CubeVariable, header: Header) -> dict[str, int]:
     """The position of each label of a variable, by the spelling that KEYS says its rows use."""
     is_by_code = [item.upper() for item in header.items("KEYS", variable.name)] == ["CODES"]
     keys = variable.coding.codes if is_by_code else variable.coding.texts

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 
-from rtm.formats.cubes import Variable
-from rtm.formats.px.syntax import Statement, damaged
+from rtm.formats.cubes import CubeVariable
+from rtm.formats.px.keyword_statements import PxStatement, damaged
 from rtm.messages.prose import quoted
 from rtm.tables.coding import Coding
 from rtm.tables.labels import texts
@@ -18,7 +18,7 @@ _STRUCTURAL = (*_AXES, "VALUES", "CODES")
 class Header:
     """The statements of a file. Its default language is called the empty text."""
 
-    def __init__(self, statements: Sequence[Statement], name: str, data_line: int) -> None:
+    def __init__(self, statements: Sequence[PxStatement], name: str, data_line: int) -> None:
         self.name = name
         self._data_line = data_line
         default = next((s.items[:1] for s in statements if s.keyword == "LANGUAGE"), [])
@@ -26,7 +26,7 @@ class Header:
             s._replace(language="") if [s.language] == default else s for s in statements
         ]
 
-        self._by_key: dict[tuple[str, str, tuple[str, ...]], Statement] = {}
+        self._by_key: dict[tuple[str, str, tuple[str, ...]], PxStatement] = {}
         for each in self.statements:
             first = self._by_key.setdefault((each.keyword, each.language, each.subkeys), each)
             if each.keyword in _STRUCTURAL and first.items != each.items:
@@ -34,7 +34,7 @@ class Header:
                     name, each.line, f"{each.keyword} differs from that on line {first.line}"
                 )
 
-    def get(self, keyword: str, *subkeys: str, language: str = "") -> Statement | None:
+    def get(self, keyword: str, *subkeys: str, language: str = "") -> PxStatement | None:
         return self._by_key.get((keyword, language, subkeys))
 
     def items(self, keyword: str, *subkeys: str, language: str = "") -> list[str]:
@@ -56,12 +56,12 @@ class Header:
         ]
 
     @cached_property
-    def variables(self) -> list[Variable]:
+    def variables(self) -> list[CubeVariable]:
         names = self.names()
         if not names or len(set(names)) < len(names):
             problem = "name a variable twice" if names else "are both missing"
             raise damaged(self.name, self._data_line, f"STUB and HEADING {problem}")
-        return [Variable(name, self._coding(name)) for name in names]
+        return [CubeVariable(name, self._coding(name)) for name in names]
 
     def _coding(self, name: str) -> Coding:
         # Some offices list their periods only in TIMEVAL, after the TLIST.

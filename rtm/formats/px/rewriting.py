@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from rtm.formats.cubes import Variable
+from rtm.formats.cubes import CubeVariable
 from rtm.formats.px.header import Header
-from rtm.formats.px.syntax import Statement
+from rtm.formats.px.keyword_statements import PxStatement
 
 MOST_DECIMALS = 15
 MOST_DECIMALS_SHOWN = 6
@@ -31,7 +31,7 @@ _DEFAULTS = {
 }
 
 
-class _Translated(NamedTuple):
+class _VariableInLanguage(NamedTuple):
     """A variable of the result in one language."""
 
     name: str
@@ -43,8 +43,8 @@ class _Translated(NamedTuple):
 
 
 def header_for(
-    variables: Sequence[Variable], original: Header | None, decimals: int, code_page: str
-) -> list[Statement]:
+    variables: Sequence[CubeVariable], original: Header | None, decimals: int, code_page: str
+) -> list[PxStatement]:
     """The statements for a cube with some variables, whose figures have so many decimals."""
     original = original or _plain_header(variables)
     stub = _stub(variables, original)
@@ -56,14 +56,17 @@ def header_for(
     shown = original.items("SHOWDECIMALS") or original.items("DECIMALS") or [str(decimals)]
     shown_count = int(shown[0]) if shown[0].isdecimal() and len(shown[0]) < 3 else 0
     precision = [
-        Statement("DECIMALS", str(min(decimals, MOST_DECIMALS))),
-        Statement("SHOWDECIMALS", str(min(shown_count, decimals, MOST_DECIMALS_SHOWN))),
+        PxStatement("DECIMALS", str(min(decimals, MOST_DECIMALS))),
+        PxStatement("SHOWDECIMALS", str(min(shown_count, decimals, MOST_DECIMALS_SHOWN))),
     ]
 
     # Each is put where the input had the first of its kind, as some readers insist on the order.
     pending = {_OF_THE_FILE[2:]: precision, _WRITTEN_AFRESH[:2]: list(_structure(by_language))}
     codes = list(_codes(by_language))
-    statements = [Statement.of("CHARSET", ["ANSI"]), Statement.of("CODEPAGE", [code_page])]
+    statements = [
+        PxStatement.build("CHARSET", ["ANSI"]),
+        PxStatement.build("CODEPAGE", [code_page]),
+    ]
     for each in original.statements:
         for keywords in [kinds for kinds in pending if each.keyword in kinds]:
             statements += pending.pop(keywords)
@@ -72,24 +75,24 @@ def header_for(
         elif each.keyword not in (*_OF_THE_FILE, *_WRITTEN_AFRESH, *_BY_POSITION):
             statements += _still_true(each, by_language.get(each.language), original)
     statements[2:2] = [each for left in pending.values() for each in left]
-    return _with_codes(statements, codes)
+    return _add_codes(statements, codes)
 
 
-def _plain_header(variables: Sequence[Variable]) -> Header:
+def _plain_header(variables: Sequence[CubeVariable]) -> Header:
     """The statements that every file must have, for a result that came from another format."""
     names = [variable.name for variable in variables]
     texts = {**_DEFAULTS, "TITLE": f"Values by {', '.join(names)}"}
     order = ("MATRIX", "SUBJECT-CODE", "SUBJECT-AREA", "TITLE", "CONTENTS", "UNITS")
     statements = [
-        Statement.of("AXIS-VERSION", ["2013"]),
-        Statement("DECIMALS", ""),
-        *(Statement.of(keyword, [texts[keyword]]) for keyword in order),
-        Statement("STUB", ""),
+        PxStatement.build("AXIS-VERSION", ["2013"]),
+        PxStatement("DECIMALS", ""),
+        *(PxStatement.build(keyword, [texts[keyword]]) for keyword in order),
+        PxStatement("STUB", ""),
     ]
     return Header(statements, "", 0)
 
 
-def _stub(variables: Sequence[Variable], original: Header) -> list[str]:
+def _stub(variables: Sequence[CubeVariable], original: Header) -> list[str]:
     """The variables down the side: all before the first that the input had across the top."""
     names = [variable.name for variable in variables]
     if not original.names():
@@ -99,11 +102,13 @@ def _stub(variables: Sequence[Variable], original: Header) -> list[str]:
 
 
 def _translated(
-    variable: Variable, original: Header, language: str, is_in_stub: bool
-) -> _Translated:
+    variable: CubeVariable, original: Header, language: str, is_in_stub: bool
+) -> _VariableInLanguage:
     codes = variable.coding.codes.to_pylist()
     texts = variable.coding.texts.to_pylist()
-    new = _Translated(variable.name, texts, codes if codes != texts else [], is_in_stub, set())
+    new = _VariableInLanguage(
+        variable.name, texts, codes if codes != texts else [], is_in_stub, set()
+    )
     if variable.name not in original.names():
         return new
 
@@ -118,27 +123,27 @@ def _translated(
 
     lost = {*old_texts, *old_codes} - {*texts, *map(str.strip, codes)}
     has_codes = original.get("CODES", variable.name) is not None
-    return _Translated(name, texts, codes if has_codes else [], is_in_stub, lost)
+    return _VariableInLanguage(name, texts, codes if has_codes else [], is_in_stub, lost)
 
 
-def _structure(by_language: dict[str, list[_Translated]]) -> Iterator[Statement]:
+def _structure(by_language: dict[str, list[_VariableInLanguage]]) -> Iterator[PxStatement]:
     for keyword, is_stub in (("STUB", True), ("HEADING", False)):
         for language, variables in by_language.items():
             if names := [each.name for each in variables if each.is_in_stub == is_stub]:
-                yield Statement.of(keyword, names, language=language)
+                yield PxStatement.build(keyword, names, language=language)
     for language, variables in by_language.items():
         for each in variables:
-            yield Statement.of("VALUES", each.texts, [each.name], language)
+            yield PxStatement.build("VALUES", each.texts, [each.name], language)
 
 
-def _codes(by_language: dict[str, list[_Translated]]) -> Iterator[Statement]:
+def _codes(by_language: dict[str, list[_VariableInLanguage]]) -> Iterator[PxStatement]:
     for language, variables in by_language.items():
         for each in variables:
             if each.codes:
-                yield Statement.of("CODES", each.codes, [each.name], language)
+                yield PxStatement.build("CODES", each.codes, [each.name], language)
 
 
-def _with_codes(statements: list[Statement], codes: list[Statement]) -> list[Statement]:
+def _add_codes(statements: list[PxStatement], codes: list[PxStatement]) -> list[PxStatement]:
     """The statements with CODES after the last VALUES or TIMEVAL, and CONTVARIABLE before."""
     first = next(index for index, each in enumerate(statements) if each.keyword == "VALUES")
     contents = [each for each in statements[first:] if each.keyword == "CONTVARIABLE"]
@@ -148,8 +153,8 @@ def _with_codes(statements: list[Statement], codes: list[Statement]) -> list[Sta
 
 
 def _still_true(
-    statement: Statement, variables: Sequence[_Translated] | None, original: Header
-) -> list[Statement]:
+    statement: PxStatement, variables: Sequence[_VariableInLanguage] | None, original: Header
+) -> list[PxStatement]:
     """The statement as it holds of the result: as it was, amended, or not at all."""
     if variables is None:  # it is in a language that names no variables
         return [statement]
@@ -168,16 +173,16 @@ def _still_true(
         if keyword == "ELIMINATION" and variable.lost.intersection(statement.items):
             return [statement._replace(value="YES")]  # the total is now the sum of the rest
         if keyword in ("TIMEVAL", "HIERARCHIES"):
-            return _without_lost_periods(statement, variable)
+            return _drop_lost_periods(statement, variable)
 
     concerned = [variable] if variable else variables
     is_of_lost_label = any(each.lost.intersection(subkeys) for each in concerned)
     return [] if is_of_lost_label else [statement]
 
 
-def _without_lost_periods(statement: Statement, variable: _Translated) -> list[Statement]:
+def _drop_lost_periods(statement: PxStatement, variable: _VariableInLanguage) -> list[PxStatement]:
     scale, *periods = statement.items or [""]
     kept = [period for period in periods if period not in variable.lost]
     if statement.keyword != "TIMEVAL" or len(kept) != len(variable.texts):
         return []
-    return [statement._replace(value=f"{scale},{Statement.of('', kept).value}")]
+    return [statement._replace(value=f"{scale},{PxStatement.build('', kept).value}")]

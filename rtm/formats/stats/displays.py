@@ -43,7 +43,7 @@ def period(in_a_year: int, pattern: str) -> Display:
     return lambda _: shown
 
 
-def with_zeros(format_name: re.Match[str]) -> Shown:
+def pad_with_zeros(format_name: re.Match[str]) -> Shown:
     """For a code with leading zeros. The format's first group is its width."""
     width = int(format_name[1])
     return lambda code: f"{code:0{width}.0f}" if code.is_integer() else str(code)

@@ -7,8 +7,8 @@ from functools import partial
 import pyreadstat
 
 from rtm.formats.stats import displays
+from rtm.formats.stats.data_set_reader import read_data_set
 from rtm.formats.stats.package import Package
-from rtm.formats.stats.reading import read_data_set
 
 _day = partial(displays.moment, displays.EPOCH_1960, displays.DAY)
 DISPLAYS = {
@@ -21,7 +21,7 @@ DISPLAYS = {
     r"(DATETIME|[BE]8601DT|IS8601DT)[\d.]*": (
         displays.moment(displays.EPOCH_1960, displays.SECOND, displays.TIME)
     ),
-    r"Z(\d\d?)\.?0?": displays.with_zeros,
+    r"Z(\d\d?)\.?0?": displays.pad_with_zeros,
 }
 _PACKAGE = Package("sas7bdat", partial(pyreadstat.read_sas7bdat, user_missing=True), DISPLAYS)
 

@@ -10,10 +10,10 @@ import pyreadstat
 from rtm.formats.batches import encode, writing_whole
 from rtm.formats.columns import Columns
 from rtm.formats.stats import displays
+from rtm.formats.stats.data_set_reader import read_data_set
+from rtm.formats.stats.data_set_writer import Naming, data_set_of, written
 from rtm.formats.stats.package import Package
-from rtm.formats.stats.reading import read_data_set
-from rtm.formats.stats.writing import Naming, data_set_of, written
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 
 __all__ = ["encode", "read", "writing"]
 
@@ -26,7 +26,7 @@ _PACKAGE = Package(
         r"(DATETIME|YMDHMS)[\d.]*": _moment(displays.TIME),
         r"MOYR\d*": _moment(displays.MONTH),
         r"QYR\d*": _moment(displays.QUARTER),
-        r"N(\d\d?)(\.0)?": displays.with_zeros,
+        r"N(\d\d?)(\.0)?": displays.pad_with_zeros,
     },
 )
 _NAMING = Naming(64, "all and by eq ge gt le lt ne not or to with")
@@ -35,7 +35,7 @@ _STAMP = (rb"[ \d]\d \w{3} \d{4}:\d\d:\d\d", b"01 Jan 8500:00:00")
 read = partial(read_data_set, _PACKAGE)
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
     data_set = data_set_of(records, columns, target, _NAMING)
     value_labels = data_set.of_any_package("variable_value_labels")
     if not data_set.is_same_format:  # those of Stata's .a to .z have no value here
@@ -63,4 +63,4 @@ def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
     )
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

@@ -10,10 +10,10 @@ import pyreadstat
 from rtm.formats.batches import encode, writing_whole
 from rtm.formats.columns import Columns
 from rtm.formats.stats import displays
+from rtm.formats.stats.data_set_reader import read_data_set
+from rtm.formats.stats.data_set_writer import LARGEST_LONG, Naming, data_set_of, written
 from rtm.formats.stats.package import Package
-from rtm.formats.stats.reading import read_data_set
-from rtm.formats.stats.writing import LARGEST_LONG, Naming, data_set_of, written
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 
 __all__ = ["encode", "read", "writing"]
 
@@ -29,7 +29,7 @@ _PACKAGE = Package(
         r"%-?tm.*": displays.period(12, "{}-{:02}"),
         r"%-?tq.*": displays.period(4, "{}Q{}"),
         r"%-?th.*": displays.period(2, "{}H{}"),
-        r"%0(\d\d?)\.0f": displays.with_zeros,
+        r"%0(\d\d?)\.0f": displays.pad_with_zeros,
     },
 )
 _NAMING = Naming(32, "byte double float if in int long strl using with")
@@ -38,7 +38,7 @@ _STAMP = (rb"(?<=<timestamp>\x11)[ \d]\d \w{3} \d{4} \d\d:\d\d", b"01 Jan 1985 0
 read = partial(read_data_set, _PACKAGE)
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
     data_set = data_set_of(records, columns, target, _NAMING, has_letters=True)
     letters = {
         name: [letter.lower() for letter in used]
@@ -70,4 +70,4 @@ def _is_whole(key: object) -> bool:
     return isinstance(key, int | float) and float(key).is_integer() and abs(key) < LARGEST_LONG
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

@@ -12,10 +12,10 @@ from rtm.errors import InputError
 from rtm.formats.batches import encode, writing_whole
 from rtm.formats.columns import Columns
 from rtm.formats.stats import sas
+from rtm.formats.stats.data_set_reader import cut_short, read_data_set
+from rtm.formats.stats.data_set_writer import DataSet, Naming, data_set_of, written
 from rtm.formats.stats.package import Dictionary, Package
-from rtm.formats.stats.reading import cut_short, read_data_set
-from rtm.formats.stats.writing import DataSet, Naming, data_set_of, written
-from rtm.formats.target import Target
+from rtm.formats.target import OutputTarget
 from rtm.reading.sheet import Reading, Sheet
 
 __all__ = ["encode", "read", "writing"]
@@ -50,7 +50,7 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
     return sheet
 
 
-def _as_bytes(records: pa.Table, columns: Columns, target: Target) -> bytes:
+def _encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> bytes:
     data_set = data_set_of(records, columns, target, _NAMING)
     member = data_set.of_file("table_name") or "RESULT"
     return written(
@@ -76,4 +76,4 @@ def _fits_version_5(data_set: DataSet, member: str) -> bool:
     return all(len(str(text).encode()) <= most for texts, most in limits for text in texts)
 
 
-writing = partial(writing_whole, _as_bytes)
+writing = partial(writing_whole, _encode_file)

@@ -21,9 +21,9 @@ import pyarrow as pa
 from rtm.errors import InputError
 from rtm.formats.batches import check_read_back, decode, encode
 from rtm.formats.columns import Columns, heading_rows
-from rtm.formats.target import Target
-from rtm.formats.workbook.cells import Source, read_cells, refusing_damage
-from rtm.formats.workbook.parts import Parts
+from rtm.formats.target import OutputTarget
+from rtm.formats.workbook.parts import ArchiveParts
+from rtm.formats.workbook.sheet_cells import WorkbookSource, read_cells, refusing_damage
 from rtm.messages.prose import quoted
 from rtm.reading.facts import Origin
 from rtm.reading.sheet import Reading, Sheet
@@ -61,14 +61,16 @@ def read(data: bytes, name: str, reading: Reading) -> Sheet:
     patterns = reading.total_labels
     is_narrowed = bool(reading.where or reading.ignore)
     has_totals_of_more = is_narrowed and any(c.dimension.totals(patterns).any() for c in columns)
-    source = Source(data, cells.title, patterns, has_totals_of_more) if cells.title else None
+    source = (
+        WorkbookSource(data, cells.title, patterns, has_totals_of_more) if cells.title else None
+    )
     facts = replace(cells.facts, origin=Origin(format_name="workbook", details=source))
     return Sheet(place, columns, lines, reading, facts)
 
 
 @contextmanager
 def writing(
-    stream: IO[bytes], columns: Columns, target: Target
+    stream: IO[bytes], columns: Columns, target: OutputTarget
 ) -> Iterator[Callable[[bytes], None]]:
     """Give the function that gathers encoded records, and write the workbook when all have come."""
     headings = heading_rows(columns)
@@ -84,7 +86,7 @@ def writing(
             )
 
     yield append
-    data = _as_workbook(headings, parts, target.part_name or RESULT_TITLE)
+    data = _encode_workbook(headings, parts, target.part_name or RESULT_TITLE)
     _read_back(data, pa.concat_tables(parts), len(headings), target.name)
     stream.write(data)
 
@@ -99,7 +101,7 @@ def check_target(path: str, title: str | None) -> None:
     if not Path(path).is_file() or not zipfile.is_zipfile(path):
         return
     with refusing_damage(path), zipfile.ZipFile(path) as archive:
-        titles = list(Parts(archive).sheet_paths)
+        titles = list(ArchiveParts(archive).sheet_paths)
     if title is None and len(titles) <= 1:
         return
     if lost := [each for each in titles if fold(each) != fold(title or RESULT_TITLE)]:
@@ -108,7 +110,7 @@ def check_target(path: str, title: str | None) -> None:
         )
 
 
-def _as_workbook(rows_above: list[list[str]], parts: list[pa.Table], title: str) -> bytes:
+def _encode_workbook(rows_above: list[list[str]], parts: list[pa.Table], title: str) -> bytes:
     """An .xlsx file with one sheet, which has the headings over the records."""
     import xlsxwriter
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from rtm.tables.equals import without_exponent
+from rtm.tables.canonical_forms import spell_out
 
 _TOKEN = re.compile(
     r'"(?P<quoted>[^"]*)"'
@@ -24,7 +24,7 @@ _SHOWN_AS_IT_IS = " -/:()+"
 def general(number: float) -> str:
     """A number to Excel's 15 significant digits."""
     text = f"{number:.15g}"
-    return without_exponent(text) if "e+" in text else text
+    return spell_out(text) if "e+" in text else text
 
 
 class CodeFormat(NamedTuple):
@@ -35,7 +35,7 @@ class CodeFormat(NamedTuple):
     decimals: int
 
     @staticmethod
-    def of(code: str) -> CodeFormat | None:
+    def parse(code: str) -> CodeFormat | None:
         """What a format does to a number that is not negative; None if it is not one for codes."""
         between = [""]
         digits_before_point = None

@@ -14,7 +14,7 @@ _TRUE = ("1", "true")
 _BUILT_IN_FORMATS = {"2": "0.00"}  # of those that a file need not define, the one a code may have
 
 
-class Parts:
+class ArchiveParts:
     """What an archive says of its workbook. An .ods or .xlsb says little, and an .xls nothing."""
 
     def __init__(self, archive: zipfile.ZipFile | None) -> None:

@@ -20,10 +20,10 @@ def raised_strings(shared_strings: bytes) -> dict[int, str]:
     if SUPERSCRIPT not in shared_strings:
         return {}
     strings = _SHARED_STRING.split(shared_strings)[1:]
-    return {number: as_seen(xml) for number, xml in enumerate(strings) if SUPERSCRIPT in xml}
+    return {number: visible_text(xml) for number, xml in enumerate(strings) if SUPERSCRIPT in xml}
 
 
-def as_seen(rich_text: bytes) -> str:
+def visible_text(rich_text: bytes) -> str:
     """The runs of some rich text end to end, with Unicode's superscripts for the raised digits."""
     parts = []
     for run in _RUN.finditer(rich_text):

@@ -13,7 +13,7 @@ from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from rtm.formats.workbook.superscripts import SUPERSCRIPT, as_seen
+from rtm.formats.workbook.superscripts import SUPERSCRIPT, visible_text
 from rtm.reading.facts import Fault
 from rtm.tables.table import refuse_too_many
 
@@ -71,7 +71,7 @@ class Worksheet:
         if _PREFIXED_DATA.search(xml):
             xml = _PREFIX.sub(rb"<\1", xml)
         if _UNUSUAL_CELL.search(xml) or _UNUSUAL_ROW.search(xml):
-            xml = _with_references(xml)
+            xml = _add_references(xml)
         self._xml = xml
 
     def refuse_huge(self) -> None:
@@ -155,7 +155,7 @@ class Worksheet:
                 yield _place_of(cell), text
         for cell in _RICH_TEXT_CELL.finditer(self._xml) if SUPERSCRIPT in self._xml else ():
             if SUPERSCRIPT in cell["runs"]:
-                yield _place_of(cell), as_seen(cell["runs"])
+                yield _place_of(cell), visible_text(cell["runs"])
 
     def styled(self, styles: Collection[int], stored: str) -> Iterator[tuple[Place, int]]:
         """The cells with one of some styles whose value fits a pattern, each with its style."""
@@ -186,7 +186,7 @@ def value_at(rows: Rows, place: Place) -> Any:
     return rows[place.line - 1][place.column] if is_inside else ""
 
 
-def _with_references(xml: bytes) -> bytes:
+def _add_references(xml: bytes) -> bytes:
     """The XML with `r` first in every row and cell. One without it follows the one before."""
     line = 0
     column = -1

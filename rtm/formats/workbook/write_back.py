@@ -15,15 +15,15 @@ from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.errors import InputError
 from rtm.formats.digits import SIGNIFICANT, rounded
 from rtm.formats.workbook import editing
-from rtm.formats.workbook.cells import Source
-from rtm.formats.workbook.parts import Parts
+from rtm.formats.workbook.parts import ArchiveParts
+from rtm.formats.workbook.sheet_cells import WorkbookSource
 from rtm.formats.workbook.worksheet import Place, column_letters
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.reading.inputs import Inputs
+from rtm.reading.totals.bordered import TableWithTotals
 from rtm.tables.table import Table
-from rtm.tables.totals import Bordered
 
 _SAME_WITHIN = 10.0**-SIGNIFICANT
 """A cell that changes by a smaller share has not moved."""
@@ -47,7 +47,7 @@ class Workbook:
         """The workbook with each table's result, and with their sums in its totals."""
         first = self._tables[0]
         with zipfile.ZipFile(io.BytesIO(first.source.data)) as archive:
-            parts = Parts(archive)
+            parts = ArchiveParts(archive)
             sheets = {path: archive.read(path) for path in parts.sheet_paths.values()}
             formulas = {path: editing.formulas_in(xml) for path, xml in sheets.items()}
             numbers: dict[str, dict[Place, float]] = {path: {} for path in sheets}
@@ -77,7 +77,7 @@ class _TableInSheet:
     def __init__(self, inputs: Inputs, notices: Notices) -> None:
         source = inputs.origin.details if inputs.origin else None
         name = inputs.table.source
-        if not isinstance(source, Source) or inputs.addressed is None:
+        if not isinstance(source, WorkbookSource) or inputs.addressed is None:
             raise InputError(
                 f"{name}: " + setting("write_back") + " needs the values of an .xlsx workbook",
                 "save the table as one",
@@ -121,7 +121,7 @@ class _TableInSheet:
         levels = self._levels
         if levels and len(levels.whole) == len(as_read):
             return is_cell, levels.filled(values[is_cell])
-        totals = Bordered.recognise(as_read, self.source.total_labels)
+        totals = TableWithTotals.recognise(as_read, self.source.total_labels)
         is_sum = np.zeros(len(as_read), dtype=bool)
         if totals and not (totals.is_total & is_cell).any() and (totals.is_total | is_cell).all():
             values = totals.filled(values[is_cell])

@@ -31,7 +31,7 @@ def is_xarray(value: Any) -> bool:
     return xarray is not None and isinstance(value, xarray.DataArray)
 
 
-def as_floats(value: Any, name: str) -> Floats:
+def float_array(value: Any, name: str) -> Floats:
     """The argument as an array, with NaN for what is missing or masked. It may not be a copy."""
     try:
         if is_pandas(value):

@@ -11,7 +11,7 @@ import numpy as np
 from rtm.core.arrays import Floats
 from rtm.errors import InputError
 from rtm.messages.prose import NAMED, listing
-from rtm.plan.arrays.arguments import as_floats, is_pandas, is_xarray
+from rtm.plan.arrays.arguments import float_array, is_pandas, is_xarray
 
 
 class Axis(NamedTuple):
@@ -35,17 +35,19 @@ def aligned(value: Any, axes: Sequence[Axis], name: str, others: Sequence[Axis] 
     `others` are the table's other axes, none of which it may have.
     """
     if is_xarray(value):
-        return _by_dimensions(value, axes, name, others)
+        return _align_by_dimensions(value, axes, name, others)
     if not is_pandas(value):
-        return as_floats(value, name)
+        return float_array(value, name)
     _require_axis_count(value, axes, name)
-    array = as_floats(value, name)
+    array = float_array(value, name)
     for position, axis in enumerate(axes):
-        array = _in_order(array, value.axes[position], axis, position, name)
+        array = _reorder(array, value.axes[position], axis, position, name)
     return array
 
 
-def _by_dimensions(value: Any, axes: Sequence[Axis], name: str, others: Sequence[Axis]) -> Floats:
+def _align_by_dimensions(
+    value: Any, axes: Sequence[Axis], name: str, others: Sequence[Axis]
+) -> Floats:
     """A DataArray by the names of its dimensions, if they are the table's, and then by labels."""
     names = [axis.name for axis in axes]
     stray = [axis.name for axis in others if axis.name in value.dims]
@@ -57,15 +59,15 @@ def _by_dimensions(value: Any, axes: Sequence[Axis], name: str, others: Sequence
         lacking = [each for each in names if each not in value.dims]
         value = value.expand_dims(lacking).transpose(*names)
     elif all(isinstance(axis.labels, range) and axis.name is None for axis in axes):
-        return as_floats(value, name)  # the table has nothing to align it by
+        return float_array(value, name)  # the table has nothing to align it by
     elif any(dim != ours and dim in names for dim, ours in zip(value.dims, names)):
         raise InputError(f"{name} has the dimensions {value.dims}", f"call them {tuple(names)}")
 
     _require_axis_count(value, axes, name)
-    array = as_floats(value, name)
+    array = float_array(value, name)
     for position, (dim, axis) in enumerate(zip(value.dims, axes)):
         if dim in value.indexes and not isinstance(axis.labels, range):
-            array = _in_order(array, value.indexes[dim], axis, position, name)
+            array = _reorder(array, value.indexes[dim], axis, position, name)
     return array
 
 
@@ -78,7 +80,7 @@ def _require_axis_count(value: Any, axes: Sequence[Axis], name: str) -> None:
         )
 
 
-def _in_order(array: Floats, given: Any, axis: Axis, position: int, name: str) -> Floats:
+def _reorder(array: Floats, given: Any, axis: Axis, position: int, name: str) -> Floats:
     """An array that has the `given` labels along one axis, with them in the table's order."""
     of_table = axis.labels
     if isinstance(of_table, range):

@@ -14,10 +14,10 @@ from rtm.compile.linear_rows import LinearRows
 from rtm.core.arrays import Floats, Integers
 from rtm.errors import InputError
 from rtm.messages.context import Labels
-from rtm.model.statement import Kind, Statement
-from rtm.model.whole import Model
+from rtm.model.model import Model
+from rtm.model.statement import Statement, StatementKind
 from rtm.plan.arrays import arguments
-from rtm.plan.arrays.linear import Linear
+from rtm.plan.arrays.constraints import Linear
 from rtm.plan.arrays.storage import Storage
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
@@ -33,20 +33,22 @@ class MatrixRows(Statement):
 
     @property
     def dimensions(self) -> list[Dimension]:
-        return [Dimension.of("row", pa.array(self.numbers).cast(pa.string()))]
+        return [Dimension.encode("row", pa.array(self.numbers).cast(pa.string()))]
 
     def labels(self, row: int) -> Labels:
         return {"row": int(self.numbers[row])}
 
 
 def linear_rows(linears: Mapping[str, Linear], storage: Storage) -> LinearRows:
-    pairs = [pair for name, each in linears.items() for pair in _by_sense(each, name, storage)]
+    pairs = [
+        pair for name, each in linears.items() for pair in _split_by_sense(each, name, storage)
+    ]
     model = Model([], [statement for statement, _ in pairs])
     matrix = sparse.csr_array(sparse.vstack([matrix for _, matrix in pairs], "csr"))
-    return LinearRows.of(model, np.arange(matrix.shape[0]), matrix, storage.values.shape)
+    return LinearRows.build(model, np.arange(matrix.shape[0]), matrix, storage.values.shape)
 
 
-def by_matrix(model: Model, of_rows: Floats) -> dict[str, Floats]:
+def gather_by_matrix(model: Model, of_rows: Floats) -> dict[str, Floats]:
     """A figure for each row of the model, as an array for each matrix. A row's two sides add up."""
     gathered: dict[str, Floats] = {}
     for statement, values in zip(model.statements, model.by_statement(of_rows)):
@@ -56,14 +58,14 @@ def by_matrix(model: Model, of_rows: Floats) -> dict[str, Floats]:
     return gathered
 
 
-def _by_sense(
+def _split_by_sense(
     linear: Linear, name: str, storage: Storage
 ) -> Iterator[tuple[MatrixRows, sparse.csr_array]]:
     """The equations and the inequalities of each side, checked against a table."""
     cell_count = int(np.prod(storage.shape))
     given = linear.matrix
     if not arguments.is_sparse(given):
-        given = np.atleast_2d(arguments.as_floats(given, f"{name}.matrix"))
+        given = np.atleast_2d(arguments.float_array(given, f"{name}.matrix"))
     if given.ndim != 2 or given.shape[1] != cell_count:
         raise InputError(
             f"{name}.matrix has the shape {given.shape}",
@@ -75,7 +77,7 @@ def _by_sense(
         matrix = matrix[:, np.ravel_multi_index(storage.places, storage.shape)]
 
     def by_row(field: str) -> Any:
-        array = arguments.as_floats(getattr(linear, field), f"{name}.{field}")
+        array = arguments.float_array(getattr(linear, field), f"{name}.{field}")
         return np.broadcast_to(
             arguments.shaped(array, matrix.shape[:1], f"{name}.{field}"), matrix.shape[:1]
         )
@@ -98,6 +100,6 @@ def _by_sense(
         rows = np.flatnonzero(is_of_kind)
         figures = Table(name, (), targets[rows], np.zeros_like(rows), {"variance": variances[rows]})
         statement = MatrixRows(
-            name, Kind.RULE, figures, (), sense, numbers=rows, matrix_size=len(lower)
+            name, StatementKind.RULE, figures, (), sense, numbers=rows, matrix_size=len(lower)
         )
         yield statement, matrix if is_of_kind.all() else matrix[rows]

@@ -28,7 +28,7 @@ class Storage(ABC):
     area_axes: tuple[int, ...] = ()
 
     @staticmethod
-    def of(table: Any) -> Storage:
+    def wrap(table: Any) -> Storage:
         storage = _Sparse(table) if arguments.is_sparse(table) else _Dense(table)
         if not storage.values.size or not storage.shape:
             raise InputError(
@@ -84,7 +84,7 @@ class Storage(ABC):
 class _Dense(Storage):
     def __init__(self, table: Any) -> None:
         self._given = table
-        self.values = arguments.as_floats(table, "table")
+        self.values = arguments.float_array(table, "table")
         self.shape = self.values.shape
         self.axes = axes_of(table, self.shape)
 
@@ -148,7 +148,7 @@ class _Sparse(Storage):
     def __init__(self, table: Any) -> None:
         self._format = table.format
         self._listed = listed = _each_cell_once(table)
-        self.values = arguments.as_floats(listed.data, "table")
+        self.values = arguments.float_array(listed.data, "table")
         self.shape = tuple(table.shape)
         self.axes = axes_of(table, self.shape)
         self.places = tuple(along.astype(np.intp) for along in listed.coords)
@@ -160,7 +160,7 @@ class _Sparse(Storage):
         if arguments.is_sparse(given) and given.shape == self.shape:
             as_row = given.reshape(1, -1).tocsr()
             positions = np.ravel_multi_index(self.places, self.shape)
-            return arguments.as_floats(as_row[np.zeros_like(positions), positions], name).ravel()
+            return arguments.float_array(as_row[np.zeros_like(positions), positions], name).ravel()
         return np.broadcast_to(self._whole(given, name), self.shape)[self.places]
 
     def as_cells(self, values: Floats) -> Floats:

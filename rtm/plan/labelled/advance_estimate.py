@@ -16,11 +16,11 @@ from rtm.core.arrays import Integers
 from rtm.errors import InputError
 from rtm.messages.prose import listing, quoted
 from rtm.model.classification import Classification, Pick
+from rtm.model.model import Model
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, Term
-from rtm.model.whole import Model
+from rtm.plan.engine_problem import CellArrays, build_problem
 from rtm.plan.options import DEFAULT_VARIANCE, Bound, Options
-from rtm.plan.posing import Cells, pose
 from rtm.tables.escapes import assignments, unescape
 from rtm.tables.labels import Dimension, texts
 from rtm.tables.table import Table
@@ -39,7 +39,7 @@ def compressed(
     when records are merged. A bound that is a multiple holds for a sum as it does for its parts.
     """
     recognised = recognise(model, is_whole=True)
-    table = _with_cell_options(recognised.cells, options)
+    table = _apply_cell_options(recognised.cells, options)
     wanted = np.array([_record_of(cell, table) for cell in cells])
     kept = {column: np.unique(column.codes[wanted]) for column in recognised.columns}
 
@@ -52,7 +52,7 @@ def compressed(
     small_columns = dict(zip(kept, summed.dimensions))
 
     def small_margin(partition: Partition) -> Statement:
-        figures = _with_variance(partition.statement.figures, options.margin_variance or 0)
+        figures = _fill_variances(partition.statement.figures, options.margin_variance or 0)
         dimensions = tuple(_merged(d, kept[column]) for column, d in partition.labels.items())
         figures = replace(figures, dimensions=dimensions, grid=None).summed()
         pairs = zip(partition.labels, figures.dimensions)
@@ -75,10 +75,10 @@ def _if_multiple(bound: Bound | None) -> Bound | None:
     return bound if bound and bound.is_multiple else None
 
 
-def _with_cell_options(table: Table, options: Options) -> Table:
+def _apply_cell_options(table: Table, options: Options) -> Table:
     options = options.without_multiples
-    cells = Cells(table.values, listed=None, **table.extras)
-    posed = pose((len(table),), cells, [], options, has_negative_cells=True)
+    cells = CellArrays(table.values, listed=None, **table.extras)
+    posed = build_problem((len(table),), cells, [], options, has_negative_cells=True)
 
     extras = {"lower": posed.lower, "upper": posed.upper}
     if table.extras.keys() - {"lower", "upper"} or options.variance != DEFAULT_VARIANCE:
@@ -91,7 +91,7 @@ def _with_cell_options(table: Table, options: Options) -> Table:
     return replace(table, values=posed.start, extras=whole)
 
 
-def _with_variance(margin: Table, default: float) -> Table:
+def _fill_variances(margin: Table, default: float) -> Table:
     given = margin.extras.get("variance", np.full(len(margin), np.nan))
     return replace(margin, extras={"variance": np.nan_to_num(given, nan=default)})
 

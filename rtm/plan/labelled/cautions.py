@@ -7,8 +7,8 @@ import numpy as np
 from rtm.core.arrays import first_index
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, quoted
-from rtm.model.statement import Kind, Term
-from rtm.model.whole import Model
+from rtm.model.model import Model
+from rtm.model.statement import StatementKind, Term
 from rtm.tables.labels import Dimension, describe
 from rtm.tables.time.periods import is_period, is_year
 
@@ -33,7 +33,7 @@ def warn_of_loose_cells(model: Model, notices: Notices) -> None:
 
 def note_sums_over_time(model: Model, notices: Notices) -> None:
     """Say so if a margin adds up consecutive periods, since each sum is then adjusted alone."""
-    margins = [each for each in model.statements if each.kind is Kind.MARGIN]
+    margins = [each for each in model.statements if each.kind is StatementKind.MARGIN]
     for table in model.tables:
         for time in filter(_holds_periods, table.records.dimensions):
             for margin in margins:

@@ -11,8 +11,8 @@ from rtm.core.codes import sum_by
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
-from rtm.model.series import TimeSeries
-from rtm.model.whole import Model
+from rtm.model.model import Model
+from rtm.model.time_series import TimeSeries
 from rtm.plan.scale import is_far
 
 _LARGE_BIAS = 0.1
@@ -29,7 +29,7 @@ class Bias:
     constants: Floats
 
     @staticmethod
-    def of(system: TimeSeries, benchmarks: Model, start: Floats) -> Bias:
+    def estimate(system: TimeSeries, benchmarks: Model, start: Floats) -> Bias:
         """A series' benchmarks are the margin entries that have no other series in them."""
         matrix = benchmarks.matrix
         series = system.own_series(matrix)

@@ -13,16 +13,16 @@ import pyarrow.compute as pc
 from rtm.core.arrays import Flags, Integers
 from rtm.errors import InputError
 from rtm.messages.message import Placeholder, file_setting
-from rtm.reading.cells import Kind
+from rtm.reading.cell_kinds import CellKind
 from rtm.reading.cutting.cut import Cut, LeftOut
 from rtm.reading.cutting.footnotes import count_notes, has_values
 from rtm.reading.cutting.headings import Top, find_top, is_labelled_as_units, is_line_of_units
 from rtm.reading.cutting.lines import Line, lines_at
-from rtm.reading.cutting.ranges import within_range
+from rtm.reading.cutting.ranges import crop_to_range
 from rtm.reading.cutting.titles import PIVOT_CORNER, Pattern
 from rtm.reading.keys import Reading
 from rtm.reading.sheet import Column, Sheet, is_blank
-from rtm.tables.labels import Dimension, as_flags
+from rtm.tables.labels import Dimension, numpy_flags
 
 __all__ = ["Cut", "cut_records", "cut_sheet", "filled_rows"]
 
@@ -44,7 +44,7 @@ def cut_sheet(sheet: Sheet, known: Sequence[Dimension] = ()) -> Cut:
     rows = filled[~is_skipped] if is_skipped.any() else filled
 
     head = lines_at(sheet, rows[:HEAD_LINES], filled)
-    pattern = Pattern.of(head)
+    pattern = Pattern.learn(head)
     top = find_top(head, pattern, _stated_heading_rows(sheet.reading))
     body = rows[len(top) :]
     last_lines = _last_lines(sheet, body[1:], filled, pattern)  # the first is always a record
@@ -73,7 +73,7 @@ def cut_sheet(sheet: Sheet, known: Sequence[Dimension] = ()) -> Cut:
         reading=sheet.reading,
         facts=sheet.facts,
         columns=_columns(sheet, body, heading_rows),
-        lines=sheet.lines[_as_slice(body)],
+        lines=sheet.lines[_slice_if_consecutive(body)],
         heading_lines=[int(sheet.lines[line.row]) for line in heading_rows],
         has_axis_names=top.axis_names is not None,
         left_out=[part for part in parts if part.lines],
@@ -115,7 +115,7 @@ def cut_records(sheet: Sheet) -> Cut:
         reading=sheet.reading,
         facts=sheet.facts,
         columns=_columns(sheet, body, headings),
-        lines=sheet.lines[_as_slice(body)],
+        lines=sheet.lines[_slice_if_consecutive(body)],
         heading_lines=[int(sheet.lines[line.row]) for line in headings],
         left_out=[part for part in parts if part.lines],
     )
@@ -133,7 +133,7 @@ def _numbered(sheet: Sheet) -> Sheet:
     ]
     sheet = replace(sheet, columns=columns)
     has_range = sheet.reading.range and not sheet.has_headings
-    return within_range(sheet, str(sheet.reading.range)) if has_range else sheet
+    return crop_to_range(sheet, str(sheet.reading.range)) if has_range else sheet
 
 
 def _rows_to_read(sheet: Sheet) -> tuple[Integers, Flags]:
@@ -162,7 +162,7 @@ def _cut_typed(sheet: Sheet) -> Cut:
         reading=sheet.reading,
         facts=sheet.facts,
         columns=_columns(sheet, body, heading_rows=[]),
-        lines=sheet.lines[_as_slice(body)],
+        lines=sheet.lines[_slice_if_consecutive(body)],
         left_out=[skipped] if skipped.lines else [],
         is_typed=True,
     )
@@ -180,11 +180,11 @@ def _blank_in_all(columns: Sequence[Column], rows: Integers) -> Integers:
     for column in columns:
         if not len(rows):
             break
-        rows = rows[is_blank(column.take(_as_slice(rows)).text)]
+        rows = rows[is_blank(column.take(_slice_if_consecutive(rows)).text)]
     return rows
 
 
-def _as_slice(rows: Integers) -> Integers | slice:
+def _slice_if_consecutive(rows: Integers) -> Integers | slice:
     """Rising rows as a slice if they are consecutive, which spares a copy of each column."""
     if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
         return slice(int(rows[0]), int(rows[-1]) + 1)
@@ -219,7 +219,7 @@ def _lines_of_units(sheet: Sheet, body: Integers, filled: Integers, pattern: Pat
     rows = _blank_in_all(labels[pattern.start : pattern.zone[0]][::-1] + labels, body)
     for index in pattern.zone[:2]:
         texts = sheet.columns[index].text.take(rows)
-        rows = rows[~as_flags(pc.match_substring_regex(texts, r"^\s*-?[0-9.,]+\s*$"))]
+        rows = rows[~numpy_flags(pc.match_substring_regex(texts, r"^\s*-?[0-9.,]+\s*$"))]
     lines = lines_at(sheet, rows, filled) if len(rows) else []
     return np.array([line.row for line in lines if is_line_of_units(line, pattern)], dtype=np.intp)
 
@@ -232,10 +232,12 @@ def _repeated_headings(sheet: Sheet, body: Integers, headings: Sequence[Line]) -
     rows = body
     for column, heading in others:
         if len(rows):
-            rows = rows[as_flags(pc.equal(column.take(_as_slice(rows)).text, heading))]
+            rows = rows[
+                numpy_flags(pc.equal(column.take(_slice_if_consecutive(rows)).text, heading))
+            ]
     column, heading = first
     corners = pc.replace_substring_regex(column.text.take(rows), _CONTINUED, "")
-    return rows[as_flags(pc.equal(corners, heading))]
+    return rows[numpy_flags(pc.equal(corners, heading))]
 
 
 def _columns(sheet: Sheet, body: Integers, heading_rows: Sequence[Line]) -> list[Column]:
@@ -244,7 +246,7 @@ def _columns(sheet: Sheet, body: Integers, heading_rows: Sequence[Line]) -> list
         raise InputError(
             f"{sheet.name}: has no records below its heading", "check the step that wrote it"
         )
-    rows = _as_slice(body)
+    rows = _slice_if_consecutive(body)
     columns = []
     for index, whole in enumerate(sheet.columns):
         headings = tuple(line.texts[index] for line in heading_rows) or (whole.name,)
@@ -255,10 +257,10 @@ def _columns(sheet: Sheet, body: Integers, heading_rows: Sequence[Line]) -> list
             columns.append(column)
     if not columns:
         raise InputError(f"{sheet.name}: holds no table", "check that it is the right file")
-    return _with_stated_names(columns, sheet)
+    return _apply_stated_names(columns, sheet)
 
 
-def _with_stated_names(columns: list[Column], sheet: Sheet) -> list[Column]:
+def _apply_stated_names(columns: list[Column], sheet: Sheet) -> list[Column]:
     names = sheet.reading.names
     if not names and sheet.reading.headings != 0:
         return columns
@@ -275,7 +277,7 @@ def _with_stated_names(columns: list[Column], sheet: Sheet) -> list[Column]:
 
 def _has_figures(line: Line, pattern: Pattern) -> bool:
     """Whether a line has several numbers where the records have, and so may be one itself."""
-    numbers = [column for column in pattern.zone if line.kind(column) is Kind.NUMBER]
+    numbers = [column for column in pattern.zone if line.kind(column) is CellKind.NUMBER]
     return len(numbers) > 1 and not line.has_only_periods(numbers) and not line.blanks_below
 
 

@@ -10,11 +10,11 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
-from rtm.reading.cells import Kind
+from rtm.reading.cell_kinds import CellKind
 from rtm.reading.cutting.lines import Line
 from rtm.reading.cutting.titles import Pattern
+from rtm.reading.totals.total_labels import suggests_total
 from rtm.tables.labels import Dimension, shared, texts
-from rtm.tables.total_labels import suggests_total
 
 _NUMBERING = re.compile(r"\(?\w\)\s")  # 1) or (a)
 _OPENING = re.compile(
@@ -76,11 +76,11 @@ def _is_footer(line: Line) -> bool:
     """Whether a line is such as `Last updated:,2024`. A `Total:` is not."""
     if len(line.filled) != 2 or not line.first.endswith(":"):
         return False
-    return not suggests_total(Dimension.of("", texts([line.first.rstrip(": ")]))).any()
+    return not suggests_total(Dimension.encode("", texts([line.first.rstrip(": ")]))).any()
 
 
 def _has_any_of(dimensions: Sequence[Dimension], words: Sequence[str]) -> bool:
-    wanted = Dimension.of("", texts(words))
+    wanted = Dimension.encode("", texts(words))
     return any(shared(dimension, wanted) for dimension in dimensions)
 
 
@@ -88,18 +88,18 @@ def has_values(line: Line, pattern: Pattern) -> bool:
     """Whether a line is plainly a record, by what it has where the records have numbers."""
     is_full = len(line.filled) >= pattern.usual_count
     # 'Source: SCB, 2024' may have a number there too, but '*Other' is a label.
-    is_worded_as_note = _OPENING.match(line.first) and line.kind(line.filled[0]) is Kind.TEXT
+    is_worded_as_note = _OPENING.match(line.first) and line.kind(line.filled[0]) is CellKind.TEXT
     if is_worded_as_note and (":" in line.first or not is_full):
         return False
     if not pattern.zone:
         return is_full and not is_worded_as_note
-    return any(line.kind(column) is not Kind.TEXT for column in line.filled_among(pattern.zone))
+    return any(line.kind(column) is not CellKind.TEXT for column in line.filled_among(pattern.zone))
 
 
 def _words_among_labels(line: Line, pattern: Pattern) -> list[str]:
     zone = set(pattern.zone)
     columns = [column for column in line.filled if column not in zone]
-    return [line.texts[column] for column in columns if line.kind(column) is Kind.TEXT]
+    return [line.texts[column] for column in columns if line.kind(column) is CellKind.TEXT]
 
 
 def _starts_notes(line: Line, pattern: Pattern, is_set_off: bool) -> bool:
@@ -125,7 +125,7 @@ def _starts_notes(line: Line, pattern: Pattern, is_set_off: bool) -> bool:
 
     # A sentence that holds the delimiter, or a footnote beside its number.
     is_sentence = len(" ".join(cells).split()) > _WORDS_IN_A_SENTENCE
-    is_numbered = line.first.isdigit() or line.kind(line.filled[0]) is Kind.MARK
+    is_numbered = line.first.isdigit() or line.kind(line.filled[0]) is CellKind.MARK
     reads_as_prose = any(_PROSE.search(text) for text in cells)
     if is_set_off and has_words_for_values:
         return is_sentence or is_numbered or reads_as_prose

@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtm.reading.cells import AGGREGATIONS, Kind
+from rtm.reading.cell_kinds import AGGREGATIONS, CellKind
 from rtm.reading.cutting.lines import Line
 from rtm.reading.cutting.titles import PIVOT_CORNER, Pattern, first_line_of_table
 
@@ -111,7 +111,7 @@ def _looks_like_a_record(lines: Sequence[Line], index: int, pattern: Pattern) ->
     line = lines[index]
     over_numbers = line.filled_among(pattern.zone)
     figures = [column for column in over_numbers if line.is_figure(column)]
-    words = [column for column in over_numbers if line.kind(column) is Kind.TEXT]
+    words = [column for column in over_numbers if line.kind(column) is CellKind.TEXT]
     if len(figures) <= len(words) or (words and words[-1] > figures[0]):
         return False
     next_lines = lines[index + 1 : index + 2]
@@ -216,7 +216,7 @@ def _fills_only_labels(line: Line, pattern: Pattern) -> bool:
     # Some of the columns of numbers may be labels, and so have names.
     over_numbers = len(line.filled_among(pattern.zone))
     stops_short = bool(pattern.zone) and 2 * over_numbers <= len(pattern.zone)
-    return is_a_run and stops_short and all(line.kind(c) is Kind.TEXT for c in line.filled)
+    return is_a_run and stops_short and all(line.kind(c) is CellKind.TEXT for c in line.filled)
 
 
 def _names_the_axes(line: Line, top: Top, pattern: Pattern) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rtm.core.arrays import Integers
-from rtm.reading.cells import NUMERIC, Kind, kind_of
+from rtm.reading.cell_kinds import NUMERIC, CellKind, kind_of
 from rtm.reading.sheet import Sheet
 from rtm.tables.time.periods import is_period
 
@@ -45,13 +45,13 @@ class Line:
         """The last column in which it has anything."""
         return self.filled[-1]
 
-    def kind(self, column: int) -> Kind:
+    def kind(self, column: int) -> CellKind:
         return kind_of(self.texts[column], self.more_marks)
 
     def is_figure(self, column: int) -> bool:
         """Whether a cell is a number, or a sign for one. A letter such as x may be a heading."""
         kind = self.kind(column)
-        return kind in NUMERIC or (kind is Kind.MARK and not self.texts[column].isalpha())
+        return kind in NUMERIC or (kind is CellKind.MARK and not self.texts[column].isalpha())
 
     @cached_property
     def has_numbers(self) -> bool:
@@ -64,7 +64,7 @@ class Line:
     def has_only_words(self, columns: Sequence[int]) -> bool:
         """Whether it has something in these columns, and nothing there that a value could be."""
         filled = self.filled_among(columns)
-        return bool(filled) and all(self.kind(column) is Kind.TEXT for column in filled)
+        return bool(filled) and all(self.kind(column) is CellKind.TEXT for column in filled)
 
     def has_only_periods(self, columns: Sequence[int]) -> bool:
         filled = self.filled_among(columns)

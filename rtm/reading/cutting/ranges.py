@@ -13,7 +13,7 @@ _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d{0,8}):([A-Z]{1,3})([1-9]\d{0,8})")
 _LETTERS = 26
 
 
-def within_range(sheet: Sheet, text: str) -> Sheet:
+def crop_to_range(sheet: Sheet, text: str) -> Sheet:
     """The part of a sheet in a range such as B4:C20."""
     found = _RANGE.fullmatch(text.upper().replace("$", ""))
     if not found:

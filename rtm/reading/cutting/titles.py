@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rtm.reading.cells import NUMERIC, Kind
+from rtm.reading.cell_kinds import NUMERIC, CellKind
 from rtm.reading.cutting.lines import Line
 
 RECORDS_STUDIED = 12
@@ -37,7 +37,7 @@ class Pattern(NamedTuple):
     """The columns that hold numbers, apart from the first."""
 
     @staticmethod
-    def of(lines: Sequence[Line]) -> Pattern:
+    def learn(lines: Sequence[Line]) -> Pattern:
         records = [line for line in lines if line.has_numbers] or list(lines)
         counts = Counter(len(line.filled) for line in records)
         usual_count = max(counts, key=lambda count: (counts[count], count))
@@ -59,18 +59,18 @@ class Pattern(NamedTuple):
 
 
 def _holds_marks(column: int, records: Sequence[Line]) -> bool:
-    return all(line.kind(column) is Kind.MARK for line in records)
+    return all(line.kind(column) is CellKind.MARK for line in records)
 
 
 def _holds_numbers(column: int, records: Sequence[Line]) -> bool:
     kinds = Counter(line.kind(column) for line in records)
     numbers = sum(kinds[kind] for kind in NUMERIC)
-    return bool(numbers) and numbers >= kinds[Kind.TEXT]
+    return bool(numbers) and numbers >= kinds[CellKind.TEXT]
 
 
 def first_line_of_table(lines: Sequence[Line], pattern: Pattern) -> int:
     """The position of the first line that is no title."""
-    for index in range(_after_notes_set_apart(lines), len(lines)):
+    for index in range(_skip_notes_set_apart(lines), len(lines)):
         if _is_too_narrow(lines[index], pattern):
             continue
         if index + 1 == len(lines) or not _stands_above_heading(lines, index, pattern):
@@ -78,7 +78,7 @@ def first_line_of_table(lines: Sequence[Line], pattern: Pattern) -> int:
     return 0
 
 
-def _after_notes_set_apart(lines: Sequence[Line]) -> int:
+def _skip_notes_set_apart(lines: Sequence[Line]) -> int:
     """Pass over notes such as 'Unit,persons', which a blank line parts from a wider table."""
     widest = 0
     for index, (line, below) in enumerate(pairwise(lines), start=1):
@@ -139,7 +139,7 @@ def _could_head_the_records(lines: Sequence[Line], index: int, pattern: Pattern)
     line = lines[index]
     if len(line.filled) < max(2, pattern.usual_count - 1):
         return False
-    if all(line.kind(column) is Kind.TEXT for column in line.filled):
+    if all(line.kind(column) is CellKind.TEXT for column in line.filled):
         return True
     following = lines[index + 1 : index + 2]
     is_unlike_next = bool(following) and not following[0].has_only_periods(pattern.zone)

@@ -8,14 +8,14 @@ from dataclasses import replace
 from operator import itemgetter
 
 from rtm.errors import InputError
-from rtm.messages.message import COLUMN, Placeholder, by_means_of, file_setting
+from rtm.messages.message import COLUMN, Placeholder, file_setting, remedy_with
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.reading.cutting import Cut
 from rtm.reading.keys import EXTRAS, SPREADS
-from rtm.reading.roles import evidence, grid, headless, signs, values, wide
+from rtm.reading.roles import column_clues, grid, grid_evidence, headless, values, wide
 from rtm.reading.roles.draft import draft_of
-from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
+from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column
 
 __all__ = ["Casting", "Role", "Roles", "Surroundings", "settle"]
@@ -37,7 +37,7 @@ def settle(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
 
     if cut.reading.duplicates:
         _warn_of_ignored_totals(cut, ignored, notices)
-    roles = _by_layout(replace(cut, columns=columns), around, notices)
+    roles = _settle_by_layout(replace(cut, columns=columns), around, notices)
     castings = [*roles.castings, *(Casting(c, Role.LEFT_OUT, "ignore= names it") for c in ignored)]
     castings.sort(key=lambda casting: casting.column.position)
     roles = replace(roles, cut=cut, castings=castings, constants=values.constant_extras(cut))
@@ -64,7 +64,7 @@ def _refuse_unusable_extras(roles: Roles) -> None:
     given = [*roles.constants, *(casting.name for casting in roles.having(Role.EXTRA))]
     spreads = [name for name in SPREADS if name in given]
     if len(spreads) > 1:
-        dropping = by_means_of("drop one", file_setting(spreads[-1], "none"))
+        dropping = remedy_with("drop one", file_setting(spreads[-1], "none"))
         raise InputError(f"{cut.name}: has both {listing(spreads)}", dropping)
 
     for name in EXTRAS:
@@ -76,15 +76,15 @@ def _refuse_unusable_extras(roles: Roles) -> None:
             )
 
 
-def _by_layout(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
+def _settle_by_layout(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
     """Try the layouts in order of the strength of their evidence. Long needs none of its own."""
     columns = cut.columns
     draft = draft_of(cut, columns, around)
-    if reason := evidence.of_corner(draft):
+    if reason := grid_evidence.corner_evidence(draft):
         return grid.grid_roles(draft, reason, notices)
     if around.is_margin and (categories := wide.categories_of(cut, columns, around.known)):
         return wide.wide_roles(cut, columns, categories, around, notices)
-    if reason := evidence.of_headings(draft):
+    if reason := grid_evidence.heading_evidence(draft):
         headless.refuse_record_as_headings(cut, around, is_grid=True)
         return grid.grid_roles(draft, reason, notices)
 
@@ -94,7 +94,7 @@ def _by_layout(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
     last = roles.castings[-1]
     if len(columns) > 1 and not last.column.name and last.role is not Role.VALUE:
         raise grid.no_heading_error(cut, last.column)
-    return _without_row_numbers(roles, notices)
+    return _drop_row_numbers(roles, notices)
 
 
 def _refuse_repeated_headings(cut: Cut, columns: Sequence[Column]) -> None:
@@ -110,10 +110,10 @@ def _refuse_repeated_headings(cut: Cut, columns: Sequence[Column]) -> None:
         )
 
 
-def _without_row_numbers(roles: Roles, notices: Notices) -> Roles:
+def _drop_row_numbers(roles: Roles, notices: Notices) -> Roles:
     """Row numbers would make every record distinct, and so hide repeated ones."""
     labels = roles.having(Role.LABEL)
-    if len(labels) < 2 or not signs.numbers_the_rows(labels[0].column):
+    if len(labels) < 2 or not column_clues.numbers_the_rows(labels[0].column):
         return roles
     notices.note(
         f"{roles.cut.name}: skipped the first column, which has no heading and numbers the records"

@@ -10,12 +10,12 @@ import numpy as np
 
 from rtm.core.arrays import Flags
 from rtm.errors import InputError
-from rtm.reading.cells import is_named_as_remark
+from rtm.reading.cell_kinds import is_named_as_remark
 from rtm.reading.cutting import Cut
-from rtm.reading.ditto import has_repeats, with_ditto
-from rtm.reading.figures import numbers_in
-from rtm.reading.roles import signs
-from rtm.reading.roles.model import Surroundings
+from rtm.reading.ditto import fill_down, has_repeats
+from rtm.reading.numeric_columns import numbers_in
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.settled import Surroundings
 from rtm.reading.sheet import SHORT_COLUMN, Column, Content
 from rtm.tables.labels import Dimension, keys, shared
 from rtm.tables.table import named
@@ -48,8 +48,8 @@ class Draft(NamedTuple):
 
     def are_listed_elsewhere(self, columns: Sequence[Column]) -> Flags:
         """Which headings another file has, as labels or as headings."""
-        headings = signs.headings_of(columns)
-        their_headings = [signs.headings_of(other.columns) for other in self.around.others]
+        headings = column_clues.headings_of(columns)
+        their_headings = [column_clues.headings_of(other.columns) for other in self.around.others]
         is_listed = np.zeros(len(headings.labels), dtype=bool)
         for labels in [*self.elsewhere(), *their_headings]:
             is_listed |= labels.find(headings) >= 0
@@ -75,7 +75,7 @@ def _label_count(cut: Cut, columns: Sequence[Column], around: Surroundings) -> i
     said = [index + 1 for index, column in enumerate(columns) if _ends_the_corner(cut, column)]
     count = max(1, cut.facts.index_columns, *said[-1:])
     while count < len(columns) - 1:
-        if as_label(cut, columns[count], around):
+        if why_label(cut, columns[count], around):
             count += 1
         elif more := _codes_that_complete(cut, columns[:count], columns[count:-1]):
             count += more
@@ -95,7 +95,7 @@ def _codes_that_complete(cut: Cut, labels: Sequence[Column], following: Sequence
     dimensions = [column.take(slice(row_count)).dimension for column in columns]
 
     for count in range(len(labels) + 1, len(dimensions) + 1):
-        filled = with_ditto(dimensions[:count], reading.total_labels)
+        filled = fill_down(dimensions[:count], reading.total_labels)
         groups = keys(filled[: len(labels)], row_count)[1]
         codes = dimensions[len(labels) : count]
         crossed = groups * math.prod(len(dimension.labels) for dimension in codes)
@@ -113,7 +113,7 @@ def _ends_the_corner(cut: Cut, column: Column) -> bool:
     return is_early and ("\\" in column.name or is_in_line_of_names)
 
 
-def as_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
+def why_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
     """Whether a column that could be a grid's first column of cells is one more of labels."""
     over_values = column.headings[: cut.heading_rows]
     if not any(over_values):
@@ -121,14 +121,14 @@ def as_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
     if is_period(over_values[-1]):
         return None
     if column.content is Content.TEXT:
-        is_amounts = signs.has_numbers_with_units(column) and _has_no_name(column, around)
+        is_amounts = column_clues.has_numbers_with_units(column) and _has_no_name(column, around)
         return None if is_amounts else "it holds text"
     if column.content is Content.MARKS:
-        return signs.as_remark(column) if is_named_as_remark(column.name) else None
-    return _as_numeric_label(cut, column, around)
+        return column_clues.why_remark(column) if is_named_as_remark(column.name) else None
+    return _why_numeric_label(cut, column, around)
 
 
-def _as_numeric_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
+def _why_numeric_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
     """Whether a column of numbers with a heading is one of labels."""
     has_several_rows = cut.heading_rows > 1
     if has_several_rows and not column.headings[0] and not _spans_from_the_left(cut, column):
@@ -141,15 +141,15 @@ def _as_numeric_label(cut: Cut, column: Column, around: Surroundings) -> str | N
         return "it has no heading in the last row"
     if has_several_rows and _shares_its_heading(cut, column):
         return None  # as 'No.' does, under each of the upper headings
-    if signs.holds_years(column) and _are_cells_like_years(cut, column):
+    if column_clues.holds_years(column) and _are_cells_like_years(cut, column):
         return None
-    reason = signs.as_code(column)
+    reason = column_clues.why_code(column)
     return reason if reason and not _is_shown_to_be_cells(cut, column, around) else None
 
 
 def _is_shown_to_be_cells(cut: Cut, column: Column, around: Surroundings) -> bool:
     """Whether a heading such as 'Age' is a margin's label, or the total counts its column."""
-    heading = signs.headings_of([column])
+    heading = column_clues.headings_of([column])
     if any(shared(labels, heading) for labels in _labels_elsewhere(around)):
         return True
     later = cut.columns[cut.columns.index(column) :]
@@ -172,7 +172,7 @@ def is_in_the_total(cut: Cut, column: Column, cells: Sequence[Column]) -> bool:
 
 def _is_a_dimension_elsewhere(column: Column, around: Surroundings) -> bool:
     """Whether another file has a dimension of a column's name, and none has it as a label."""
-    heading = signs.headings_of([column])
+    heading = column_clues.headings_of([column])
     if any(shared(known, heading) for known in around.known):
         return False
     is_in_long_file = any(other.get(column.name) and other.get("value") for other in around.others)
@@ -184,7 +184,7 @@ def _has_no_name(column: Column, around: Surroundings) -> bool:
     is_all_different = len(column.dimension.labels) == len(column.cells)
     is_in_other_file = any(other.get(column.name) for other in around.others)
     is_known = is_in_other_file or named(around.known, column.name)
-    return is_all_different and not is_known and not signs.as_code(column)
+    return is_all_different and not is_known and not column_clues.why_code(column)
 
 
 def _shares_its_heading(cut: Cut, column: Column) -> bool:
@@ -200,10 +200,10 @@ def _spans_from_the_left(cut: Cut, column: Column) -> bool:
 def _are_cells_like_years(cut: Cut, column: Column) -> bool:
     """Whether the next column or the last shows that the cells too are near 2000."""
     following = cut.columns[cut.columns.index(column) + 1 :]
-    return any(map(signs.holds_years, [*following[:1], *following[-1:]]))
+    return any(map(column_clues.holds_years, [*following[:1], *following[-1:]]))
 
 
 def are_totals(cut: Cut, columns: Sequence[Column]) -> Flags:
     """Which columns are headed as totals."""
-    headings = signs.headings_of(columns)
+    headings = column_clues.headings_of(columns)
     return headings.totals(cut.reading.total_labels)[headings.codes]

@@ -8,14 +8,14 @@ from rtm.errors import InputError
 from rtm.messages.message import file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.reading.cells import Kind, is_named_as_remark
+from rtm.reading.cell_kinds import CellKind, is_named_as_remark
 from rtm.reading.cutting import Cut
 from rtm.reading.ditto import may_be_ditto
-from rtm.reading.roles import signs
-from rtm.reading.roles.draft import Draft, as_label
-from rtm.reading.roles.evidence import has_periods
-from rtm.reading.roles.model import Casting, Role, Roles
-from rtm.reading.roles.oddities import refuse_unlike_cells, unlike_error
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.draft import Draft, why_label
+from rtm.reading.roles.grid_evidence import has_periods
+from rtm.reading.roles.odd_columns import refuse_unlike_cells, unlike_error
+from rtm.reading.roles.settled import Casting, Role, Roles
 from rtm.reading.sheet import Column, Content, is_blank
 from rtm.tables.labels import shared
 from rtm.tables.time.periods import is_period
@@ -33,12 +33,12 @@ def grid_roles(draft: Draft, reason: str, notices: Notices) -> Roles:
             "correct " + file_setting("labels"),
         )
 
-    reasons = {column: as_label(cut, column, draft.around) for column in draft.labels[1:]}
+    reasons = {column: why_label(cut, column, draft.around) for column in draft.labels[1:]}
     castings = [
         Casting(column, Role.LABEL, reasons.get(column) or "it stands left of the cells")
         for column in draft.labels
     ]
-    castings += [_after_the_labels(cut, column) for column in draft.rest]
+    castings += [_cast_after_labels(cut, column) for column in draft.rest]
     cells = [casting.column for casting in castings if casting.role is Role.VALUE]
     if not cells:
         raise InputError(
@@ -59,11 +59,11 @@ def grid_roles(draft: Draft, reason: str, notices: Notices) -> Roles:
     return Roles(cut=cut, layout="grid", reason=reason, castings=castings, name_beside_code=spare)
 
 
-def _after_the_labels(cut: Cut, column: Column) -> Casting:
+def _cast_after_labels(cut: Cut, column: Column) -> Casting:
     """The role of a column that stands among the cells."""
     has_heading = any(column.headings[: cut.heading_rows])
     is_marks_or_text = column.content is not Content.NUMBERS
-    if not has_heading and is_marks_or_text and signs.holds_only_flags(column):
+    if not has_heading and is_marks_or_text and column_clues.holds_only_flags(column):
         return Casting(column, Role.LEFT_OUT, "it holds the flags of the cells beside it")
     if not has_heading:
         raise no_heading_error(cut, column)
@@ -77,14 +77,16 @@ def _after_the_labels(cut: Cut, column: Column) -> Casting:
     later = cut.columns[cut.columns.index(column) :]
     if any(other.content is not Content.TEXT for other in later):
         raise unlike_error(cut, column, "holds text among the cells")
-    return Casting(column, Role.ATTRIBUTE, signs.as_remark(column) or "it is text after the cells")
+    return Casting(
+        column, Role.ATTRIBUTE, column_clues.why_remark(column) or "it is text after the cells"
+    )
 
 
 def _holds_only_words(column: Column) -> bool:
     if column.content is not Content.TEXT:
         return False
-    has_figures = column.kinds[Kind.NUMBER] or column.kinds[Kind.FLAGGED]
-    return not has_figures and not signs.has_numbers_with_units(column)
+    has_figures = column.kinds[CellKind.NUMBER] or column.kinds[CellKind.FLAGGED]
+    return not has_figures and not column_clues.has_numbers_with_units(column)
 
 
 def no_heading_error(cut: Cut, column: Column) -> InputError:
@@ -132,5 +134,5 @@ def _is_written_once_for_several(cut: Cut, outer: Column, inner: Column) -> bool
     if not may_be_ditto(outer.dimension) or not (outer.dimension.blanks() & ~is_total).any():
         return False
     is_merged = any(merge.first_column == outer.position for merge in cut.facts.merges)
-    has_codes = signs.as_identifier(outer) or any(map(str.isdigit, outer.dimension.at(0)))
+    has_codes = column_clues.why_identifier(outer) or any(map(str.isdigit, outer.dimension.at(0)))
     return cut.reading.blanks == "ditto" or is_merged or not has_codes

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from rtm.errors import InputError
 from rtm.messages.message import Placeholder, Words, file_setting
-from rtm.reading.cells import Kind, kind_of, looks_numeric
+from rtm.reading.cell_kinds import CellKind, kind_of, looks_numeric
 from rtm.reading.cutting import Cut
-from rtm.reading.roles import signs
-from rtm.reading.roles.model import Surroundings
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.settled import Surroundings
 from rtm.reading.sheet import Column
 from rtm.tables.labels import Dimension, shared
 from rtm.tables.table import named
@@ -71,12 +71,12 @@ def _is_of_codes(column: Column) -> bool:
 
 
 def _is_a_figure(heading: str) -> bool:
-    return looks_numeric(heading) or (kind_of(heading) is Kind.MARK and not heading.isalpha())
+    return looks_numeric(heading) or (kind_of(heading) is CellKind.MARK and not heading.isalpha())
 
 
 def _is_among(column: Column, dimensions: Sequence[Dimension]) -> bool:
     """Whether a column's heading is a label of any of some dimensions."""
-    heading = signs.headings_of([column])
+    heading = column_clues.headings_of([column])
     return any(shared(dimension, heading) for dimension in dimensions)
 
 

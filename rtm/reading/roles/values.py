@@ -17,14 +17,14 @@ from rtm.messages.prose import listing, quoted
 from rtm.reading.cutting import Cut
 from rtm.reading.keys import EXTRAS
 from rtm.reading.measures import warn_of_units
-from rtm.reading.roles import signs
-from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column, Content
-from rtm.tables.labels import fold, for_folded, keys, mostly_same, shared
+from rtm.tables.labels import compile_for_folded, fold, keys, mostly_same, shared
 from rtm.tables.table import named
-from rtm.tables.time.periods import as_written, is_period
+from rtm.tables.time.periods import is_period, read_periods
 
-_NAMES_OF_VALUES = for_folded("obs_?value|values|värde|verdi|værdi|wert|valeur")
+_NAMES_OF_VALUES = compile_for_folded("obs_?value|values|värde|verdi|værdi|wert|valeur")
 _COLUMNS_COMPARED = 20
 
 
@@ -67,7 +67,7 @@ def _label(column: Column, values: Casting | None, around: Surroundings) -> Cast
     if values and is_period(values.column.name) and is_period(column.name):
         role = Role.LEFT_OUT if around.is_margin else Role.ATTRIBUTE
         return Casting(column, role, "it is a period that was not asked for")
-    reason = _as_labels(column, around) or signs.as_code(column)
+    reason = _as_labels(column, around) or column_clues.why_code(column)
     return Casting(column, Role.LABEL, reason or "another column holds the values")
 
 
@@ -78,7 +78,7 @@ def constant_extras(cut: Cut) -> dict[str, float]:
     """The extras for which a key gives one number."""
     stated = {name: getattr(cut.reading, name) for name in EXTRAS}
     numbers = {
-        name: _as_number(text) for name, text in stated.items() if text and not cut.get(text)
+        name: _parse_number(text) for name, text in stated.items() if text and not cut.get(text)
     }
     return {name: number for name, number in numbers.items() if number is not None}
 
@@ -102,7 +102,7 @@ def _extras(cut: Cut, columns: Sequence[Column]) -> dict[Column, Casting]:
     return castings
 
 
-def _as_number(text: str) -> float | None:
+def _parse_number(text: str) -> float | None:
     try:
         number = float(text)
     except ValueError:
@@ -174,7 +174,7 @@ def _values(cut: Cut, columns: Sequence[Column], around: Surroundings) -> Castin
     if len(candidates) > 1:
         raise _contested(cut, candidates, around)
 
-    if candidates and not signs.as_code(candidates[0]):
+    if candidates and not column_clues.why_code(candidates[0]):
         _refuse_rival_with_units(cut, candidates[0], columns, around)
         return Casting(candidates[0], Role.VALUE, reason)
     if last_resort := _unplain_values(columns, around):
@@ -187,7 +187,9 @@ def _values(cut: Cut, columns: Sequence[Column], around: Surroundings) -> Castin
 def _candidates(cut: Cut, columns: Sequence[Column], around: Surroundings) -> list[Column]:
     """The columns of numbers that are neither identifiers nor some dimension."""
     numeric = [column for column in columns if column.name and column.is_numeric]
-    free = [c for c in numeric if not named(around.known, c.name) and not signs.as_identifier(c)]
+    free = [
+        c for c in numeric if not named(around.known, c.name) and not column_clues.why_identifier(c)
+    ]
     if around.is_margin:  # each margin reads as it does alone, unless that leaves a doubt
         return free
     if len(free) == 1:  # a margin may have the same numbers by chance, so only its names count
@@ -213,19 +215,19 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
 
     @cache
     def has_flags() -> bool:
-        return any(map(signs.has_flagged_numbers, cut.columns))
+        return any(map(column_clues.has_flagged_numbers, cut.columns))
 
     def is_flagged_or_no_code(column: Column) -> bool:
-        return not (signs.as_code(column) and has_flags())
+        return not (column_clues.why_code(column) and has_flags())
 
     def is_no_time(column: Column) -> bool:
-        return not (around.are_series and as_written(column.sample))
+        return not (around.are_series and read_periods(column.sample))
 
     return [
         (is_in_no_other_margin, "the other numbers are labels in another margin"),
         (has_no_known_labels, "the other numbers are the labels of a dimension"),
         (is_named_as_in_the_table, "it has the heading of the table's values"),
-        (lambda c: not signs.has_leading_zeros(c), "the other numbers have leading zeros"),
+        (lambda c: not column_clues.has_leading_zeros(c), "the other numbers have leading zeros"),
         (lambda c: bool(_NAMES_OF_VALUES.fullmatch(fold(c.name))), "its heading says so"),
         (is_flagged_or_no_code, "its numbers have flags, and the others are codes"),
         (is_no_time, "the other numbers are years"),
@@ -276,22 +278,26 @@ def _unplain_values(columns: Sequence[Column], around: Surroundings) -> Casting 
     for column in reversed(columns[1:]):
         if _as_labels(column, around):
             continue
-        if signs.has_numbers_with_units(column) and _tells_no_records_apart(column, columns):
+        if column_clues.has_numbers_with_units(column) and _tells_no_records_apart(column, columns):
             return Casting(column, Role.VALUE, "it holds numbers with units")
-    if last.content is Content.MARKS and not signs.as_remark(last):
+    if last.content is Content.MARKS and not column_clues.why_remark(last):
         return Casting(last, Role.VALUE, "it is the last column, and holds only missing values")
     return None
 
 
 def _is_only_like_years(column: Column, columns: Sequence[Column]) -> bool:
     """Whether the last column is taken for labels only because its few numbers are near 2000."""
-    is_surely_labels = signs.is_named_as_code(column) or signs.has_leading_zeros(column)
+    is_surely_labels = column_clues.is_named_as_code(column) or column_clues.has_leading_zeros(
+        column
+    )
     return column is columns[-1] and not is_surely_labels
 
 
 def _tells_no_records_apart(column: Column, columns: Sequence[Column]) -> bool:
     """Whether the other labels are distinct without a column, so that it need be none itself."""
-    labels = [c for c in columns if c is not column and (not c.is_numeric or signs.as_code(c))]
+    labels = [
+        c for c in columns if c is not column and (not c.is_numeric or column_clues.why_code(c))
+    ]
     record_count = len(column.cells)
     return bool(labels) and keys([c.dimension for c in labels], record_count)[1] == record_count
 
@@ -302,7 +308,7 @@ def _refuse_rival_with_units(
     """Refuse if a later column, such as '36 kg', may be the values as well as these."""
     later = columns[columns.index(values) + 1 :]
     for column in later:
-        if not signs.has_numbers_with_units(column) or _as_labels(column, around):
+        if not column_clues.has_numbers_with_units(column) or _as_labels(column, around):
             continue
         is_all_different = len(column.dimension.labels) == len(column.cells)
         if is_all_different and _tells_no_records_apart(column, columns):
@@ -320,7 +326,7 @@ def _contested(cut: Cut, candidates: Sequence[Column], around: Surroundings) -> 
     with_flags = [
         column
         for column in candidates
-        if signs.has_flagged_numbers(column) or signs.has_numbers_with_units(column)
+        if column_clues.has_flagged_numbers(column) or column_clues.has_numbers_with_units(column)
     ]
     if with_flags:
         ignoring = file_setting("flags", "ignore")

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rtm.errors import InputError
-from rtm.messages.message import by_means_of, file_setting
+from rtm.messages.message import file_setting, remedy_with
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted, suggestion
 from rtm.reading.cutting import Cut
-from rtm.reading.figures import numbers_in
-from rtm.reading.roles import signs
-from rtm.reading.roles.model import Casting, Role, Roles, Surroundings
+from rtm.reading.numeric_columns import numbers_in
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
 from rtm.reading.sheet import Column
+from rtm.reading.totals.bordered import total_records
+from rtm.reading.totals.total_labels import suggests_total
 from rtm.tables.labels import Dimension, fold, shared
 from rtm.tables.table import Table, named
 from rtm.tables.time.periods import is_period
-from rtm.tables.total_labels import suggests_total
-from rtm.tables.totals import total_records
 
 
 class Category(NamedTuple):
@@ -69,7 +69,7 @@ def _holds_labels_of(dimension: Dimension | None, column: Column | None) -> bool
         return False
     if len(column.cells) == 1 and not shared(dimension, column.dimension):
         return False  # it heads a margin that has been turned on its side
-    return not (column.is_numeric and shared(dimension, signs.headings_of([column])))
+    return not (column.is_numeric and shared(dimension, column_clues.headings_of([column])))
 
 
 def _by_labels(
@@ -77,7 +77,7 @@ def _by_labels(
 ) -> dict[Column, Category]:
     """The categories of those columns whose heading is a label of just one dimension."""
     allowed = {fold(name) for name in cut.reading.dim}
-    headings = signs.headings_of(columns)
+    headings = column_clues.headings_of(columns)
     fits = {
         dimension: dimension.find(headings)[headings.codes] >= 0
         for dimension in known
@@ -114,7 +114,7 @@ def wide_roles(
         for column, (dimension, label) in categories.items()
     }
     rest = [column for column in columns if column not in castings]
-    headings = signs.headings_of(rest)
+    headings = column_clues.headings_of(rest)
     for index in np.flatnonzero(headings.totals(cut.reading.total_labels)[headings.codes])[:1]:
         castings[rest[index]] = Casting(rest[index], Role.TOTAL, "its heading is a total")
 
@@ -133,7 +133,7 @@ def wide_roles(
         castings[first] = Casting(first, Role.LEFT_OUT, "it only says what the one record holds")
 
     strangers = _strangers([c for c in numeric if c not in castings], columns, categories, around)
-    castings |= _without_sums(cut, strangers, categories, around, notices)
+    castings |= _drop_sums(cut, strangers, categories, around, notices)
     return Roles(
         cut=cut,
         layout="wide",
@@ -153,7 +153,7 @@ def _subtotals(
     unknown: Sequence[Column],
 ) -> list[Column]:
     """Those of the unknown columns whose headings and figures both show them to be totals."""
-    headings = signs.headings_of(unknown)
+    headings = column_clues.headings_of(unknown)
     is_suggestive = suggests_total(headings) | headings.totals(cut.reading.total_labels)
     suspects = {column for column, code in zip(unknown, headings.codes) if is_suggestive[code]}
     if not suspects:
@@ -162,7 +162,9 @@ def _subtotals(
     numbers = numbers_in(cut, compared)
     across, down = (codes.ravel() for codes in np.indices(numbers.shape))
     rows = Dimension("row", cut.columns[0].text, down)
-    table = Table(cut.name, (rows, signs.headings_of(compared).take(across)), numbers.ravel(), down)
+    table = Table(
+        cut.name, (rows, column_clues.headings_of(compared).take(across)), numbers.ravel(), down
+    )
     is_total = total_records(table, cut.reading.total_labels).reshape(numbers.shape).all(axis=1)
     return [
         column
@@ -191,10 +193,10 @@ def _strangers(
 
 
 def _is_time(column: Column) -> bool:
-    return signs.is_named_as_code(column) and all(map(is_period, column.sample))
+    return column_clues.is_named_as_code(column) and all(map(is_period, column.sample))
 
 
-def _without_sums(
+def _drop_sums(
     cut: Cut,
     strangers: Sequence[Column],
     categories: dict[Column, Category],
@@ -212,7 +214,7 @@ def _without_sums(
         raise InputError(
             f"{cut.name}: the heading {quoted(column.name)} is no label of the table{near}",
             "correct it",
-            by_means_of("drop it", file_setting("ignore", cut.key_for(column))),
+            remedy_with("drop it", file_setting("ignore", cut.key_for(column))),
         )
     names = listing([quoted(column.name) for column in strangers])
     notices.note(f"{cut.name}: skipped {names}, which the table lacks, as its sums are 0")

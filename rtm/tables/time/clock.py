@@ -11,12 +11,12 @@ import numpy as np
 from rtm.core.arrays import Integers
 from rtm.core.codes import combine
 from rtm.errors import InputError
-from rtm.messages.message import Placeholder, Words, by_means_of, file_setting, setting
+from rtm.messages.message import Placeholder, Words, file_setting, remedy_with, setting
 from rtm.messages.prose import listing, quoted
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
-from rtm.tables.time.columns import Dating, datings
-from rtm.tables.time.periods import Frequency, Period, as_written, by_spacing, is_period
+from rtm.tables.time.period_columns import Dating, datings
+from rtm.tables.time.periods import Frequency, Period, is_period, read_periods, widen_to_spacing
 
 HOW_TO_WRITE = "write them as 2024Q1, 2024-01, 2024-01-01 or 2024"
 MOST_LINES_LISTED = 50
@@ -32,13 +32,13 @@ class Clock:
     """The number of the period of each of the dating's labels."""
 
     @staticmethod
-    def of(table: Table, name: str | None) -> Clock:
+    def find(table: Table, name: str | None) -> Clock:
         """The table's time, which is the dimension of that name if one is given."""
         found = datings(table)
         dating = _chosen(table, found, name)
-        periods = by_spacing(dating.periods)
-        frequency = Frequency.of(periods[0])
-        if len(set(map(Frequency.of, periods))) > 1:
+        periods = widen_to_spacing(dating.periods)
+        frequency = Frequency.infer(periods[0])
+        if len(set(map(Frequency.infer, periods))) > 1:
             raise _mixed_lengths_error(table, dating, periods)
         numbers = np.array([frequency.number(period.first) for period in periods])
         with_it = [each for each in found if _follows(each, dating) and len(each.labels) > 1]
@@ -114,7 +114,7 @@ def _mixed_lengths_error(table: Table, dating: Dating, periods: list[Period]) ->
         f"{table.source}: {quoted(shortest)} and {quoted(longer[0])} are periods "
         "of different lengths",
         "move the longer ones to a margin",
-        *([by_means_of("leave them out", dropping)] if is_short else []),
+        *([remedy_with("leave them out", dropping)] if is_short else []),
     )
 
 
@@ -122,7 +122,7 @@ def _no_period_error(table: Table, dimension: Dimension | None) -> InputError:
     if dimension is None:
         return InputError(f"{table.source}: has no periods among {table.names}", HOW_TO_WRITE)
     labels = dimension.compact().labels.to_pylist()
-    odd = next((label for label in labels if not as_written([label])), labels[0])
+    odd = next((label for label in labels if not read_periods([label])), labels[0])
     remedies: list[Words] = [HOW_TO_WRITE]
     if not any(character.isdigit() for character in odd):
         remedies.append("if it is a total, give " + setting("total_label", odd))

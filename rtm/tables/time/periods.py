@@ -140,7 +140,7 @@ class Frequency(NamedTuple):
     """The month or day on which period 0 begins."""
 
     @staticmethod
-    def of(period: Period) -> Frequency:
+    def infer(period: Period) -> Frequency:
         if months := period.months:
             return Frequency(True, months, month_of(period.first) % months)
         days = (period.last - period.first).days + 1
@@ -163,7 +163,7 @@ class Frequency(NamedTuple):
         return Period(first.first, last.last) == span
 
 
-def as_written(labels: Sequence[str]) -> list[Period] | None:
+def read_periods(labels: Sequence[str]) -> list[Period] | None:
     """What each label says by itself, so that a date is one day; or None if any is no period.
 
     01/04/2020 has its day first if that gives the labels the wider spacing, or as wide.
@@ -185,7 +185,7 @@ def _may_be_fiscal(label: str) -> bool:
     return bool(found and int(found[1]) + 1 == int(found[2]))
 
 
-def by_spacing(periods: Sequence[Period]) -> list[Period]:
+def widen_to_spacing(periods: Sequence[Period]) -> list[Period]:
     """Days or months as the longer periods that they stand for, if they are evenly apart."""
     if months := spacing_in_months(periods):
         return [_around(period, months) for period in periods]

@@ -11,23 +11,23 @@ import numpy as np
 from rtm.core.arrays import Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import COLUMN, FILE, by_means_of, file_setting, setting
+from rtm.messages.message import COLUMN, FILE, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
-from rtm.tables.labels import Dimension, describe, fold, for_folded, keys
+from rtm.tables.labels import Dimension, compile_for_folded, describe, fold, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 from rtm.tables.time.clock import HOW_TO_WRITE, Clock
-from rtm.tables.time.columns import HEADINGS, Dating, dating_of, datings
+from rtm.tables.time.period_columns import HEADINGS, Dating, dating_of, datings
 from rtm.tables.time.periods import (
     QUARTER,
     YEAR,
     Period,
     are_days,
-    as_written,
-    by_spacing,
     is_period,
     month_of,
+    read_periods,
+    widen_to_spacing,
 )
 
 _ENDS = (
@@ -37,7 +37,7 @@ _ENDS = (
 _FISCAL = re.compile(r"fiscal|financial|tax|crop|school|\bfy|^(start|end)[\W_]?(year|yr)")
 """In the heading of a column whose years need not be the calendar's."""
 _GIVE_ENDS = "give each its first and last period in the columns start and end"
-_YEARLY = for_folded("year|yr|annual|år|jahr|année|año|anno")
+_YEARLY = compile_for_folded("year|yr|annual|år|jahr|année|año|anno")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def timed(
     margin: Table, table: Table, clock: Clock, lookups: Lookups, notices: Notices
 ) -> TimedMargin | None:
     """The margin with its spans; or None if it has no time, and so sums over all of it."""
-    dimensions = tuple(_with_a_name(dimension) for dimension in margin.dimensions)
+    dimensions = tuple(_ensure_name(dimension) for dimension in margin.dimensions)
     margin = replace(margin, dimensions=dimensions)
     if not len(margin):
         raise InputError(f"{margin.source}: holds nothing but totals", "give it some periods")
@@ -79,14 +79,14 @@ def timed(
     is_dated_finer = bool(found and grouped and len(found[0].labels) > len(grouped[0].labels))
     if start and end:
         used = [start, end]
-        firsts, lasts = _between(margin, start, end, clock)
+        firsts, lasts = _spans_between(margin, start, end, clock)
     elif grouped and not is_dated_finer:
         used = [grouped[0]]
-        firsts, lasts = _by_classification(margin, *grouped, clock)
+        firsts, lasts = _spans_by_classification(margin, *grouped, clock)
     elif found:
         _refuse_other_times(margin, found)
         used = list(found[0].dimensions)
-        firsts, lasts = _by_labels(margin, found[0], clock, notices)
+        firsts, lasts = _spans_by_labels(margin, found[0], clock, notices)
     else:
         _refuse_odd_periods(candidates, clock, lookups)
         return None
@@ -118,20 +118,20 @@ def _refuse_other_times(margin: Table, found: Sequence[Dating]) -> None:
             raise InputError(
                 f"{margin.source}: {listing(names)} give different periods",
                 "call them start and end, if that is what they are",
-                by_means_of("drop one", file_setting("ignore", COLUMN)),
+                remedy_with("drop one", file_setting("ignore", COLUMN)),
             )
 
 
-def _with_a_name(dimension: Dimension) -> Dimension:
+def _ensure_name(dimension: Dimension) -> Dimension:
     is_unnamed_time = not dimension.name and dating_of(dimension)
     return replace(dimension, name="period") if is_unnamed_time else dimension
 
 
-def _between(
+def _spans_between(
     margin: Table, start: Dimension, end: Dimension, clock: Clock
 ) -> tuple[Integers, Integers]:
     """The spans from the periods of one column to those of another, both included."""
-    written = as_written([*start.labels.to_pylist(), *end.labels.to_pylist()])
+    written = read_periods([*start.labels.to_pylist(), *end.labels.to_pylist()])
     if not written:
         for dimension in (start, end):
             _refuse_label_that_is_no_period(margin, dimension)
@@ -183,7 +183,9 @@ def _grouping(
         return None
     firsts, lasts = _extents(ours, clock)
     # Labels that mean what they say are better taken so, which shows what the table lacks of them.
-    if (meant := as_written(ours.labels.to_pylist())) and all(map(clock.frequency.makes_up, meant)):
+    if (meant := read_periods(ours.labels.to_pylist())) and all(
+        map(clock.frequency.makes_up, meant)
+    ):
         begins, ends = _numbers(meant, clock)
         if ((begins <= firsts) & (lasts <= ends)).all():
             return None
@@ -200,7 +202,7 @@ def _extents(dimension: Dimension, clock: Clock) -> tuple[Integers, Integers]:
     return firsts, lasts
 
 
-def _by_classification(
+def _spans_by_classification(
     margin: Table, theirs: Dimension, ours: Dimension, clock: Clock
 ) -> tuple[Integers, Integers]:
     """The spans that a lookup, or a column of the table, gives the margin's labels."""
@@ -225,7 +227,7 @@ def _by_classification(
     return firsts, lasts
 
 
-def _by_labels(
+def _spans_by_labels(
     margin: Table, dating: Dating, clock: Clock, notices: Notices
 ) -> tuple[Integers, Integers]:
     periods = _meant(margin, dating, clock, notices)
@@ -256,7 +258,7 @@ def _meant(margin: Table, dating: Dating, clock: Clock, notices: Notices) -> lis
             f"{margin.source}: {example} does not say how long a period it is", _GIVE_ENDS
         )
     is_fiscal = meant[0].months == YEAR and meant[0].first.month > 1
-    if is_fiscal or (meant[0].months == 1 and by_spacing(written) != meant):
+    if is_fiscal or (meant[0].months == 1 and widen_to_spacing(written) != meant):
         notices.note(f"{margin.source}: took {example} for {meant[0]}")
     return meant
 
@@ -265,7 +267,7 @@ def _meant_by_dates(dating: Dating, clock: Clock) -> list[Period] | None:
     """Dates go by their spacing. A single one has none, but may stand under 'year'."""
     written = dating.periods
     if len(set(written)) > 1 or clock.frequency.makes_up(written[0]):
-        spaced = by_spacing(written)
+        spaced = widen_to_spacing(written)
         is_called_by_last_month = spaced[0].months == YEAR and not clock.frequency.makes_up(
             spaced[0]
         )
@@ -279,7 +281,7 @@ def _meant_by_dates(dating: Dating, clock: Clock) -> list[Period] | None:
 def _meant_by_names(dating: Dating, clock: Clock) -> list[Period] | None:
     """A name means what it says, but every third or twelfth month may stand for more."""
     written = dating.periods
-    spaced = by_spacing(written)
+    spaced = widen_to_spacing(written)
     if spaced == written:
         return written
     heading = fold(dating.dimensions[-1].name)
@@ -299,7 +301,7 @@ def _refuse_odd_periods(margin: Table, clock: Clock, lookups: Lookups) -> None:
 
 
 def _refuse_label_that_is_no_period(margin: Table, dimension: Dimension) -> None:
-    is_odd = np.array([not as_written([label]) for label in dimension.labels.to_pylist()])
+    is_odd = np.array([not read_periods([label]) for label in dimension.labels.to_pylist()])
     record = first_index(is_odd[dimension.codes])
     if record is None:
         return

@@ -33,7 +33,7 @@ class Timeline:
     blanks_are_zero: bool
 
     @staticmethod
-    def of(
+    def build(
         table: Table,
         time: str | None,
         used: Container[str],
@@ -41,7 +41,7 @@ class Timeline:
         blanks_are_zero: bool = False,
     ) -> Timeline:
         """`used` has the folded names of the dimensions that margins and rules go by."""
-        clock = Clock.of(table, time)
+        clock = Clock.find(table, time)
         dimensions = _telling(table, clock, used, notices)
         timeline = Timeline(
             table, clock, dimensions, *keys(dimensions, len(table)), blanks_are_zero

@@ -10,11 +10,11 @@ from rtm.core import tolerances
 from rtm.core.arrays import Floats, Integers, by_area, ratio
 from rtm.core.graphs import blocks_of
 from rtm.core.problem import Problem
-from rtm.core.statistics.gross_errors.equations import (
+from rtm.core.statistics.gross_errors.residuals import (
     GROSS,
     MEDIAN_SIZE,
     MOST_DENSE_ENTRIES,
-    Equations,
+    ScaledResiduals,
     are_equations,
     gram_of,
     located,
@@ -38,7 +38,7 @@ def most_strained(
     for area in _furthest(problem, areas, count):
         of_area = problem.take(np.array([area]))
         pulls = of_area.joined(each[:, [area]] != 0 for each in multipliers)
-        equations = Equations(of_area, are_equations(of_area) | pulls)
+        equations = ScaledResiduals(of_area, are_equations(of_area) | pulls)
         scores = equations.residuals.copy()
         for rows, _, matrix in blocks_of(equations.matrix, BATCH_CELLS):
             if len(rows) <= MOST_DENSE_ENTRIES:

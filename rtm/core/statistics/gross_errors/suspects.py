@@ -10,11 +10,11 @@ from rtm.core import tolerances
 from rtm.core.arrays import Floats, ratio
 from rtm.core.margins.alignment import members_of
 from rtm.core.problem import Problem
-from rtm.core.statistics.gross_errors.equations import (
+from rtm.core.statistics.gross_errors.residuals import (
     GROSS,
     MEDIAN_SIZE,
     MOST_DENSE_ENTRIES,
-    Equations,
+    ScaledResiduals,
     are_equations,
     first_entries,
     gram_of,
@@ -46,7 +46,7 @@ def suspects(problem: Problem, finding: Disagreement) -> list[Suspicion]:
 
     Where the movement cannot tell them apart, one that is a slip away from its figure goes first.
     """
-    equations = Equations(problem, are_equations(problem))
+    equations = ScaledResiduals(problem, are_equations(problem))
     gap = finding.later_sum - finding.earlier_sum - finding.offset
     sides = _sides(problem, finding)[equations.rows]
     if not len(sides) or _are_on_two_scales(equations, sides):
@@ -68,7 +68,7 @@ def suspects(problem: Problem, finding: Disagreement) -> list[Suspicion]:
     weighed = []
     for row in likeliest[:WEIGHED]:
         value = float(equations.targets[row])
-        figure = _without_noise(suggested[row], max(abs(finding.later_sum), abs(value), abs(gap)))
+        figure = _drop_noise(suggested[row], max(abs(finding.later_sum), abs(value), abs(gap)))
         slip = slip_between(value, figure)
         suspicion = Suspicion(*located(problem, equations.rows[row]), value, figure, slip)
         weighed.append((gains[row] + bool(slip) * SLIP_EVIDENCE * noise, suspicion))
@@ -85,7 +85,7 @@ def _sides(problem: Problem, finding: Disagreement) -> Floats:
     return sides
 
 
-def _are_on_two_scales(equations: Equations, sides: Floats) -> bool:
+def _are_on_two_scales(equations: ScaledResiduals, sides: Floats) -> bool:
     """Whether all of one margin is out by a factor, so that no single entry is to blame."""
     ratios = ratio(equations.targets, equations.at_start)
     both = [ratios[(sides == sign) & (equations.at_start != 0)] for sign in (1, -1)]
@@ -96,7 +96,7 @@ def _are_on_two_scales(equations: Equations, sides: Floats) -> bool:
     return abs(later - earlier) > allowed
 
 
-def _freed_in_turn(equations: Equations, gap: float) -> tuple[Floats, Floats]:
+def _freed_in_turn(equations: ScaledResiduals, gap: float) -> tuple[Floats, Floats]:
     """How far each entry would move, if that closes the gap; and what that would gain.
 
     With a tiny variance on every entry, to leave a disagreement costs more than any movement.
@@ -109,6 +109,6 @@ def _freed_in_turn(equations: Equations, gap: float) -> tuple[Floats, Floats]:
     return closes * np.sign(changes) * abs(gap), multipliers**2 / np.diag(inverse)
 
 
-def _without_noise(figure: float, size: float) -> float:
+def _drop_noise(figure: float, size: float) -> float:
     """A figure without the digits that are only the rounding of sums of some size."""
     return round(float(figure), tolerances.SUGGESTED_DIGITS - int(np.log10(size)))

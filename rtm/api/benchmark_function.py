@@ -1,0 +1,53 @@
+"""The public function for time series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+from rtm.api.frame_functions import bind_defaults, planned, spelling_for
+from rtm.api.keywords import call_of, speaking
+from rtm.api.results import Result, result_of
+from rtm.errors import InputError
+from rtm.plan.options import VARIANCE_OF_SERIES
+from rtm.reading.table_options import SeriesOptions
+from rtm.run.provenance import Provenance
+from rtm.streams.ledger import keeping_a_ledger
+
+
+def benchmark(
+    frame: Any,
+    margins: Sequence[Any] = (),
+    *,
+    time: str | None = None,
+    rho: float = 1.0,
+    bias: bool = False,
+    conversion: str = "sum",
+    variance: Any = VARIANCE_OF_SERIES,
+    **options: Any,
+) -> Result:
+    """Make time series meet their benchmarks and keep their movement, as `rtm benchmark` does.
+
+    Args:
+        frame: A long frame with a column of periods or dates, or a path. Each combination of its
+            other labels is a series. A dict of several frames gives a dict of results.
+        margins: Benchmarks by longer periods, or with the columns `start` and `end`; and any other
+            margins.
+        time: The column of periods, if there are several.
+        rho: 1 is Denton's method, and less is Cholette and Dagum's.
+        bias: First bring each series to the level of its benchmarks.
+        conversion: What a benchmark is of its periods: "sum", "mean", "first" or "last".
+        variance: "squared" keeps rates of growth, and "equal" keeps differences.
+        **options: Those of `reconcile_frame`, such as `rules` and `lower`, apart from `method`.
+    """
+    command = call_of("benchmark", dict(locals()))
+    if "method" in options:
+        raise InputError("benchmark has no method, as it is always least squares", "remove it")
+    given = bind_defaults(frame, margins, {**options, "variance": variance})
+    spelling = spelling_for(given)
+    names = {*spelling.names, *(field.name for field in fields(SeriesOptions))} - {"method"}
+    with speaking(replace(spelling, names=names)) as notices, keeping_a_ledger() as ledger:
+        timing = SeriesOptions(time=time, rho=rho, bias=bias, conversion=conversion)
+        form = planned(notices, timing, given)
+        return result_of(form.plan, form, Provenance(command, ledger, notices))

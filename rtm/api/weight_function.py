@@ -1,0 +1,278 @@
+"""The public function for survey weights."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pyarrow as pa
+
+from rtm.api.explained import Explained
+from rtm.api.files import is_path, new_frame, typed_part
+from rtm.api.frame_functions import several, sheet_of
+from rtm.api.frame_io import heading_of
+from rtm.api.keywords import Keywords, call_of, speaking
+from rtm.api.results import area_key, brief_repr, conclude, require_seed
+from rtm.errors import InputError
+from rtm.formats.carried import carried
+from rtm.messages.message import Setting
+from rtm.messages.prose import counted, suggestion
+from rtm.plan.options import Bound, Options
+from rtm.plan.survey.survey_job import DEFAULT_METHOD, DEFAULT_NAME, SurveyJob
+from rtm.plan.survey.survey_plan import SurveyPlan
+from rtm.reading.sheet import Reading, Sheet
+from rtm.report.finished_run import Run
+from rtm.report.survey_account import SurveyAccount
+from rtm.run.provenance import Provenance
+from rtm.run.runner import run
+from rtm.run.solving import Wanted
+from rtm.run.weight_sinks import Diagnostics, Dispersion, Weighted, WeightStream
+from rtm.streams.ledger import keeping_a_ledger
+from rtm.tables.labels import Dimension
+
+_OPTIONS = ("total", "margin_variance", "max_gap", "keep_going", "tolerance", "max_iterations")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Targets that are no plain counts of records.
+
+    Attributes:
+        values: A frame, a path or a dict, as `rtm.weight` takes them.
+        of: The numeric column that they are weighted totals of.
+        per: The column of clusters, if they count each of those once.
+        shares: Whether they are shares. By default they are if they sum to 1 or 100.
+    """
+
+    values: Any
+    _: KW_ONLY
+    of: Hashable | None = None
+    per: Hashable | None = None
+    shares: bool | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Weights(Explained):
+    """Verified weights. Each frame or series is of the library that the records came in."""
+
+    diagnostics: Diagnostics | None
+    """`n`, `effective_n`, `design_effect`, `factor_min`, `factor_max` and `at_bounds`."""
+    max_margin_gap: float
+    iterations: int
+    warnings: tuple[str, ...]
+    failed: tuple[Hashable, ...]
+    """With `keep_going`, the areas and replicates whose weights are NaN."""
+    _records: Any = field(repr=False, compare=False)
+    _plan: SurveyPlan = field(repr=False, compare=False)
+    _zones: Sequence[Weighted] = field(repr=False, compare=False)
+    _reported: Run = field(repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        size = counted(self._plan.record_count, "record")
+        return brief_repr("Weights", size, self._plan.options, self.warnings, self.failed)
+
+    @property
+    def _run(self) -> Run:
+        return self._reported
+
+    @cached_property
+    def weights(self) -> Any:
+        """A series on the records' own index. With added areas, a frame with a column for each."""
+        zones = self._plan.areas
+        if not self._plan.areas_are_added:
+            name = self._plan.starts[0].name
+            return self._beside({name: self._zones[0].weights[:, 0]})[name]
+        columns = {}
+        for zone, records, weights in self._zones:
+            name = ", ".join(dimension.at(zone) for dimension in zones.dimensions)
+            columns[name] = np.zeros(len(self._plan.units.records))
+            columns[name][records] = weights[:, 0]
+        return self._beside(columns)
+
+    @cached_property
+    def table(self) -> Any:
+        """The records with the new columns, as `rtm weight` writes them."""
+        weights = np.concatenate([zone.weights for zone in self._zones])
+        new = {start.name: column for start, column in zip(self._plan.starts, weights.T)}
+        frame = nw.from_native(self._frame, eager_only=True)
+        areas = {}
+        if self._plan.areas_are_added:
+            frame = frame[np.concatenate([zone.records for zone in self._zones])]
+            of_rows = np.repeat(np.arange(len(self._zones)), [len(z.records) for z in self._zones])
+            areas = {d.name: _labels(d)[d.codes[of_rows]] for d in self._plan.areas.dimensions}
+        backend = frame.implementation
+        series = [
+            nw.new_series(name, cells, backend=backend) for name, cells in (areas | new).items()
+        ]
+        whole = frame.with_columns(*series)
+        return (whole[[*areas, *frame.columns, *new]] if areas else whole).to_native()
+
+    @cached_property
+    def _frame(self) -> Any:
+        if not is_path(self._records):
+            frame = nw.from_native(self._records)
+            return (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_native()
+        cut = self._plan.units.records.cut
+        return new_frame(carried(cut, typed_part(cut.facts.origin), "parquet"))
+
+    def _beside(self, columns: dict[str, np.ndarray]) -> Any:
+        frame = nw.from_native(self._frame, eager_only=True)
+        made = nw.from_dict(columns, backend=frame.implementation).to_native()
+        index = nw.maybe_get_index(frame)
+        return made if index is None else made.set_axis(index)
+
+
+def _labels(dimension: Dimension) -> np.ndarray:
+    labels = dimension.labels if dimension.typed is None else dimension.typed
+    return np.asarray(labels.to_numpy(zero_copy_only=False))
+
+
+def weight(
+    records: Any,
+    targets: Any = (),
+    *,
+    weight: Hashable | None = None,
+    into: str = DEFAULT_NAME,
+    method: str = DEFAULT_METHOD,
+    lower: float | str | None = None,
+    upper: float | str | None = None,
+    cluster: Hashable | None = None,
+    unanswered: Sequence[Any] | Any = (),
+    replicates: Sequence[str] | str = (),
+    lookups: Sequence[Any] = (),
+    add: Sequence[str] | str = (),
+    missing_as: float | None = None,
+    round: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Weights:
+    """Weight survey records so that they meet some targets, as `rtm weight` does.
+
+    Args:
+        records: A pandas or polars frame, or a path.
+        targets: A dict such as {"sex": {"F": 0.52, "M": 0.48}, "income": 4.2e6}, in which a tuple
+            of columns has tuples of labels; a frame or a path; an `rtm.Target`; or a list of any.
+        weight: The column of starting weights. Without one, they are equal.
+        into: The name of the new weights.
+        method: "raking", "linear", "logit", "ml" or "chi2".
+        lower: A bound on every weight: a multiple of its start such as "0.3x", or a number.
+        upper: Likewise.
+        cluster: A column, such as the household, whose records share one weight.
+        unanswered: Labels that are no answer. "blank" or None stands for a null.
+        replicates: Names, or a pattern such as "rep*", of more columns to start from.
+        lookups: Frames that relate classifications.
+        add: Dimensions of areas that only some targets have.
+        missing_as: The value of null weights and measures.
+        round: 0 makes the weights whole, by chance and without bias.
+        seed: Of that chance.
+        **options: `total`, `margin_variance`, `max_gap`, `keep_going`, `tolerance` and
+            `max_iterations`, as in `reconcile_frame`.
+    """
+    command = call_of("weight", dict(locals()))
+    with speaking(_spelt) as notices, keeping_a_ledger() as ledger:
+        for name in options.keys() - _OPTIONS:
+            nearest = suggestion(name, list(_KEYWORDS.names))
+            raise InputError(f"there is no option {name!r}{nearest}", "remove it")
+        if round not in (None, 0):
+            raise InputError(f"round is {round!r}", "give 0")
+        require_seed(seed)
+        options |= {"lower": Bound.parse(lower, "lower"), "upper": Bound.parse(upper, "upper")}
+        labels = unanswered if isinstance(unanswered, list | tuple | set) else [unanswered]
+        plan = SurveyJob(
+            records=sheet_of(records, "records", Reading().with_options(missing_as=missing_as)),
+            targets=list(_sheets(targets, "targets", Reading())),
+            lookups=[sheet_of(each, f"lookups[{i}]", Reading()) for i, each in enumerate(lookups)],
+            options=Options(method=method or DEFAULT_METHOD, **options),
+            weight=_heading(weight),
+            into=into,
+            cluster=_heading(cluster),
+            unanswered=["blank" if label is None else str(label) for label in labels],
+            replicates=several(replicates or ()),
+            add=several(add),
+        ).plan(notices)
+
+        zones: list[Weighted] = []
+        dispersion = Dispersion(plan)
+        stream = WeightStream(plan, zones.append, round)
+        account = SurveyAccount(plan, dispersion)
+        wanted = Wanted(round_to=round, seed=seed)
+        summary = run(plan, wanted, _spelt, stream, [dispersion, account])
+        conclude(summary, notices)
+        stream.close()
+        return Weights(
+            diagnostics=dispersion.diagnostics,
+            max_margin_gap=summary.gap,
+            iterations=summary.iterations,
+            warnings=tuple(notices.warnings),
+            failed=tuple(area_key(area.labels) for area in summary.failed),
+            _records=records,
+            _plan=plan,
+            _zones=zones,
+            _reported=Run(account, summary, Provenance(command, ledger, notices)),
+        )
+
+
+_KEYWORDS = Keywords(
+    names=[*inspect.signature(weight).parameters, *_OPTIONS],
+    other_ways={"targets": "targets={column: {label: count}}", "lookups": "lookups=[frame]"},
+)
+
+
+def _spelt(setting: Setting) -> str | None:
+    """The keys of a target's file are fields of `Target`."""
+    if setting.name == "shares":
+        return f"rtm.Target(..., shares={setting.value == 'yes'})"
+    if setting.name not in ("of", "per"):
+        return _KEYWORDS(setting)
+    value = repr(setting.value) if isinstance(setting.value, str) else "COL"
+    return f"rtm.Target(..., {setting.name}={value})"
+
+
+def _heading(title: Hashable | None) -> str | None:
+    return None if title is None else heading_of(title)
+
+
+def _sheets(given: Any, name: str, reading: Reading) -> Iterator[Sheet]:
+    if isinstance(given, list | tuple):
+        for index, each in enumerate(given):
+            yield from _sheets(each, f"{name}[{index}]", reading)
+    elif isinstance(given, Target):
+        reading = reading.having(of=_heading(given.of), per=_heading(given.per))
+        reading = reading.having(shares={True: "yes", False: "no", None: None}[given.shares])
+        yield from _sheets(given.values, name, reading)
+    elif isinstance(given, Mapping):
+        for columns, values in given.items():
+            yield _sheet_of_entry(columns, values, f"{name}[{columns!r}]", reading)
+    else:
+        yield sheet_of(given, name, reading)
+
+
+def _sheet_of_entry(columns: Any, values: Any, name: str, reading: Reading) -> Sheet:
+    """The sheet for one member of a dict: counts by labels, or the total of a numeric column."""
+    names = [heading_of(each) for each in (columns if isinstance(columns, tuple) else [columns])]
+    try:
+        if not hasattr(values, "items"):
+            table = pa.table({"variable": names, "category": [""], "target": [float(values)]})
+            return Sheet.of_arrow(name, table, reading)
+        records = [key if len(names) > 1 else [key] for key, _ in values.items()]
+        labels = [_label_array(column) for column in zip(*records, strict=True)]
+        figures = pa.array([float(value) for _, value in values.items()])
+        heading = "_".join(["target", *names])  # which none of them can be
+        table = pa.table([*labels, figures], [*names, heading])
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} is neither a number nor a dict of numbers by label", "correct it"
+        ) from error
+    return Sheet.of_arrow(name, table, reading.having(layout="long", value=heading))
+
+
+def _label_array(labels: Sequence[Any]) -> pa.Array:
+    try:
+        return pa.array(labels, from_pandas=True)
+    except (pa.ArrowException, TypeError):  # they are of several types
+        return pa.array(["" if label is None else str(label) for label in labels])

@@ -1,0 +1,82 @@
+"""Which written records a label takes in: as their own, by a lookup, by a tree, or as a total."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rtm.audit.leeway import fail
+from rtm.core.arrays import Integers
+from rtm.tables.labels import Dimension, fold
+from rtm.tables.lookups import Lookups
+from rtm.tables.table import named
+
+if TYPE_CHECKING:
+    from rtm.tables.trees import Tree
+
+NONE = -1
+"""The code of what has no partner. As an index it picks the item that `map_codes` appends."""
+
+
+class Holders(NamedTuple):
+    """For each label of one written column, the labels of a figure that take it in."""
+
+    column: int
+    layers: list[Integers]
+    """A label may be under several: itself, then its parent, and so on up."""
+
+
+@dataclass(frozen=True)
+class Meanings:
+    columns: Sequence[Dimension]
+    """Those that are written, each with all its labels."""
+    lookups: Lookups
+    trees: Mapping[str, Tree] = field(default_factory=dict)
+    total_labels: Sequence[str] = ()
+
+    def classes(self, name: str) -> tuple[int, Dimension]:
+        """The column that a classification follows from, and the class of each of its labels."""
+        route = self.lookups.route([column.name for column in self.columns], name) or []
+        column = named(self.columns, route[0].fine.name if route else name)
+        if column is None:
+            fail(f"it has no column {name}")
+        classes = replace(column, codes=np.arange(len(column.labels)))
+        for link in route:
+            found = map_codes(link.fine.find(classes), classes.codes)
+            classes = replace(link.coarse, codes=map_codes(link.coarse.codes, found))
+        return self.columns.index(column), classes
+
+    def holders(self, wanted: Dimension) -> Holders:
+        column, classes = self.classes(wanted.name)
+        size = len(classes.labels)
+        as_categories = classes.find(wanted)
+        layers = [_inverse(as_categories, size)]
+        is_known = as_categories != NONE
+
+        if tree := self.trees.get(fold(classes.name)):
+            as_nodes = np.where(is_known, NONE, tree.nodes.find(wanted))
+            wanted_by_node = _inverse(as_nodes, len(tree.parents))
+            ancestors = map_codes(tree.parents, tree.nodes.find(classes))
+            while (ancestors != NONE).any():
+                layers.append(map_codes(wanted_by_node, ancestors))
+                is_known[layers[-1][layers[-1] != NONE]] = True
+                ancestors = map_codes(tree.parents, ancestors)
+
+        totals = np.flatnonzero(wanted.totals(self.total_labels) & ~is_known)
+        layers += [np.full(size, total) for total in totals]
+        used = [map_codes(layer, classes.codes) for layer in layers if (layer != NONE).any()]
+        return Holders(column, used)
+
+
+def map_codes(mapping: Integers, codes: Integers) -> Integers:
+    """What a mapping makes of some codes, of which NONE stays so."""
+    return np.append(mapping, NONE)[codes]
+
+
+def _inverse(mapping: Integers, size: int) -> Integers:
+    inverse = np.full(size + 1, NONE)
+    inverse[mapping] = np.arange(len(mapping))
+    return inverse[:size]

@@ -1,0 +1,187 @@
+"""Each exact rule, worked out on the written figures for every label of its variables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rtm.audit.leeway import Leeway, refuse_any
+from rtm.audit.meanings import NONE, Meanings
+from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.codes import Groups, combine, first_of_each, sum_by
+from rtm.rules.syntax import CellSum, Rule, Selector
+from rtm.tables.labels import Dimension, describe, fold, texts
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenTable:
+    """Without its totals. It keeps what it looks up, as a file may have thousands of rules."""
+
+    meanings: Meanings
+    values: Floats
+    _held: dict[tuple[str, str], tuple[int, Integers]] = field(default_factory=dict)
+    _cells_by_label: dict[int, Groups] = field(default_factory=dict)
+
+    def look_up(self, dimension: str, labels: Sequence[str]) -> None:
+        """Find the labels of a written column that each of some labels takes in."""
+        wanted = Dimension.encode(dimension, texts(labels))
+        column, layers = self.meanings.holders(wanted)
+        holders = np.ravel(layers).astype(np.intp)
+        held = np.tile(np.arange(len(self.meanings.columns[column].labels)), len(layers))
+        by_holder = Groups(holders + 1, len(wanted.labels) + 1)
+        for label, code in zip(labels, wanted.codes):
+            pairs, _ = by_holder.records(np.array([code + 1]))
+            if len(pairs):
+                self._held[dimension, label] = column, held[pairs]
+
+    def selected(self, term: CellSum) -> Integers:
+        """The cells that have the labels that a term names."""
+        choices = [self._chosen(each) for each in term.selectors if not each.variable]
+        if not choices:
+            return np.arange(len(self.values))
+        choices.sort(key=lambda choice: np.count_nonzero(choice[1]) / len(choice[1]))
+        (column, is_chosen), *others = choices
+        if column not in self._cells_by_label:
+            self._cells_by_label[column] = Groups(
+                self.meanings.columns[column].codes, len(is_chosen)
+            )
+        cells, _ = self._cells_by_label[column].records(np.flatnonzero(is_chosen))
+        for column, is_chosen in others:
+            cells = cells[is_chosen[self.meanings.columns[column].codes[cells]]]
+        return cells
+
+    def _chosen(self, selector: Selector) -> tuple[int, Flags]:
+        """A written column, and which of its labels a selector takes."""
+        keys = [(selector.dimension.text, label.text) for label in selector.labels]
+        for dimension, label in (key for key in keys if key not in self._held):
+            self.look_up(dimension, [label])
+        column, _ = self._held[keys[0]]
+        is_named = np.zeros(len(self.meanings.columns[column].labels), dtype=bool)
+        for key in keys:
+            is_named[self._held[key][1]] = True
+        return column, is_named != selector.is_negated
+
+
+class _VariableColumn(NamedTuple):
+    """Where a rule has a variable."""
+
+    table: WrittenTable
+    dimension: str
+
+    def codes_among(self, labels: Dimension) -> Integers:
+        """For each cell, which of some labels it has or lies under."""
+        meanings = replace(self.table.meanings, total_labels=())
+        column, layers = meanings.holders(replace(labels, name=self.dimension))
+        of_cells = meanings.columns[column].codes
+        return np.max(layers, axis=0)[of_cells] if layers else np.full(len(of_cells), NONE)
+
+
+class _VariableRange(NamedTuple):
+    labels: Dimension
+    of_cells: dict[_VariableColumn, Integers]
+
+
+def check_rules(
+    rules: Sequence[Rule], tables: Mapping[str, WrittenTable], leeway: Leeway, of_sums: Leeway
+) -> None:
+    """`of_sums` is the leeway of a rule that fixes one sum, and so may be taken as rounded."""
+    named: dict[_VariableColumn, dict[str, str]] = {}
+    for term in (term for rule in rules for term in rule.terms):
+        for selector in term.selectors:
+            by_fold = named.setdefault(
+                _VariableColumn(_table_of(term, tables), selector.dimension.text), {}
+            )
+            by_fold |= {fold(label.text): label.text for label in selector.labels}
+    for (table, dimension), by_fold in named.items():
+        table.look_up(dimension, list(by_fold.values()))
+
+    range_of = cache(_range)
+    for rule in rules:
+        if not rule.variance:
+            fixes_a_sum = len(rule.terms) == 1 and not rule.sense
+            _check_rule(rule, tables, range_of, of_sums if fixes_a_sum else leeway)
+
+
+def _check_rule(
+    rule: Rule,
+    tables: Mapping[str, WrittenTable],
+    range_of: Callable[[str, tuple[_VariableColumn, ...]], _VariableRange],
+    leeway: Leeway,
+) -> None:
+    homes = [_table_of(term, tables) for term in rule.terms]
+    uses: dict[str, list[tuple[int, _VariableColumn, bool]]] = {}
+    for index, (term, table) in enumerate(zip(rule.terms, homes)):
+        for_each = [Selector(word, False, variable=word) for word in rule.for_each]
+        for dimension, is_negated, _, variable in (*term.selectors, *for_each):
+            if variable:
+                use = (index, _VariableColumn(table, dimension.text), is_negated)
+                uses.setdefault(fold(variable.text), []).append(use)
+    ranges = {name: range_of(name, tuple(use for _, use, _ in uses[name])) for name in uses}
+
+    # A line for each term's cell, under each combination of the variables' labels that takes it in.
+    lines = []
+    for index, (term, table) in enumerate(zip(rule.terms, homes)):
+        line = table.selected(term)[None, :]
+        for name, (labels, of_cells) in ranges.items():
+            in_term = [(of_cells[use], sign) for place, use, sign in uses[name] if place == index]
+            line = _expand_by_variable(line, len(labels.labels), in_term)
+        lines.append((term.coefficient * table.values[line[0]], line[1:]))
+    terms = np.concatenate([values for values, _ in lines])
+    codes = np.concatenate([codes for _, codes in lines], axis=1)
+    rows, count = combine(list(codes), len(terms))
+    sums, sizes = sum_by(rows, terms, count), sum_by(rows, np.abs(terms), count)
+    has_figures = np.bincount(rows, ~np.isnan(terms), count) > 0
+    has_room = rule.sense * (sums - rule.constant) > 0
+    due = np.where(has_figures & ~has_room, rule.constant, np.nan)
+
+    def title(row: int) -> str:
+        first = first_of_each(rows, count)[row]
+        variables = [replace(each.labels, codes=c) for each, c in zip(ranges.values(), codes)]
+        labels = describe(variables, first)
+        return f"the left side of {rule.title.text}" + (f" for {labels}" if labels else "")
+
+    refuse_any(leeway.misses(sums, due, sizes), title, sums, due)
+
+
+def _table_of(term: CellSum, tables: Mapping[str, WrittenTable]) -> WrittenTable:
+    name = term.table.text
+    alike = (table for each, table in tables.items() if not name or fold(each) == fold(name))
+    return tables.get(name) or next(alike)
+
+
+def _range(name: str, uses: Sequence[_VariableColumn]) -> _VariableRange:
+    """The labels that mean some cells wherever a variable is used."""
+    labels = Dimension(name, texts([]), np.zeros(0, dtype=np.intp))
+    for use in uses:
+        _, classes = use.table.meanings.classes(use.dimension)
+        if not len(labels.labels):
+            labels = replace(classes, name=name)
+        elif len(further := classes.labels.filter(labels.find(classes) == NONE)):
+            labels = Dimension.encode(name, pa.concat_arrays([labels.labels, further]))
+
+    each = np.arange(len(labels.labels))
+    is_common = np.logical_and.reduce([np.isin(each, use.codes_among(labels)) for use in uses])
+    labels = replace(labels, codes=each[is_common]).compact()
+    return _VariableRange(labels, {use: use.codes_among(labels) for use in uses})
+
+
+def _expand_by_variable(
+    lines: Integers, size: int, of_cells: Sequence[tuple[Integers, bool]]
+) -> Integers:
+    """Lines of a cell and some codes, each with a further code for every label that it fits.
+
+    Each selector gives the code of every cell among the labels, and whether it is negated.
+    """
+    if equal := [codes for codes, is_negated in of_cells if not is_negated]:
+        lines = np.vstack([lines, equal[0][lines[0]]])
+    else:
+        lines = np.vstack([lines.repeat(size, axis=1), np.tile(np.arange(size), lines.shape[1])])
+    fits = lines[-1] != NONE
+    for codes, is_negated in of_cells:
+        fits &= (codes[lines[0]] == lines[-1]) != is_negated
+    return lines[:, fits]

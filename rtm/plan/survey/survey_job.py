@@ -1,0 +1,136 @@
+"""A survey as a front end states it, and the way from that to its plan."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtm.checklist import settle, tick
+from rtm.core import tolerances
+from rtm.core.arrays import Floats, ratio
+from rtm.core.codes import sum_by
+from rtm.errors import InputError
+from rtm.messages.message import FILE, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import quoted
+from rtm.model.model import Model
+from rtm.model.statement import Statement
+from rtm.plan.options import FOR_THE_ENGINE, Options
+from rtm.plan.survey.audit_of_weights import Told
+from rtm.plan.survey.survey_plan import Start, SurveyPlan
+from rtm.reading.sheet import Column, Sheet
+from rtm.reading.sources import Sources, read_lookups
+from rtm.reading.survey.clusters import Units
+from rtm.reading.survey.survey_records import SurveyRecords
+from rtm.reading.survey.target_files import GivenTarget, read_targets
+from rtm.translate.answers import Survey
+from rtm.translate.margins import grand_total
+from rtm.translate.targets import Summand, state_targets
+
+DEFAULT_METHOD = "raking"
+DEFAULT_NAME = "final_weight"
+_COUNTS: list[Hashable] = [Summand(None, is_per_cluster=False), Summand(None, is_per_cluster=True)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyJob:
+    records: Sheet
+    targets: Sequence[Sheet]
+    lookups: Sequence[Sheet]
+    options: Options
+    weight: str | None
+    into: str
+    cluster: str | None
+    unanswered: Sequence[str]
+    replicates: Sequence[str]
+    """Patterns for their columns."""
+    add: Sequence[str]
+
+    def plan(self, notices: Notices) -> SurveyPlan:
+        self.options.put_on_checklist()
+        sources = Sources(table=self.records, lookups=self.lookups)
+        sources.put_on_checklist()
+        records = SurveyRecords(self.records, notices)
+        units = Units.find(records, self.cluster)
+        starts = self._starts(records, units)
+        lookups = read_lookups(sources, notices)
+        lookups.excuse_spare_columns()
+        estimated = bool(self.options.margin_variance)
+        columns, stated = read_targets(self.targets, records, lookups, self.add, estimated, notices)
+        survey = Survey(units, columns, lookups, self.unanswered)
+        table = survey.starting_table([each.table for each in stated], self.add, notices)
+        if stated:
+            tick("margin_variance")
+        if self.options.total is not None:
+            tick("total")
+            stated.insert(0, GivenTarget(grand_total(self.options.total, None, notices)))
+        if not stated:
+            raise InputError("there is no target", "give " + setting("targets", FILE))
+
+        targets = state_targets(stated, survey, table, starts[0].weights, notices)
+        model = Model([table], targets.statements)
+        if not self.weight:
+            starts[0] = starts[0]._replace(area_factors=_even_weights(model))
+        if _total_is_implied(model.statements, self.options):
+            model = model.only(model.statements[1:])
+        is_divided = targets.area_columns and all(each.dimensions for each in model.statements)
+        if self.options.keep_going and is_divided and not table.areas:
+            model = model.divided_by(targets.area_columns) or model
+        tick(*FOR_THE_ENGINE)
+        settle(notices)
+        added = table.all_areas.dimensions
+        weights = [start.weights for start in starts]
+        told = Told(self.options, survey, stated, targets, added, weights, bool(self.weight))
+        return SurveyPlan(model, units, bool(added), starts, self.options, told.given)
+
+    def _starts(self, records: SurveyRecords, units: Units) -> list[Start]:
+        def weights(column: Column) -> Floats:
+            return units.shared(records.weights(column), column.name)
+
+        main = records.column(self.weight) if self.weight else None
+        starts = [Start(self.into, None, weights(main) if main else np.ones(len(units)))]
+        if not starts[0].weights.any():
+            raise InputError(f"{records.name}: every weight is 0", "name another column")
+        matches = (column for pattern in self.replicates for column in records.matching(pattern))
+        for column in dict.fromkeys(matches):
+            if column is not main:
+                starts.append(Start(f"{self.into}_{column.name}", column.name, weights(column)))
+        headings = {column.name for column in records.cut.columns}
+        for start in starts:
+            if start.name in headings or not start.name:
+                raise InputError(
+                    f"{records.name}: has a column {quoted(start.name)} already",
+                    "name another with " + setting("into"),
+                )
+        return starts
+
+
+def _even_weights(model: Model) -> Floats:
+    """For each area, the one weight with which its records would make up its population."""
+    counts = [s for s in model.statements if s.unit in _COUNTS and s.is_complete]
+    if not counts:
+        return np.ones(model.tables[0].all_areas.count)
+    # The finest areas tell most, and a count of records tells more than one of clusters.
+    best = max(counts, key=lambda s: (s.terms[0].areas.key_count, -_COUNTS.index(s.unit)))
+    areas = best.terms[0].areas
+    populations, members = (
+        sum_by(areas.pattern_of_row, of_rows, areas.pattern_count)
+        for of_rows in (best.targets, best.sums(np.ones(len(model.tables[0]))))
+    )
+    patterns, keys = areas.holds
+    return sum_by(keys, ratio(populations, members)[patterns], areas.key_count)[areas.key_of_record]
+
+
+def _total_is_implied(targets: Sequence[Statement], options: Options) -> bool:
+    """Whether another target has the grand total for its sum. Then that need link no areas."""
+    if options.total is None or options.margin_variance:
+        return False
+    return any(
+        target.unit == _COUNTS[0]
+        and target.is_complete
+        and not (target.variances > 0).any()
+        and np.isclose(target.targets.sum(), options.total, tolerances.UNSEEN_DISAGREEMENT, atol=0)
+        for target in targets[1:]
+    )

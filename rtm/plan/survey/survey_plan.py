@@ -1,0 +1,186 @@
+"""From a survey's model to chunks: one for each block of linked areas, and each start."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rtm.audit.weight_audit import GivenSurvey
+from rtm.compile.linked_areas import AreaBlock, LinkedAreas
+from rtm.core.arrays import Floats, Integers
+from rtm.core.problem import Concessions, Problem
+from rtm.messages.context import Labels
+from rtm.messages.findings import Disagreement, Finding
+from rtm.messages.message import Message
+from rtm.messages.slips import Suspect
+from rtm.model.model import Model
+from rtm.model.statement import Statement
+from rtm.plan.chunks import Chunk, Plan
+from rtm.plan.engine_problem import CellArrays, build_problem
+from rtm.plan.options import Options
+from rtm.plan.survey import survey_wording
+from rtm.reading.survey.clusters import Units
+from rtm.tables.labels import described
+
+
+class Start(NamedTuple):
+    """A column of starting weights."""
+
+    name: str
+    """That of the column which is made from it."""
+    replicate: str | None
+    weights: Floats
+    """For each unit."""
+    area_factors: Floats | None = None
+    """For each added area; or one for all."""
+
+
+class SurveyChunk(Chunk):
+    plan: SurveyPlan
+
+    def __init__(self, plan: SurveyPlan, area: int, block: AreaBlock, column: int) -> None:
+        self.plan = plan
+        self.block = block
+        self.column = column
+        self.wider_bounds: list[dict[str, str]] | None = None
+        """Once they have been sought, the ways to widen its bounds that would do."""
+        super().__init__(plan, slice(area, area + 1), self.problem_under(plan.options), block.rules)
+
+    def problem_under(self, options: Options) -> Problem:
+        block = self.block
+        units, places = block.cells
+        start = self.plan.starts[self.column]
+        weights = start.weights[units]
+        if start.area_factors is not None:
+            weights *= np.broadcast_to(start.area_factors, self.plan.areas.count)[
+                block.areas[places]
+            ]
+        # The distance is summed over records, so a cluster moves less for its size.
+        sizes = self.plan.units.sizes
+        variances = (weights / sizes[units])[:, None] if self.plan.units.cluster else None
+        # A record that is left out of a replicate is not held to a bound such as 10.
+        has_plain_bound = any(b and not b.is_multiple for b in (options.lower, options.upper))
+        listed = (weights != 0)[:, None] if has_plain_bound and not weights.all() else None
+        cells = CellArrays(weights[:, None], variances, listed=listed)
+        posed = partial(
+            build_problem,
+            (len(units), 1),
+            cells,
+            [block.rules.constraint],
+            has_negative_cells=False,
+        )
+        problem = held = posed(options)
+        if self.plan.areas_are_added and problem.bound_multiples:
+            # A start in an area is a small fraction, and so 5 times it would allow only 0.
+            held = posed(options.without_multiples)
+        ranks = self.plan.model.statement_of_row[block.rules.rows]
+        concessions = Concessions(ranks, block.area_ends, held.lower, held.upper)
+        return replace(problem, comparisons=block.comparisons, concessions=concessions)
+
+    def _worded(self, finding: Finding) -> Message:
+        own = survey_wording.message_for(finding, self)
+        return own.within(self.area_name(0)) if own else super()._worded(finding)
+
+    def suspects(self, finding: Disagreement) -> list[Suspect]:
+        """Totals that are far apart are more likely of other units than out by a mere error."""
+        found = super().suspects(finding)
+        return [each for each in found if each.slip or not survey_wording.are_far_apart(finding)]
+
+    def target_of(self, entry: int) -> Statement:
+        return self._locate(entry)[0]
+
+    @property
+    def has_unlisted_cells(self) -> bool:
+        return False
+
+    def categories(self) -> list[Integers]:
+        return []
+
+    def area_labels(self, area: int) -> Labels:
+        """Those that its areas share, and the replicate if it is one."""
+        columns = list(self.plan.areas.dimensions)
+        if len(self.block.areas) > 1 and self.plan.blocks.count > 1:
+            terms = (statement.terms[0] for statement in self.plan.model.statements)
+            columns += [pick.column for term in terms for pick in term.picks_of_areas]
+        in_block = [column.take(self.block.areas) for column in columns]
+        labels: Labels = {d.name: d.at(0) for d in in_block if not np.ptp(d.codes)}
+        if replicate := self.plan.starts[self.column].replicate:
+            labels["replicate"] = replicate
+        elif not labels and self.plan.has_areas:
+            labels["column"] = self.plan.starts[0].name
+        return labels
+
+    def area_name(self, area: int) -> str:
+        return described(self.area_labels(area))
+
+    def cell_labels(self, cell: int, area: int) -> Labels:
+        unit = self.block.cells.positions[cell]
+        line = self.plan.units.records.cut.lines[self.plan.units.first_records[unit]]
+        return {**self.area_labels(area), "line": int(line)}
+
+    def cell_name(self, cell: int, area: int) -> str:
+        return self.plan.units.name(int(self.block.cells.positions[cell]))
+
+    def full_labels(self, margin: int, entry: int, area: int) -> Labels:
+        return self.entry_labels(margin, entry, area) or {}
+
+    def margin_name(self, margin: int) -> str:
+        return "targets"
+
+    def entry_name(self, margin: int, entry: int, area: int, shared_with: int | None = None) -> str:
+        target, row = self._locate(entry)
+        labels = target.labels(row)
+        name = described(labels) if len(labels) < 2 else f"({described(labels)})"
+        return f"{name} in {target.name}" if labels else target.name
+
+
+class SurveyPlan(Plan[SurveyChunk]):
+    model: Model
+
+    def __init__(
+        self,
+        model: Model,
+        units: Units,
+        areas_are_added: bool,
+        starts: Sequence[Start],
+        options: Options,
+        given: Callable[[int | None], GivenSurvey],
+    ) -> None:
+        self.given = given
+        """What the audit is to know, given the decimals to which the weights are rounded."""
+        self.model = model
+        self.units = units
+        self.areas = model.tables[0].all_areas
+        self.areas_are_added = areas_are_added
+        """Whether they come from the targets. Otherwise each record is in just one."""
+        self.starts = starts
+        self.options = options
+        self.has_negative_cells = False
+        self.searches_left = survey_wording.MOST_SEARCHES
+
+        self.blocks = LinkedAreas(model)
+        self.area_count = self.blocks.count * len(starts)
+        self.has_areas = self.area_count > 1
+        self.area_size = self.blocks.largest
+        self._last_block: tuple[int, AreaBlock] | None = None
+
+    @property
+    def record_count(self) -> int:
+        """The number of records in the result, unless some are dropped or repeated."""
+        return self.areas.record_count
+
+    def spans(self) -> Iterator[slice]:
+        return (slice(area, area + 1) for area in range(self.area_count))
+
+    def category_names(self) -> list[str]:
+        return []
+
+    def _chunk(self, areas: slice) -> SurveyChunk:
+        number, column = divmod(areas.start, len(self.starts))
+        if self._last_block is None or self._last_block[0] != number:
+            self._last_block = (number, self.blocks.block(number))
+        return SurveyChunk(self, areas.start, self._last_block[1], column)

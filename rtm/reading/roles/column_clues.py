@@ -1,0 +1,102 @@
+"""Signs, in a column's heading or its cells, of what it is. Each gives its reason, or None."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtm.reading.cell_kinds import CellKind, has_unit, is_named_as_remark
+from rtm.reading.sheet import Column, Content, is_blank
+from rtm.tables.labels import Dimension, compile_for_folded, fold, texts
+from rtm.tables.time.periods import is_year
+
+_IDENTIFIER = re.compile(r"(.*[\s_.])?(id|code)")
+_CLASSIFIER = compile_for_folded(
+    r"years?|yr|år|jahr|année|año|anno|vuosi|jaar|(time|ref)?[ _]?(period|date)|time|tid"
+    r"|month|quarter|week|age|ålder|alder|âge|sex|gender|zip|postcode|fips|geoid|serial|key"
+    r"|hhid|pid|no\.|nr\.?|region|ward|zone|tract|district|kommun|county|municipality"
+    r"|\S*(kod|kode|koodi|code|nr\.?|nummer|schlüssel|kennziffer|leitzahl)|plz|ags|insee"
+)
+_NOT_A_PART = compile_for_folded(
+    r".*(%|\bper ?cent\b|\bpercentage\b|\bpct\b|\bprocent\b|\bprozent\b|\bper (1|capita|head)).*"
+    r"|shares?( of .*)?|.* share|mean|average|median|rank|index|change|growth( rate)?"
+    r"|\S*(anteil|quote|osuus|(?<![hmw])andel)|(anteil|andel) .*"  # but not Handel
+)
+_SHORT_FLAG = re.compile(r"[(\[]?[A-Za-z*†:]{1,2}[)\]]?")
+_FEW_CELLS = 20
+
+
+def headings_of(columns: Sequence[Column]) -> Dimension:
+    """The columns' headings, as labels."""
+    return Dimension.encode("", texts([column.name for column in columns]))
+
+
+def why_identifier(column: Column) -> str | None:
+    return "its heading says so" if _IDENTIFIER.fullmatch(fold(column.name)) else None
+
+
+def has_leading_zeros(column: Column) -> bool:
+    return any(len(text) > 1 and text[0] == "0" and text.isdigit() for text in column.sample)
+
+
+def is_named_as_code(column: Column) -> bool:
+    return bool(why_identifier(column) or _CLASSIFIER.fullmatch(fold(column.headings[-1])))
+
+
+def why_code(column: Column) -> str | None:
+    """Whether a column of numbers is plainly one of labels: codes, years, ages and the like."""
+    if is_named_as_code(column):
+        return "its heading is that of a classification"
+    if has_leading_zeros(column):
+        return "its numbers have leading zeros"
+    return "it holds the same few years again and again" if holds_years(column) else None
+
+
+def holds_years(column: Column) -> bool:
+    """Whether a column holds only years, and so few that they cannot be counts by chance."""
+    sample = column.sample
+    repeats = len(sample) > 1 and 2 * len(set(sample)) <= len(sample) + 1
+    return repeats and all(map(is_year, sample[:_FEW_CELLS])) and all(map(is_year, set(sample)))
+
+
+def numbers_the_rows(column: Column) -> bool:
+    """Whether a column is the row numbers that pandas and R write, without a heading."""
+    if any(column.headings) or not column.is_numeric:
+        return False
+    return len(column.dimension.labels) == len(column.cells)
+
+
+def why_remark(column: Column) -> str | None:
+    """Whether a column of text is of flags or remarks."""
+    if is_named_as_remark(column.name):
+        return "its heading says that it holds flags or remarks"
+    if column.content is Content.NUMBERS or not column.sample:
+        return None
+    if 2 * np.count_nonzero(is_blank(column.text)) >= len(column.cells):
+        return "it is mostly blank"
+    return None
+
+
+def holds_only_flags(column: Column) -> bool:
+    return bool(column.sample) and all(map(_SHORT_FLAG.fullmatch, column.sample))
+
+
+def is_named_as_no_part(column: Column) -> bool:
+    """Whether a heading is that of a share, an average or a change, none of which adds up."""
+    return bool(_NOT_A_PART.fullmatch(fold(column.headings[-1])))
+
+
+def has_flagged_numbers(column: Column) -> bool:
+    return not column.is_typed_number and column.is_numeric and column.kinds[CellKind.FLAGGED] > 0
+
+
+def has_numbers_with_units(column: Column) -> bool:
+    """Whether a column that passes for text is mostly of numbers with a word after them."""
+    if column.content is not Content.TEXT:
+        return False
+    numbers = column.kinds[CellKind.NUMBER] + sum(map(has_unit, column.sample))
+    return numbers + column.kinds[CellKind.MARK] + column.kinds[CellKind.FLAGGED] == len(
+        column.sample
+    )

@@ -1,0 +1,117 @@
+"""The evidence that a sheet is a grid. Each rule gives its reason, or None."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rtm.messages.prose import quoted
+from rtm.reading.keys import EXTRAS
+from rtm.reading.numeric_columns import numbers_in
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.draft import COLUMNS_COMPARED, NEARLY_THE_SUM, Draft, are_totals
+from rtm.reading.totals.total_labels import suggests_total
+from rtm.tables.labels import fold, keys, mostly_same
+from rtm.tables.time.periods import fields_of, is_period
+
+
+def corner_evidence(draft: Draft) -> str | None:
+    """What makes a sheet a grid even if its headings would also do for a wide margin."""
+    cut = draft.cut
+    if cut.reading.layout == "grid" or cut.reading.across or cut.reading.labels is not None:
+        return "its keys say so"
+    if cut.reading.layout or cut.reading.value or not draft.rest:
+        return None
+    if any("\\" in column.name for column in draft.labels):
+        return "its corner names both axes"
+    if len(cut.heading_lines) > 1 and len(draft.cells) > 1:
+        return "its headings stand in several rows"
+    return None
+
+
+def heading_evidence(draft: Draft) -> str | None:
+    """What shows that the headings over several columns of numbers are labels."""
+    cut = draft.cut
+    if cut.reading.layout or cut.reading.value or cut.get("value") or len(draft.cells) < 2:
+        return None
+    if draft.around.is_margin and cut.get(draft.around.table_value_name or "value"):
+        return None
+    reasons = (rule(draft) for rule in _RULES)
+    return next(filter(None, reasons), None)
+
+
+def _has_a_blank_corner(draft: Draft) -> str | None:
+    if any(column.name for column in draft.labels):
+        return None
+    # Row numbers beside a column that a narrower file has too, or beside codes, are a long file's.
+    narrower = [other for other in draft.around.others if len(other.columns) < len(draft.rest)]
+    for column in draft.rest[:COLUMNS_COMPARED]:
+        if any(other.get(column.name) for other in narrower):
+            return None
+        if column_clues.numbers_the_rows(draft.labels[0]) and column_clues.why_code(column):
+            return None
+    return "its corner is blank"
+
+
+def _has_a_total(draft: Draft) -> str | None:
+    cells = draft.cells
+    if len(cells) < 3:
+        return None
+    long_files = [other for other in draft.around.others if other.get("value")]
+    if any(other.get(cells[0].name) for other in long_files):
+        return None
+    if are_totals(draft.cut, cells).any():
+        return "one of its headings is a total"
+    headings = column_clues.headings_of(cells)
+    is_suggested = suggests_total(headings)[headings.codes]
+    for index in np.flatnonzero(is_suggested):
+        sizes = np.nansum(numbers_in(draft.cut, cells), axis=1)
+        total = sizes[index]
+        # The others that are suggested may be subtotals, as `Total intermediate` is in a use table.
+        sums = np.array([sizes.sum() - total, sizes[~is_suggested].sum()])
+        if (np.abs(sums - total) <= NEARLY_THE_SUM * abs(total)).any():
+            return f"{quoted(cells[index].name)} is the total of its other columns"
+    return None
+
+
+def has_periods(draft: Draft) -> str | None:
+    count = sum(is_period(column.name) for column in draft.cells)
+    return "its headings are periods" if count > 1 and 2 * count >= len(draft.cells) else None
+
+
+def _has_labels_of_a_margin(draft: Draft) -> str | None:
+    headings = column_clues.headings_of(draft.cells)
+    if any(mostly_same(headings, labels) for labels in draft.elsewhere()):
+        return "its headings are the labels of another file"
+    return None
+
+
+def _is_square(draft: Draft) -> str | None:
+    headings = column_clues.headings_of(draft.cells)
+    if any(mostly_same(headings, column.dimension, least=1) for column in draft.labels):
+        return "its headings are the labels of its rows"
+    return None
+
+
+def _has_series_side_by_side(draft: Draft) -> str | None:
+    if not draft.around.are_series or draft.around.is_margin:
+        return None
+    if any(fold(each.name) in EXTRAS for each in draft.cells):
+        return None
+    if not draft.are_listed_elsewhere(draft.cells).any():  # they may be several measures
+        return None
+    labels = [column.dimension for column in draft.labels]
+    has_time = any(fields_of(dimension.at(0)) for dimension in labels)
+    is_once_each = keys(labels, len(draft.cut.lines))[1] == len(draft.cut.lines)
+    return "its rows are periods, so its columns are series" if has_time and is_once_each else None
+
+
+_RULES: Sequence[Callable[[Draft], str | None]] = (
+    _has_a_blank_corner,
+    _has_a_total,
+    _has_labels_of_a_margin,
+    has_periods,
+    _is_square,
+    _has_series_side_by_side,
+)

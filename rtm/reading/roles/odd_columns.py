@@ -1,0 +1,150 @@
+"""Columns of numbers that stand among the cells of a grid, but are unlike them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from rtm.core.arrays import Flags
+from rtm.errors import InputError
+from rtm.messages.message import Placeholder, file_setting, remedy_with
+from rtm.messages.prose import quoted
+from rtm.reading.cutting import Cut
+from rtm.reading.measures import are_named_as_measures, keeping
+from rtm.reading.numeric_columns import numbers_in
+from rtm.reading.roles import column_clues
+from rtm.reading.roles.draft import NEARLY_THE_SUM, Draft, are_totals, is_in_the_total
+from rtm.reading.sheet import Column
+from rtm.reading.totals.total_labels import suggests_total
+from rtm.tables.labels import PART_LABELS, TOTAL_LABELS, Dimension, fold, shared, texts
+from rtm.tables.time.periods import is_period, is_year
+
+_SPAN = re.compile(r"\d{4}[-–/]\d{4}")
+_CENSUS_ERROR = re.compile(r"(?P<stem>\w+_\d{3,4}P?)M")
+_ERROR = re.compile(r"margin of error|standard error|\bmoe\b")
+
+
+def refuse_unlike_cells(draft: Draft, cells: Sequence[Column]) -> None:
+    """Refuse a column of numbers that is not like the other cells, unless a margin lists it."""
+    cut = draft.cut
+    if cut.heading_rows > 1:
+        if _may_be_in_the_corner(cells) and not draft.are_listed_elsewhere(cells)[0]:
+            raise unlike_error(cut, cells[0], "has headings unlike the others", len(draft.labels))
+        _refuse_other_measures(draft, cells)
+        return
+
+    for why, is_odd in _oddities(cut, cells):
+        if not is_odd.any():
+            continue
+        for odd in compress(cells, is_odd & ~draft.are_listed_elsewhere(cells)):
+            if not is_in_the_total(cut, odd, cells):
+                raise unlike_error(cut, odd, why, len(draft.labels))
+
+
+def _refuse_other_measures(draft: Draft, cells: Sequence[Column]) -> None:
+    """Refuse a row of headings that alternates counts with per cents or errors."""
+    cut = draft.cut
+    if cut.reading.where:
+        return
+    for row in range(cut.heading_rows):
+        headings = Dimension.encode("", texts([column.headings[row] for column in cells]))
+        is_measure = are_named_as_measures(headings)
+        is_listed = any(shared(headings, labels) > 1 for labels in draft.elsewhere())
+        if not is_measure.any() or is_listed:
+            continue
+        names = ["col", *(f"col{number + 1}" for number in range(1, cut.heading_rows))]
+        names[row] = "measure"
+        keys = file_setting("across", ",".join(names))
+        keys += keeping(replace(headings, name="measure"), ~is_measure & ~headings.totals([""]))
+        raise InputError(
+            f"{cut.name}: the columns under {quoted(headings.label(is_measure.argmax()))} "
+            "seem to hold another measure than the cells",
+            remedy_with("keep only the others", keys),
+            "if they hold cells, give " + file_setting("labels", str(len(draft.labels))),
+        )
+
+
+def _oddities(cut: Cut, cells: Sequence[Column]) -> Iterator[tuple[str, Flags]]:
+    """Each way in which a column may be odd, and the columns that are."""
+    is_total = are_totals(cut, cells)
+    headings = column_clues.headings_of(cells)
+    is_like_total = suggests_total(headings)[headings.codes]
+
+    def where_few(test: Callable[[Column], bool]) -> Flags:
+        """What most of the columns are is no oddity."""
+        is_odd = np.array([test(column) for column in cells]) & ~is_total
+        are_few = 2 * is_odd.sum() <= (~is_total).sum()
+        return np.asarray(is_odd & are_few)
+
+    is_no_period = where_few(lambda column: not is_period(column.name))
+    yield "is no period, as the other headings are", is_no_period & ~is_like_total
+    if sum(is_year(column.name) for column in cells) > 2:
+        yield "spans several periods", where_few(lambda column: bool(_SPAN.fullmatch(column.name)))
+    is_no_part = where_few(lambda column: _is_no_part(cut, column, cells))
+    yield "seems to hold shares or averages", is_no_part
+    yield "seems to hold errors", where_few(lambda column: _is_margin_of_error(cut, column))
+    yield "seems to hold codes or years", where_few(column_clues.is_named_as_code)
+    yield "seems to hold notes or levels", where_few(lambda column: _is_apparatus(column.name))
+    is_part = headings.totals(PART_LABELS)[headings.codes]
+    yield "stands after the total", _after_the_total(cut, cells, is_total & ~is_part)
+
+
+def _is_apparatus(heading: str) -> bool:
+    """Whether a heading is that of the numbers of footnotes, or of the depth in a hierarchy."""
+    return fold(heading) in ("note", "notes", "footnote", "footnotes", "level", "depth", "indent")
+
+
+def _is_margin_of_error(cut: Cut, column: Column) -> bool:
+    """The US Census Bureau heads an estimate B01_001E, and its margin of error B01_001M."""
+    found = _CENSUS_ERROR.fullmatch(column.name)
+    return bool(found and cut.get(found["stem"] + "E")) or bool(_ERROR.search(fold(column.name)))
+
+
+def _is_no_part(cut: Cut, column: Column, cells: Sequence[Column]) -> bool:
+    """Whether a column is of shares or averages. Beside 'Good' and 'Poor', 'Average' is a part."""
+    if fold(column.name) != "average":
+        return column_clues.is_named_as_no_part(column)
+    categories = compress(cells, ~are_totals(cut, cells))
+    others = [other for other in categories if other is not column]
+    *parts, average = numbers_in(cut, [*others, column])
+    return bool(parts) and np.allclose(np.mean(parts, axis=0), average, atol=0.5, equal_nan=True)
+
+
+def _may_be_in_the_corner(cells: Sequence[Column]) -> bool:
+    """Whether the first column has a heading that no other has, where all the others repeat."""
+    headings = [column.headings[-1] or column.headings[-2] for column in cells]
+    lowest = Dimension.encode("", texts(headings))
+    counts = np.bincount(lowest.codes)
+    is_alone = (counts == 1) & ~suggests_total(lowest) & ~lowest.totals(TOTAL_LABELS)
+    return bool(is_alone[0] and not is_alone[1:].any() and counts.max() > 1)
+
+
+def _after_the_total(cut: Cut, cells: Sequence[Column], is_total: Flags) -> Flags:
+    """The columns after the last total, unless it heads the others or is nearer their sum too."""
+    is_after = np.zeros(len(cells), dtype=bool)
+    totals = np.flatnonzero(is_total)
+    if not len(totals) or is_total[0] or is_total[-1]:
+        return is_after
+    is_after[totals[-1] + 1 :] = True
+    try:
+        sizes = np.nansum(numbers_in(cut, cells), axis=1)
+    except InputError:  # as when shares are written in per cent
+        return is_after
+    gap_without = sizes[~is_total & ~is_after].sum() - sizes[totals[-1]]
+    gap_with = gap_without + sizes[is_after].sum()
+    if abs(gap_with) <= NEARLY_THE_SUM * abs(gap_without):
+        is_after[:] = False
+    return is_after
+
+
+def unlike_error(cut: Cut, column: Column, why: str, label_count: int = 0) -> InputError:
+    remedies = [remedy_with("drop it", file_setting("ignore", cut.key_for(column)))]
+    if label_count:
+        remedies.append("if it holds cells, give " + file_setting("labels", str(label_count)))
+    counting = file_setting("labels", Placeholder("N"))
+    remedies.append("if it holds labels, count the columns up to it with " + counting)
+    return InputError(f"{cut.name}: the column {cut.title_of(column)} {why}", *remedies)

@@ -1,0 +1,109 @@
+"""What has been settled about a sheet: its layout, and the role of each column with the reason."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Integers
+from rtm.reading.cutting import Cut
+from rtm.reading.keys import EXTRAS, LineSpan, Reading
+from rtm.reading.sheet import Column
+from rtm.tables.labels import Dimension
+
+
+class Role(Enum):
+    LABEL = "label"
+    ATTRIBUTE = "attribute"
+    VALUE = "value"
+    EXTRA = "variance or bound"
+    TOTAL = "total"
+    LEFT_OUT = "left out"
+
+
+class Casting(NamedTuple):
+    """A column in a role."""
+
+    column: Column
+    role: Role
+    reason: str
+    name: str = ""
+    """For a wide margin's values, their dimension. For an extra, which one it is."""
+    category: str = ""
+    """For a wide margin's values, their label."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surroundings:
+    """What the other files of a problem say about one sheet."""
+
+    is_margin: bool = False
+    known: Sequence[Dimension] = ()
+    """The dimensions that are settled: the lookups', and for a margin the table's."""
+    others: Sequence[Cut] = ()
+    """The margins, or the other margins."""
+    table_value_name: str = ""
+    are_estimates: bool = False
+    """Whether the options give the margins a variance."""
+    uses_totals: bool = True
+    """Whether a table's totals matter, as they do unless there are other margins."""
+    are_series: bool = False
+    """Whether the table is wanted as time series."""
+    keeps_everything: bool = False
+    """Whether the sheet is only to be converted, so that no column is spare."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roles:
+    cut: Cut
+    layout: str
+    reason: str
+    """The evidence for the layout."""
+    castings: Sequence[Casting]
+    """One for each column, from left to right."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """The extras that are one number for every record."""
+    name_beside_code: Column | None = None
+    """A column that is left out of a grid, but may still say which rows are totals."""
+
+    def having(self, *roles: Role) -> list[Casting]:
+        return [casting for casting in self.castings if casting.role in roles]
+
+    def stated(self) -> Reading:
+        """The sheet's reading, with keys that say all this outright."""
+        cut = self.cut
+        keys: dict[str, Any] = {"layout": self.layout}
+        if not cut.is_typed:
+            lines = sorted(line for part in cut.left_out for line in part.lines)
+            keys |= {
+                "skip": line_spans(lines),
+                "headings": len(cut.heading_lines),
+            }
+
+        left_out = [casting.column for casting in self.having(Role.LEFT_OUT)]
+        if self.name_beside_code:  # which the layout alone leaves out in the same way
+            left_out.remove(self.name_beside_code)
+        elif self.layout == "grid":
+            keys["labels"] = self._label_count()
+        keys["ignore"] = tuple(map(cut.key_for, left_out))
+
+        if self.layout == "long":
+            values = self.having(Role.VALUE)
+            keys["value"] = cut.key_for(values[0].column) if values else "none"
+            extras = {each.name: cut.key_for(each.column) for each in self.having(Role.EXTRA)}
+            keys |= {name: extras[name] for name in EXTRAS if name in extras}
+        return cut.reading.having(**keys)
+
+    def _label_count(self) -> int:
+        roles = [casting.role for casting in self.castings if casting.role is not Role.LEFT_OUT]
+        return roles.index(Role.VALUE)
+
+
+def line_spans(lines: Sequence[int] | Integers) -> tuple[LineSpan, ...]:
+    """Rising numbers of lines, as runs."""
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+    return tuple(LineSpan(int(run[0]), int(run[-1])) for run in runs if len(run))

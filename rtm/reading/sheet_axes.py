@@ -1,0 +1,202 @@
+"""The labels of a sheet: those down its side, one for each record, and those across its top."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from rtm.core.arrays import Flags
+from rtm.errors import InputError
+from rtm.messages.message import Placeholder, file_setting, remedy_with
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted, quoted
+from rtm.reading import ditto
+from rtm.reading.cutting import Cut
+from rtm.reading.roles import Role, Roles, Surroundings
+from rtm.reading.sheet import Column, as_typed
+from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.table import Grid, named
+
+
+class Axes(NamedTuple):
+    side: list[Dimension]
+    """The labels and attributes of the records."""
+    top: list[Dimension]
+    """For a grid, the labels of the columns of cells."""
+    unnamed: tuple[str, ...] = ()
+    grid: Grid | None = None
+
+
+def axes_of(roles: Roles, around: Surroundings, notices: Notices) -> Axes:
+    """A sheet's dimensions, with their names, and with blanks filled where they mean "the same"."""
+    labels = [casting.column for casting in roles.having(Role.LABEL)]
+    filled = dict(zip(labels, _filled_side(roles, labels, around, notices)))
+    columns = [casting.column for casting in roles.having(Role.LABEL, Role.ATTRIBUTE)]
+    side = [filled.get(c) or replace(c.dimension, is_attribute=True) for c in columns]
+    if roles.layout != "grid":
+        return Axes(side, top=[])
+
+    cut = roles.cut
+    cells = [casting.column for casting in roles.having(Role.VALUE)]
+    written = [*_names_down(cut, columns), *_names_across(cut, labels)]
+    names, unnamed = _fill_default_names(_stated_axes(cut, written), len(side))
+    _refuse_repeated_name(cut, names)
+    both_axes = side + _top(cut, cells)
+    dimensions = [replace(dimension, name=name) for dimension, name in zip(both_axes, names)]
+    grid = Grid(
+        side_headings=tuple(column.headings for column in columns),
+        after_cells=sum(column.position > cells[0].position for column in columns),
+        across=cut.heading_rows,
+    )
+    return Axes(dimensions[: len(side)], dimensions[len(side) :], unnamed, grid)
+
+
+# Blanks
+
+
+def _filled_side(
+    roles: Roles, labels: Sequence[Column], around: Surroundings, notices: Notices
+) -> list[Dimension]:
+    cut = roles.cut
+    dimensions = [ditto.carried_on(c.dimension, _is_merged_with_above(cut, c)) for c in labels]
+    if roles.name_beside_code:
+        return [_copy_totals_from(roles.name_beside_code, labels[0], cut)]
+    if cut.reading.blanks == "ditto" and len(dimensions) == 1:
+        return [ditto.carried_on(dimensions[0], dimensions[0].blanks())]
+    if cut.reading.blanks == "ditto":
+        return ditto.fill_down(dimensions, cut.reading.total_labels)
+
+    is_told = cut.reading.blanks == "keep" or cut.reading.duplicates
+    if is_told or not ditto.repeats_with_blanks(dimensions):
+        return dimensions
+    outermost = next(filter(ditto.may_be_ditto, dimensions))
+    filled = ditto.fill_down(dimensions, cut.reading.total_labels)
+    if ditto.has_repeats(filled) or _is_blank_listed(outermost.name, around):
+        return dimensions
+    notices.note(f"{cut.name}: read each blank outer label as the one above it")
+    return filled
+
+
+def _is_merged_with_above(cut: Cut, column: Column) -> Flags:
+    is_merged = np.zeros(len(cut.lines) if cut.facts.merges else 0, dtype=bool)
+    for merge in cut.facts.merges:
+        if merge.first_column == column.position and merge.first_line >= cut.lines[0]:
+            first, last = np.searchsorted(cut.lines, [merge.first_line, merge.last_line], "right")
+            is_merged[first:last] = cut.lines[first - 1] == merge.first_line
+    return is_merged
+
+
+def _is_blank_listed(name: str, around: Surroundings) -> bool:
+    """Whether another file has the blank as a label of a dimension."""
+    if around.is_margin:
+        dimension = named(around.known, name)
+        return dimension is not None and bool(dimension.totals([""]).any())
+    for other in around.others:
+        namesake = other.get(name) if name else None
+        if namesake and namesake.dimension.totals([""]).any():
+            labels = [column.dimension for column in other.columns[:-1]]
+            if not ditto.repeats_with_blanks(labels):
+                return True
+    return False
+
+
+def _copy_totals_from(spare: Column, kept: Column, cut: Cut) -> Dimension:
+    """The labels that are kept of codes and names. The others may still say what is a total."""
+    is_total = spare.dimension.totals(cut.reading.total_labels)[spare.dimension.codes]
+    text = pc.if_else(kept.dimension.blanks() | is_total, spare.text, kept.text)
+    return Dimension.encode(kept.name, text)
+
+
+def _top(cut: Cut, cells: Sequence[Column]) -> list[Dimension]:
+    """A dimension for each row of headings."""
+    rows = [[column.headings[row] for column in cells] for row in range(cut.heading_rows)]
+    index_of = {column.position: index for index, column in enumerate(cells)}
+    for merge in cut.facts.merges:
+        first = index_of.get(merge.first_column)
+        if first is None or merge.first_line not in cut.heading_lines[: len(rows) - 1]:
+            continue
+        row = rows[list(cut.heading_lines).index(merge.first_line)]
+        for index in range(first + 1, len(cells)):
+            if cells[index].position > merge.last_column:
+                break
+            row[index] = row[first]
+
+    known = zip(*(column.known_headings for column in cells))
+    typed = map(as_typed, known)
+    top = [Dimension.encode("", texts(row), next(typed, None)) for row in rows]
+    return top if cut.reading.blanks == "keep" else ditto.fill_down(top, cut.reading.total_labels)
+
+
+# Names
+
+
+def _row_of_name(column: Column) -> int:
+    """The row of headings that names a column of labels: the lowest that has anything."""
+    return max((row for row, text in enumerate(column.headings) if text), default=0)
+
+
+def _names_down(cut: Cut, columns: Sequence[Column]) -> list[str]:
+    rows = [-1 if cut.has_axis_names else _row_of_name(column) for column in columns]
+    headings = [column.headings[row] for column, row in zip(columns, rows)]
+    return [heading.partition("\\")[0].strip() for heading in headings]
+
+
+def _names_across(cut: Cut, labels: Sequence[Column]) -> list[str]:
+    """For each row of headings, what it has in the corner besides the names of the labels."""
+    names = []
+    for row in range(cut.heading_rows):
+        above_name = [c for c in labels if cut.has_axis_names or row < _row_of_name(c)]
+        written = [column.headings[row] for column in above_name if column.headings[row]]
+        names.append(written[-1] if written else "")
+
+    after_backslash = [column.headings[-1].partition("\\")[2].strip() for column in labels]
+    names[-1] = next(filter(None, reversed(after_backslash)), names[-1])
+    return [name or caption for name, caption in zip_longest(names, cut.captions, fillvalue="")]
+
+
+def _stated_axes(cut: Cut, names: list[str]) -> list[str]:
+    """The names of all the dimensions, after what the keys say of them."""
+    reading = cut.reading
+    if len(reading.dim) == len(names):
+        return list(reading.dim)
+    if not reading.across:
+        return names
+    if len(reading.across) != cut.heading_rows:
+        raise InputError(
+            f"{cut.name}: has {counted(cut.heading_rows, 'row')} of headings",
+            "give " + file_setting("across") + " one name for each",
+            "count them with " + file_setting("headings", Placeholder("N")),
+        )
+    return [*names[: -cut.heading_rows], *reading.across]
+
+
+def _fill_default_names(names: list[str], side_count: int) -> tuple[list[str], tuple[str, ...]]:
+    """The names with a makeshift for each that is empty, and those makeshifts."""
+    taken = set(map(fold, names))
+
+    def makeshifts(stem: str) -> Iterator[str]:
+        numbered = (stem if number == 1 else f"{stem}{number}" for number in count(1))
+        return (name for name in numbered if name not in taken)
+
+    for_rows = makeshifts("row")
+    for_columns = makeshifts("col")
+    full = [
+        name or next(for_rows if index < side_count else for_columns)
+        for index, name in enumerate(names)
+    ]
+    return full, tuple(new for new, old in zip(full, names) if not old)
+
+
+def _refuse_repeated_name(cut: Cut, names: Sequence[str]) -> None:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            example = ",".join([*names[:index], f"{name}2", *names[index + 1 :]])
+            raise InputError(
+                f"{cut.name}: two axes are called {quoted(name)}",
+                remedy_with("name each", file_setting("dim", example)),
+            )

@@ -1,0 +1,189 @@
+"""The targets of a survey: margins, or several stacked as variable, category and target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtm.core.codes import Groups, combine, first_of_each
+from rtm.errors import InputError
+from rtm.messages.message import COLUMN, file_setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import quoted
+from rtm.reading.cell_kinds import is_named_as_remark
+from rtm.reading.cutting import Cut, cut_records
+from rtm.reading.keys import EXTRAS, Reading
+from rtm.reading.margin_files import clean_margin
+from rtm.reading.naming import name_dimensions
+from rtm.reading.sheet import Column, Sheet
+from rtm.reading.sources import Sources, read_margins
+from rtm.reading.survey.survey_records import SurveyRecords
+from rtm.tables.labels import Dimension, fold
+from rtm.tables.lookups import Lookups
+from rtm.tables.table import Table
+
+_STACKED = ("variable", "category")
+_OF_FIGURES = ("value", "target", *EXTRAS)
+"""Columns of the records with these headings are used only where a target names them."""
+MOST_CATEGORIES = 200
+"""A column is matched by its labels only if a sample of it has no more."""
+
+
+class GivenTarget(NamedTuple):
+    """A target as the user gave it."""
+
+    table: Table
+    of: str | None = None
+    """The column that it is a weighted total of. Without one, it counts."""
+    per: str | None = None
+    """The column whose labels each count once."""
+    are_shares: bool | None = None
+    """None leaves it to their sum."""
+
+
+def read_targets(
+    sheets: Sequence[Sheet],
+    records: SurveyRecords,
+    lookups: Lookups,
+    add: Sequence[str],
+    estimated: bool,
+    notices: Notices,
+) -> tuple[Table, list[GivenTarget]]:
+    """The columns of the records that the targets may be by; and the targets, named like those."""
+    sheets = [_ignore_false_extras(sheet, records) for sheet in sheets]
+    cuts = [cut_records(sheet) for sheet in sheets]
+    table = records.as_table(_classifying(cuts, records, lookups, add))
+    is_stacked = [_is_stacked(cut, records) for cut in cuts]
+    sheets = [
+        _force_long_layout(sheet, cut) if stacked else sheet
+        for sheet, cut, stacked in zip(sheets, cuts, is_stacked)
+    ]
+
+    stated = []
+    for sheet, cut, stacked in zip(sheets, cuts, is_stacked):
+        sources = Sources(table=sheet, margins=[sheet])
+        for margin, reading in read_margins(sources, table, lookups, estimated, notices):
+            parts = (
+                _unstacked(margin, reading, table) if stacked else [GivenTarget(margin, reading.of)]
+            )
+            for part in parts:
+                cleaned = clean_margin(part.table, reading, table, {}, notices)
+                stated.append(GivenTarget(cleaned, part.of, reading.per, _are_shares(cut)))
+
+    _, margins = name_dimensions(table, [each.table for each in stated], lookups, add, notices)
+    return table, [each._replace(table=margin) for each, margin in zip(stated, margins)]
+
+
+def _ignore_false_extras(sheet: Sheet, records: SurveyRecords) -> Sheet:
+    """A target's first column holds categories if the records have it, even if it is called se."""
+    if not any(map(records.cut.get, EXTRAS)):
+        return sheet
+    name = fold(cut_records(sheet).columns[0].name)
+    if name not in EXTRAS or not records.cut.get(name) or getattr(sheet.reading, name):
+        return sheet
+    no_such_column: dict[str, Any] = {name: "none"}
+    return replace(sheet, reading=sheet.reading.having(**no_such_column))
+
+
+def _are_shares(cut: Cut) -> bool | None:
+    """What is written in per cent is never a count."""
+    if cut.reading.shares:
+        return cut.reading.shares == "yes"
+    values = _last_figures(cut)
+    if values is None or not values.sample:  # the last columns of a grid may be left free
+        values = next((column for column in reversed(cut.columns) if column.sample), None)
+    return True if values and any(text.endswith("%") for text in values.sample) else None
+
+
+def _last_figures(cut: Cut) -> Column | None:
+    """The column of values; or, where there are several, the last."""
+    stated = cut.get(cut.reading.value or "value") or cut.get("target")
+    return stated or (cut.columns[-1] if cut.columns[-1].is_numeric else None)
+
+
+def _is_stacked(cut: Cut, records: SurveyRecords) -> bool:
+    could_be_a_margin = all(map(records.cut.get, _STACKED)) and not cut.get("target")
+    return all(map(cut.get, _STACKED)) and not could_be_a_margin
+
+
+def _classifying(
+    cuts: Sequence[Cut], records: SurveyRecords, lookups: Lookups, add: Sequence[str]
+) -> list[Dimension]:
+    """The columns that the targets or lookups name; and if some labels go unnamed, any that may."""
+    names = [name for cut in cuts for name in _names_in(cut, records)]
+    in_lookups = [column.name for column in lookups.columns]
+    named = {records.column(name) for name in (*names, *in_lookups) if records.cut.get(name)}
+    known = {fold(name) for name in (*in_lookups, *add)}
+    if not all(records.cut.get(name) or fold(name) in known for name in names):
+        summed = {fold(cut.reading.of or "") for cut in cuts}
+        others = [c for c in records.cut.columns if fold(c.name) not in (*summed, *_OF_FIGURES)]
+        named |= {column for column in others if _may_classify(column)}
+        headings = [column.name for column in others]
+        near = {each for name in names for each in get_close_matches(name, headings, n=1)}
+        named |= {column for column in others if column.name in near}
+    return [column.dimension for column in records.cut.columns if column in named]
+
+
+def _names_in(cut: Cut, records: SurveyRecords) -> list[str]:
+    """What a target may call the columns of the records: its headings, but not those of figures."""
+    first, *others = cut.columns
+    values = _last_figures(cut)
+    earlier = [c for c in cut.columns[:-1] if c.is_numeric and not records.cut.get(c.name)]
+    if len(cut.columns) == 2 and earlier and values and records.cut.get(values.name):
+        [values] = earlier  # the figures come first, and the last column has codes
+    of_figures = (*EXTRAS, fold(cut.reading.of or "value"))
+    labels = [first, *(column for column in others if fold(column.name) not in of_figures)]
+    headings = [part for c in labels if c is not values for part in c.name.split("\\")]
+    if not _is_stacked(cut, records):
+        return [*cut.reading.dim, *headings]
+    variables, categories = (cut.require(name).dimension for name in _STACKED)
+    of_counts = variables.take(~categories.blanks()).compact()
+    return [
+        *(name for name in headings if fold(name) not in _STACKED),
+        *of_counts.labels.to_pylist(),
+    ]
+
+
+def _may_classify(column: Column) -> bool:
+    """Whether it has a few labels in words. Bare codes such as 1 and 2 would match anything."""
+    has_words = not column.is_numeric or (column.given is not None and column.given.coding)
+    return bool(has_words) and len(set(column.sample)) <= MOST_CATEGORIES
+
+
+def _force_long_layout(sheet: Sheet, cut: Cut) -> Sheet:
+    """A stacked sheet, in which a blank never means the label above."""
+    values = cut.get("target") or cut.get("value") or cut.columns[-1]
+    reading = sheet.reading.having(layout="long", blanks="keep")
+    return replace(sheet, reading=reading.having(value=reading.value or values.name))
+
+
+def _unstacked(stack: Table, reading: Reading, table: Table) -> Iterator[GivenTarget]:
+    """A target for each variable, crossed with those other columns that are filled in for it."""
+    variables, categories = map(stack.require, _STACKED)
+    crossing = [d for d in stack.dimensions if d not in (variables, categories)]
+    crossing = [d for d in crossing if table.get(d.name) or not is_named_as_remark(d.name)]
+    blanks = [dimension.blanks() for dimension in (categories, *crossing)]
+    kinds, count = combine(
+        [variables.codes, *(each.astype(np.intp) for each in blanks)], len(stack)
+    )
+    groups = Groups(kinds, count)
+    for first in np.sort(first_of_each(kinds, count)):
+        name = variables.at(first)
+        if not name:
+            raise InputError(f"{stack.place(first)}: has no variable", "fill it in")
+        is_numeric, *is_idle = (each[first] for each in blanks)
+        if is_numeric and reading.of:
+            raise InputError(
+                f"{stack.place(first)}: is a total of {quoted(name)}, in a file of totals "
+                f"of {quoted(reading.of)}",
+                "leave out " + file_setting("of", COLUMN),
+            )
+        dimensions = [dimension for dimension, idle in zip(crossing, is_idle) if not idle]
+        dimensions += [] if is_numeric else [replace(categories, name=name, is_attribute=False)]
+        lines, _ = groups.records(kinds[[first]])
+        part = replace(stack, dimensions=tuple(dimensions)).take(lines).compact()
+        yield GivenTarget(part, name if is_numeric else reading.of)

@@ -1,0 +1,83 @@
+"""What the options and the rules say about how a table is to be taken."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+
+from rtm.checklist import expect_options
+from rtm.errors import InputError
+from rtm.messages.message import Message, setting
+from rtm.messages.prose import listing
+from rtm.tables.labels import Dimension, fold, texts
+
+SUBTOTALS = ("recompute", "exact", "estimate")
+CONVERSIONS = ("sum", "mean", "first", "last")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesOptions:
+    """How a table is to be taken as time series."""
+
+    time: str | None = None
+    rho: float = 1.0
+    bias: bool = False
+    conversion: str = "sum"
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.rho, Real) and 0 <= self.rho <= 1):
+            raise InputError(setting("rho") + f" is {self.rho!r}", "give a number from 0 to 1")
+        if self.conversion not in CONVERSIONS:
+            raise InputError(
+                setting("conversion") + f" is {self.conversion!r}",
+                f"choose among {listing(CONVERSIONS)}",
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    add: Sequence[str] = ()
+    """The dimensions to be added from the margins."""
+    complete: bool = False
+    """Whether the table gets a zero for each cell that it omits."""
+    are_estimates: bool = False
+    """Whether the margins have a variance."""
+    only_missing: bool = False
+    subtotals: str | None = None
+    timing: SeriesOptions | None = None
+    has_rules: bool = False
+    in_rules: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The dimensions that rules name, each with the labels that they name."""
+
+    def __post_init__(self) -> None:
+        if self.only_missing and self.subtotals == "estimate":
+            raise InputError(
+                "subtotals that move as the cells do would give way to the starts of the missing",
+                "let them move a little with " + setting("margin_variance", "0.01"),
+            )
+        if self.subtotals not in (None, *SUBTOTALS):
+            raise InputError(
+                setting("subtotals") + f" is {self.subtotals!r}",
+                f"choose among {listing(SUBTOTALS)}",
+            )
+
+    def put_on_checklist(self) -> None:
+        without_subtotals = Message(
+            setting("subtotals") + " has no effect, as the table has no totals or subtotals",
+            "leave it out",
+            "say which they are with " + setting("total_label") + " or " + setting("trees"),
+        )
+        asked = replace(self, timing=None)
+        expect_options(asked, subtotals=without_subtotals)
+        if self.timing:
+            expect_options(self.timing)
+
+    def named_dimensions(self) -> list[Dimension]:
+        return [Dimension.encode(name, texts(labels)) for name, labels in self.in_rules.items()]
+
+    def named_categories(self) -> set[tuple[str, str]]:
+        """Each label in a rule with its dimension, both folded."""
+        return {
+            (fold(name), fold(each)) for name, labels in self.in_rules.items() for each in labels
+        }

@@ -1,0 +1,266 @@
+"""Totals inside a file: taken as margins, or dropped, but never counted as a category.
+
+Throughout, `patterns` are the labels that mean a total, as `Dimension.totals` takes them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Flags, Floats, Integers, first_index
+from rtm.core.codes import combine, first_of_each, sum_by
+from rtm.errors import InputError
+from rtm.messages.message import file_setting, remedy_with, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted, figure
+from rtm.reading.totals.hinted_totals import recognise
+from rtm.reading.totals.marks import Marks, marked_by_labels, total_labels
+from rtm.reading.totals.precision import precision_of
+from rtm.reading.totals.total_labels import allows_guessing
+from rtm.tables.labels import Dimension, describe, keys, texts
+from rtm.tables.table import FREE, Table
+
+
+class Border(NamedTuple):
+    """The totals that sum over the same dimensions, and so make one margin."""
+
+    keeps: Flags
+    """Which dimensions are not summed over. No attribute is among them."""
+    records: Flags
+
+
+@dataclass(frozen=True)
+class TableWithTotals:
+    """A table with its totals among its records."""
+
+    whole: Table
+    marks: Marks
+
+    @staticmethod
+    def find(
+        table: Table, patterns: Sequence[str], among: Sequence[Dimension] | None = None
+    ) -> TableWithTotals | None:
+        """The table with the totals marked that are such by their labels alone, or else None.
+
+        They are looked for in the dimensions `among`, or else in all.
+        """
+        bordered = TableWithTotals(table, marked_by_labels(table, patterns, among))
+        return bordered if bordered.is_total.any() else None
+
+    @staticmethod
+    def recognise(table: Table, patterns: Sequence[str]) -> TableWithTotals | None:
+        """The table with all its totals marked, by their labels and their figures, or else None."""
+        marks = marked_by_labels(table, patterns)
+        if allows_guessing(patterns):
+            recognise(table, marks)
+        bordered = TableWithTotals(table, marks)
+        return bordered if bordered.is_total.any() else None
+
+    @cached_property
+    def is_total(self) -> Flags:
+        """Which records are totals or subtotals."""
+        return self.marks.totals()
+
+    @cached_property
+    def body(self) -> Table:
+        """The table without its totals."""
+        return self.whole.take(~self.is_total).compact()
+
+    @cached_property
+    def borders(self) -> list[Border]:
+        """The totals, grouped by the dimensions that they sum over, with the finest first."""
+        totals = np.flatnonzero(self.is_total & ~self.marks.is_subtotal)
+        of_totals = self.marks.summed_over[:, totals]
+        groups, count = combine(list(of_totals.astype(np.intp)), len(totals))
+        distinct = of_totals[:, first_of_each(groups, count)].T
+        is_attribute = np.array([d.is_attribute for d in self.whole.dimensions])
+
+        borders = []
+        for group in np.argsort(distinct.sum(axis=1), kind="stable"):
+            records = np.zeros(len(self.whole), dtype=bool)
+            records[totals[groups == group]] = True
+            borders.append(Border(~distinct[group] & ~is_attribute, records))
+        return borders
+
+    def take(self, records: Integers | Flags) -> TableWithTotals:
+        """The same for some of the records, without the labels that none of them has."""
+        return TableWithTotals(self.whole.take(records).compact(), self.marks.take(records))
+
+    def margins(self) -> list[Table]:
+        """The totals as margins, finest first. A total that the table lacks is free."""
+        self.refuse_ditto()
+        margins = [self.margin(border) for border in self.borders]
+        return [margin for margin in margins if not is_empty_corner(margin)]
+
+    def margin(self, border: Border) -> Table:
+        """The totals of one border as a margin."""
+        addressed = replace(self.whole, dimensions=tuple(self.kept(border)))
+        totals = addressed.take(border.records)
+        extras = {name: extra for name, extra in totals.extras.items() if name == "variance"}
+        return replace(totals, extras=extras, unlisted=FREE).compact()
+
+    def kept(self, border: Border) -> list[Dimension]:
+        """The dimensions in which a total of the border has the labels of its cells."""
+        return list(compress(self.marks.addresses, border.keeps))
+
+    def filled(self, body: Floats) -> Floats:
+        """Values for all the records: those given for the body, and their sums for the totals."""
+        cells = np.zeros(len(self.whole))
+        cells[~self.is_total] = body
+
+        values = cells.copy()
+        for border in self.borders:
+            entries, count = keys(self.kept(border), len(cells))
+            sums = sum_by(entries, cells, count)
+            values[border.records] = sums[entries[border.records]]
+        return values
+
+    @cached_property
+    def sums(self) -> Floats:
+        """The values as they were read, but with each total replaced by the sum of its cells."""
+        return self.filled(self.whole.values[~self.is_total])
+
+    @cached_property
+    def cell_counts(self) -> Floats:
+        """How many cells each record stands for."""
+        return self.filled(np.ones(np.count_nonzero(~self.is_total)))
+
+    def add_up(self, records: Flags) -> bool:
+        """Whether some totals are each the sum of several cells, to within rounding."""
+        records = records & ~np.isnan(self.sums)  # a cell that is not available shows nothing
+        if not records.any():
+            return False
+        given = self.whole.values[records]
+        counts = self.cell_counts[records]
+        allowed = precision_of(self.whole.values).allowance(given, counts)
+        gaps = np.abs(self.sums[records] - given)
+        return bool(((counts > 1) & (gaps <= allowed)).all())
+
+    def refuse_ditto(self) -> None:
+        """Refuse a total with a blank first label, if a blank may mean "as above" in this table.
+
+        A subtotal would then pass for the sum of the whole table, as only the last record may.
+        """
+        outer = next(d for d in self.whole.dimensions if not d.is_attribute)
+        is_blank = outer.blanks()
+        if not (is_blank & ~self.is_total).any():
+            return
+        is_blank_total = is_blank & self.is_total
+        record = first_index(is_blank_total[:-1])
+        if record is not None:
+            group = outer.name or "group"
+            raise InputError(
+                f"{self.whole.place(record)}: this total may be of one {group} or of all",
+                "fill in the blanks of the first column",
+            )
+
+
+def is_empty_corner(margin: Table) -> bool:
+    """Whether a margin is just a grand total that was left empty, as it often is."""
+    return not margin.dimensions and bool(np.isnan(margin.values).all())
+
+
+def total_records(table: Table, patterns: Sequence[str]) -> Flags:
+    """Which records are totals or subtotals, by their labels and figures. Nothing is told."""
+    bordered = TableWithTotals.recognise(table, patterns)
+    return np.zeros(len(table), dtype=bool) if bordered is None else bordered.is_total
+
+
+def drop_totals(table: Table, patterns: Sequence[str], notices: Notices) -> Table:
+    """The table without its totals and subtotals, with a note if there are any."""
+    return drop_total_records(table, total_records(table, patterns), notices)
+
+
+def drop_total_records(table: Table, is_total: Flags, notices: Notices) -> Table:
+    """The table without some records that are totals, with a note if there are any."""
+    first = first_index(is_total)
+    if first is None:
+        return table
+    how_many = counted(int(is_total.sum()), "total")
+    notices.note(
+        f"{table.place(first)}: skipped {how_many}, such as {describe(table.dimensions, first)}",
+        "if that is a category, give " + setting("total_label", "none"),
+    )
+    return table.take(~is_total).compact()
+
+
+def warn_if_totals_differ(bordered: TableWithTotals, notices: Notices) -> None:
+    """Warn of a total in a margin that is further from the sum of its entries than by rounding.
+
+    The margin's totals are dropped in any case, but such a one points to a slip in the entries.
+    """
+    margin = bordered.whole
+    given = margin.values
+    sums = np.where(bordered.marks.is_subtotal, given, bordered.sums)
+
+    has_no_entries = bordered.cell_counts == 0
+    by_rounding = precision_of(given).allowance(sums, bordered.cell_counts)
+    differs = (np.abs(sums - given) > by_rounding) & ~bordered.marks.by_figures
+    alone = first_index(differs & has_no_entries)
+    if alone is not None:
+        notices.warn(
+            f"{margin.place(alone)}: the total {figure(given[alone])} has no entries, so is unused",
+            remedy_with(
+                "to meet it, say that the file lists only some sums",
+                file_setting("partial", True, margin.source),
+            ),
+        )
+
+    wrong = first_index(differs & ~has_no_entries)
+    if wrong is not None:
+        notices.warn(
+            f"{margin.place(wrong)}: the total {figure(given[wrong])} is not the sum of its "
+            f"entries, {figure(sums[wrong])}; the entries are used"
+        )
+
+    lost = first_index(np.isnan(sums) & ~np.isnan(given))
+    if lost is not None:
+        notices.warn(
+            f"{margin.place(lost)}: the total {figure(given[lost])} is not used, "
+            "though some of its entries are empty",
+            "to keep it, move it to " + setting("total") + " or to a margin of its own",
+        )
+
+
+def is_crossed(table: Table, dimension: Dimension, patterns: Sequence[str]) -> bool:
+    """Whether a dimension has totals, each the only one beside some records that it could sum.
+
+    'All' as the answer to a survey does not stand like that.
+    """
+    is_total = total_labels(table, dimension, patterns)[dimension.codes]
+    if not is_total.any():
+        return False
+    others = [other for other in table.others(dimension) if not other.is_attribute]
+    groups, count = keys(others, len(table))
+    group_of_total = groups[is_total]
+    cells_beside = sum_by(groups, ~is_total, count)[group_of_total]
+    totals_in_group = np.bincount(group_of_total)
+    return bool(cells_beside.all() and totals_in_group.max() == 1)
+
+
+def add_totals(table: Table) -> Table:
+    """A two-way table with all its cells, and a last row and column of sums."""
+    shape = [len(dimension.labels) + 1 for dimension in table.dimensions]
+    cells = np.zeros(shape)
+    np.add.at(cells, tuple(dimension.codes for dimension in table.dimensions), table.values)
+    cells[:, -1] = cells.sum(axis=1)
+    cells[-1] = cells.sum(axis=0)
+
+    dimensions = []
+    for dimension, codes in zip(table.dimensions, np.indices(shape)):
+        labels = texts([*dimension.labels.to_pylist(), "Total"])
+        dimensions.append(Dimension(dimension.name, labels, codes.ravel()))
+    return replace(
+        table,
+        dimensions=tuple(dimensions),
+        values=cells.ravel(),
+        lines=np.zeros(cells.size, dtype=np.intp),
+        columns=None,
+        extras={},
+    )

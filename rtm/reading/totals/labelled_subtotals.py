@@ -1,0 +1,127 @@
+"""Subtotals: where a dimension has several labels that mean a total, only one is of the whole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Flags, Floats, first_index
+from rtm.core.codes import sum_by
+from rtm.errors import InputError
+from rtm.messages.message import Words, either, file_setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import quoted
+from rtm.reading.totals.bordered import TableWithTotals
+from rtm.reading.totals.marks import marked_by_labels, total_labels
+from rtm.tables.labels import PART_LABELS, Dimension, keys
+from rtm.tables.table import Table
+
+_CLEARLY_NEARER = 4
+"""Totals are of parts if together they are this many times nearer the cells than the largest."""
+
+
+class _TotalLabels(NamedTuple):
+    """The labels of one dimension that mean a total."""
+
+    dimension: Dimension
+    is_total: Flags
+    """Which labels they are."""
+    sizes: Floats
+    """The sum of the absolute values under each label, whether it is a total or not."""
+
+    @property
+    def largest(self) -> int:
+        """The code of the largest total."""
+        return int(np.where(self.is_total, self.sizes, -1).argmax())
+
+
+def drop_subtotals(
+    table: Table, patterns: Sequence[str], notices: Notices, are_margins: bool = False
+) -> Table:
+    """The table with only the largest total, where ones with different labels stand side by side.
+
+    `are_margins` says that the totals are to be met, so that a doubt about which is refused.
+    """
+    # By position, because dropping records gives the table new dimensions.
+    for axis in range(len(table.dimensions)):
+        dimension = table.dimensions[axis]
+        is_total = total_labels(table, dimension, patterns)
+        if np.count_nonzero(is_total) < 2:
+            continue
+        if not marked_by_labels(table, patterns).summed_over[axis].any():
+            continue  # each names its group, as 'North Total' does
+        magnitudes = np.abs(np.nan_to_num(table.values))
+        totals = _TotalLabels(
+            dimension, is_total, sum_by(dimension.codes, magnitudes, len(is_total))
+        )
+
+        is_largest = dimension.codes == totals.largest
+        is_subtotal = is_total[dimension.codes] & ~is_largest
+        others = [other for other in table.others(dimension) if not other.is_attribute]
+        groups, count = keys(others, len(table))
+        has_largest = sum_by(groups, is_largest, count) > 0
+        if not has_largest[groups[is_subtotal]].any():
+            continue
+
+        if are_margins:
+            _refuse_doubtful_total(totals, table.source)
+        _tell_of_subtotals(table, dimension, int(is_subtotal.argmax()), notices)
+        table = table.take(~is_subtotal).compact()
+    return table
+
+
+def keep_only_margins(
+    bordered: TableWithTotals, notices: Notices, *remedies: Words
+) -> TableWithTotals:
+    """The table without those of its totals that can make no margin, with a note if it has any."""
+    is_subtotal = bordered.marks.is_subtotal
+    first = first_index(is_subtotal)
+    if first is None:
+        return bordered
+    table = bordered.whole
+
+    def share_of_subtotals(dimension: Dimension) -> float:
+        """What share of the records with the first subtotal's label are subtotals."""
+        return float(is_subtotal[dimension.codes == dimension.codes[first]].mean())
+
+    dimension = max(table.dimensions, key=share_of_subtotals)
+    _tell_of_subtotals(table, dimension, first, notices, *remedies)
+    return bordered.take(~is_subtotal)
+
+
+def _tell_of_subtotals(
+    table: Table, dimension: Dimension, first: int, notices: Notices, *remedies: Words
+) -> None:
+    label = quoted(dimension.at(first))
+    notices.note(f"{table.place(first)}: skipped the subtotals, such as {label}", *remedies)
+
+
+def _refuse_doubtful_total(totals: _TotalLabels, source: str) -> None:
+    """Refuse to take the largest total for that of the whole, if there is reason to doubt it."""
+    dimension, is_total, sizes = totals
+    largest = totals.largest
+    label = quoted(dimension.label(largest))
+
+    size_of_cells = sizes[~is_total].sum()
+    gap_of_all = abs(sizes[is_total].sum() - size_of_cells)
+    gap_of_largest = abs(sizes[largest] - size_of_cells)
+    if gap_of_all < gap_of_largest / _CLEARLY_NEARER:
+        raise InputError(
+            f"{source}: {label} and the other totals are each of a part", "add a total of the whole"
+        )
+
+    # A smaller total further on may be net of negative cells, or a target.
+    candidates = np.flatnonzero(is_total & ~dimension.totals(PART_LABELS))
+    later = candidates[candidates > largest]
+    heads_the_table = largest == 0
+    if len(later) and not heads_the_table:
+        rival = quoted(dimension.label(later[-1]))
+        raise InputError(
+            f"{source}: either {label} or {rival} may be the total to meet",
+            either(
+                "delete the other or, if it is a column, drop it with " + file_setting("ignore"),
+                otherwise="delete the other",
+            ),
+        )

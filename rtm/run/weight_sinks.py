@@ -1,0 +1,170 @@
+"""The sinks of a survey: its weights zone by zone, and the figures that describe them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rtm.audit.weight_audit import WeightAudit
+from rtm.compile.linked_areas import AreaBlock
+from rtm.core.arrays import Floats, Integers
+from rtm.messages.findings import GaveWay
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
+from rtm.plan.survey.survey_plan import SurveyChunk, SurveyPlan
+from rtm.run.sinks import Extractor
+from rtm.run.solving import ChunkResult
+
+KEPT_FACTORS = 100_000
+"""About so many factors are kept for a chart, evenly spaced among the cells."""
+
+
+class Weighted(NamedTuple):
+    """The weights of some records, with NaN for a failure."""
+
+    zone: int
+    records: Integers
+    weights: Floats
+    """Records × the plan's starts."""
+
+
+class WeightStream:
+    """Hands on each added zone in its turn; or, if none is added, all the records at the end."""
+
+    def __init__(
+        self, plan: SurveyPlan, deliver: Callable[[Weighted], None], round_to: int | None
+    ) -> None:
+        self._audit = WeightAudit(plan.given(round_to))
+        self._conceded = 0.0
+        self._plan = plan
+        self._deliver = deliver
+        self._of_block: list[Floats] = []
+        self._waiting: dict[int, tuple[Integers, Floats]] = {}
+        self._next_zone = 0
+
+    def extractor(self, chunk: SurveyChunk) -> Extractor:
+        return _cells
+
+    def add(self, chunk: SurveyChunk, extracted: tuple[Floats, float]) -> None:
+        cells, conceded = extracted
+        self._conceded = max(self._conceded, conceded)
+        self._of_block.append(cells)
+        if len(self._of_block) < len(self._plan.starts):
+            return
+        self._hold(chunk.block, np.stack(self._of_block).T)
+        self._of_block = []
+
+        zones = self._plan.areas
+        while self._plan.areas_are_added and self._next_zone in self._waiting:
+            self._hand_on(self._next_zone, *self._waiting.pop(self._next_zone))
+            self._next_zone += 1
+        if not self._plan.areas_are_added and len(self._waiting) == zones.count:
+            units, weights = zip(*self._waiting.values())
+            self._waiting = {}
+            self._hand_on(0, np.concatenate(units), np.concatenate(weights))
+
+    def close(self) -> None:
+        """Finish the audit, once the run has a result."""
+        self._audit.close(self._conceded)
+
+    def _hold(self, block: AreaBlock, weights: Floats) -> None:
+        units = np.split(block.cells.positions, block.area_ends[:-1])
+        parts = zip(units, np.split(weights, block.area_ends[:-1]))
+        self._waiting |= zip(block.areas.tolist(), parts)
+
+    def _hand_on(self, zone: int, units: Integers, weights: Floats) -> None:
+        place_of_unit = np.full(len(self._plan.units), -1)
+        place_of_unit[units] = np.arange(len(units))
+        places = place_of_unit[self._plan.units.of_record]
+        records = np.flatnonzero(places >= 0)
+        weighted = Weighted(zone, records, weights[places[records]])
+        self._audit.add(*weighted)
+        self._deliver(weighted)
+
+
+def _cells(result: ChunkResult) -> tuple[Floats, float]:
+    """With the largest miss that a warning tells of."""
+    misses = [finding.size for finding in result.findings if isinstance(finding, GaveWay)]
+    return result.cells[:, 0], max(misses, default=0.0)
+
+
+class Diagnostics(NamedTuple):
+    """Of the main weights before any rounding, over the records that start above 0."""
+
+    n: int
+    effective_n: float
+    """Kish's (Σw)²/Σw²."""
+    design_effect: float
+    factor_min: float
+    factor_max: float
+    at_bounds: int
+
+
+class _Moves(NamedTuple):
+    """A chunk's cells that start above 0 and have a result."""
+
+    cells: Integers
+    weights: Floats
+    factors: Floats
+    is_at_bounds: np.ndarray
+
+
+class Dispersion:
+    """The sink behind the diagnostics."""
+
+    def __init__(self, plan: SurveyPlan) -> None:
+        self._plan = plan
+        self._sums = np.zeros(4)
+        self._range = (np.inf, -np.inf)
+        self._stride = 1 + plan.record_count // KEPT_FACTORS
+        self.factors: list[Floats] = []
+        """Those of some records."""
+
+    def extractor(self, chunk: SurveyChunk) -> Extractor:
+        return _nothing if chunk.column else _moves
+
+    def add(self, chunk: SurveyChunk, moves: _Moves | None) -> None:
+        if moves is None or not len(moves.cells):
+            return
+        sizes = self._plan.units.sizes[chunk.block.cells.positions[moves.cells]]
+        figures = (1, moves.weights, moves.weights**2, moves.is_at_bounds)
+        self._sums += [(sizes * each).sum() for each in figures]
+        least, most = self._range
+        self._range = (min(least, moves.factors.min()), max(most, moves.factors.max()))
+        of_records = np.repeat(moves.factors, sizes.astype(np.intp))
+        self.factors.append(of_records[chunk.areas.start % self._stride :: self._stride].copy())
+
+    @property
+    def diagnostics(self) -> Diagnostics | None:
+        """None if no record has a weight."""
+        count, total, squares, at_bounds = self._sums.tolist()
+        if not (squares and total):
+            return None
+        effective = total**2 / squares
+        least, most = map(float, self._range)
+        return Diagnostics(int(count), effective, count / effective, least, most, int(at_bounds))
+
+    def tell(self, notices: Notices) -> None:
+        if found := self.diagnostics:
+            at_bounds = f", with {counted(found.at_bounds, 'record')} at a bound"
+            notices.note(
+                f"{counted(found.n, 'weight')}: the effective size is {found.effective_n:,.1f} "
+                f"(design effect {found.design_effect:.3g}), and the factors run from "
+                f"{found.factor_min:.3g} to {found.factor_max:.3g}"
+                + (at_bounds if found.at_bounds else "")
+            )
+
+
+def _nothing(_result: ChunkResult) -> None:
+    return None
+
+
+def _moves(result: ChunkResult) -> _Moves:
+    problem = result.answer.posed
+    start = problem.start[:, 0]
+    weights = result.answer.solution.cells[:, 0]
+    cells = np.flatnonzero((start > 0) & ~np.isnan(weights))
+    is_at_bounds = problem.at_bounds(weights[:, None])[cells, 0]
+    return _Moves(cells, weights[cells], weights[cells] / start[cells], is_at_bounds)

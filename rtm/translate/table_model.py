@@ -1,0 +1,223 @@
+"""The model of `reconcile` and `benchmark`: each table with its own statements, and the rules."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rtm.core.arrays import Flags
+from rtm.errors import InputError
+from rtm.messages.message import FILE, X, setting
+from rtm.messages.notices import Notices
+from rtm.messages.prose import counted
+from rtm.model.areas import Areas
+from rtm.model.model import Model
+from rtm.model.starting_table import StartingTable
+from rtm.model.statement import Statement, StatementKind
+from rtm.reading.inputs import Inputs
+from rtm.reading.table_options import TableOptions
+from rtm.rules.syntax import Rule
+from rtm.tables.table import Table
+from rtm.tables.time.spans import TimedMargin
+from rtm.translate.margins import state_margins
+from rtm.translate.rules import state_rules
+
+if TYPE_CHECKING:
+    from rtm.tables.time.timeline import Timeline
+
+
+class Part(NamedTuple):
+    """One of the user's tables, as its result is to be written."""
+
+    name: str
+    inputs: Inputs
+    table: Table | None = None
+    cells: slice | None = None
+    """Its records, and their place in the model's. Both are None if it is all that there is."""
+
+
+class _TranslatedTable(NamedTuple):
+    inputs: Inputs
+    table: StartingTable
+    statements: list[Statement]
+    timeline: Timeline | None
+
+
+def translate(
+    inputs: Mapping[str, Inputs],
+    rules: Sequence[Rule],
+    total: Table | None,
+    table_options: TableOptions,
+    notices: Notices,
+) -> tuple[Model, list[Part]]:
+    """The model of some tables, which are given by their names; and the way back to those."""
+    if len(inputs) > 1 and total is not None:
+        raise InputError(
+            setting("total") + " does not say of which table", "write a rule such as use[] = 100"
+        )
+    # Rules and series go by the cells themselves, and other tables lie beside those.
+    links_areas = bool(len(inputs) > 1 or rules or table_options.timing)
+    translated = [
+        _translate_table(name, each, total, links_areas, table_options, notices)
+        for name, each in inputs.items()
+    ]
+    tables = {each.table.name: each.table for each in translated}
+    of_rules = state_rules(rules, tables, notices)
+    statements = [*(s for each in translated for s in each.statements), *of_rules]
+    statements = [each for each in statements if len(each) or each.kind is StatementKind.MARGIN]
+
+    # A statement may bring a table of its own, as estimated subtotals do.
+    brought = (term.table for statement in statements for term in statement.terms)
+    model = Model(list(dict.fromkeys([*tables.values(), *brought])), statements)
+    _refuse_nothing_to_meet(
+        model, is_plain=not (rules or any(each.levels for each in inputs.values()))
+    )
+    if table_options.timing:
+        model = _add_time_series(
+            model, translated, list(zip(rules, of_rules)), table_options, notices
+        )
+    return model, [_part_of(each, model) for each in translated]
+
+
+def starting_table(
+    name: str, inputs: Inputs, add: Sequence[str], notices: Notices
+) -> StartingTable:
+    """A table that was read, with any areas that its margins add."""
+    table = StartingTable(inputs.table, inputs.lookups, inputs.trees, inputs.total_labels, name)
+    # Known sums at several levels need not be by area, as other margins must.
+    margins = [
+        margin
+        for margin in inputs.margins
+        if not all(table.column(d.name) for d in margin.dimensions)
+        or not ((inputs.trees or margin.leaves_unlisted_free) and table.has_groups(margin))
+    ]
+    margins += [_disguise_time(each, inputs.table) for each in inputs.timed_margins]
+    areas = Areas.added_by(margins, inputs.table, inputs.lookups, add)
+    if areas is None:
+        return table
+    notices.note(f"added {areas.names} from the margins: {counted(areas.count, 'area')}")
+    records, areas = areas.starts(inputs.table, inputs.lookups)
+    return replace(table, records=records, areas=areas)
+
+
+def _disguise_time(margin: TimedMargin, table: Table) -> Table:
+    """A margin whose time goes by a name that the table knows, so that it passes for no area."""
+    time = replace(margin.table.require(margin.time_names[0]), name=table.dimensions[0].name)
+    return replace(margin.table, dimensions=(*margin.without_time.dimensions, time))
+
+
+def _translate_table(
+    name: str,
+    inputs: Inputs,
+    total: Table | None,
+    links_areas: bool,
+    table_options: TableOptions,
+    notices: Notices,
+) -> _TranslatedTable:
+    table = starting_table(name, inputs, table_options.add, notices)
+    if table.areas and inputs.levels:
+        inputs = _drop_subtotals(inputs, notices)
+    if links_areas:
+        table = table.with_areas_built()
+
+    timeline = None
+    benchmarks = []
+    if table_options.timing:
+        from rtm.translate.benchmarks import (
+            add_year_lookup,
+            state_benchmarks,
+            timeline_of,
+        )  # with scipy
+
+        timeline = timeline_of(table.records, inputs, table_options, notices)
+        table = add_year_lookup(table, timeline)
+        for margin in inputs.timed_margins:
+            benchmarks += [
+                state_benchmarks(margin, table, timeline, table_options.timing.conversion, notices)
+            ]
+
+    # A total comes first, so that it is the other margins that are scaled to it.
+    margins = inputs.margins if total is None else [total, *inputs.margins_beside(total.values[0])]
+    statements = [*state_margins(margins, table, notices), *benchmarks]
+    if inputs.levels and (inputs.bordered or inputs.subtotals != "recompute"):
+        from rtm.translate.subtotals import state_subtotals  # which imports scipy
+
+        statements.append(state_subtotals(inputs.levels, inputs.subtotals, table))
+    return _TranslatedTable(inputs, table, statements, timeline)
+
+
+def _drop_subtotals(inputs: Inputs, notices: Notices) -> Inputs:
+    """Those of one table cannot be the subtotals of every area that starts from it."""
+    if inputs.subtotals != "recompute":
+        raise InputError(
+            f"{inputs.table.source}: its subtotals are not those of the areas that are added",
+            "give " + setting("subtotals", "recompute"),
+        )
+    if inputs.bordered:
+        notices.note(f"{inputs.table.source}: its subtotals are left out, as areas are added")
+    return replace(inputs, bordered=None)
+
+
+def _refuse_nothing_to_meet(model: Model, is_plain: bool) -> None:
+    """A plain table has no rules, and no subtotals that might have been meant as margins."""
+    if not all(each.is_only_watched for each in model.statements):
+        return
+    source = model.records.source
+    if not is_plain:
+        raise InputError(
+            f"{source}: there is nothing to meet",
+            "give a margin or a rule",
+            "take its own subtotals as margins with " + setting("subtotals", "exact"),
+        )
+    raise InputError(
+        f"{source}: has no row, column or record labelled Total, and no margin is given",
+        "give " + setting("margins", FILE) + ", " + setting("total", X) + " or a rule",
+        "name its totals with " + setting("total_label"),
+    )
+
+
+def _add_time_series(
+    model: Model,
+    translated: Sequence[_TranslatedTable],
+    rules: Sequence[tuple[Rule, Statement]],
+    table_options: TableOptions,
+    notices: Notices,
+) -> Model:
+    from rtm.model.time_series import TimeSeries  # these import scipy
+    from rtm.tables.time.timeline import Timeline
+    from rtm.translate import series_checks
+
+    assert table_options.timing
+    timelines = {each.table.name: each.timeline for each in translated if each.timeline}
+    for table in model.tables[len(translated) :]:
+        timelines[table.name] = Timeline.build(
+            table.records, table_options.timing.time, (), Notices()
+        )
+    series = TimeSeries(timelines)
+    model = replace(model, series=series)
+
+    series_checks.refuse_blanks_under_sums(model, series)
+    series_checks.warn_of_lapsing_terms(model, series, notices)
+    if rules and all(map(_has_calendar_years, translated)):
+        series_checks.warn_of_short_years([r for r in rules if len(r[1])], model, series, notices)
+    return model
+
+
+def _has_calendar_years(translated: _TranslatedTable) -> bool:
+    """Years that a column or a lookup of the user's gives may be fiscal ones."""
+    assert translated.timeline
+    has_ours = translated.table.lookups is not translated.inputs.lookups
+    return has_ours or translated.timeline.clock.has_year_column
+
+
+def _part_of(translated: _TranslatedTable, model: Model) -> Part:
+    inputs, table, _, timeline = translated
+    if len(model.tables) == 1 and timeline is None:
+        return Part(table.name, inputs)
+    is_blank: Flags | bool = timeline.is_absent if timeline else False
+    as_given = np.where(is_blank, np.nan, table.records.values)
+    records = replace(table.records, values=as_given, extras={})
+    return Part(table.name, inputs, records, model.cells_of(table))
