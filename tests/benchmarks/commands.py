@@ -133,6 +133,18 @@ def long_table(shape, blocked=False):
     return save
 
 
+def rule_file(folder):
+    """Each rule fixes the sum of two cells, a little above their start."""
+    long_table((300, 300))(folder)
+    start = 100 * problems.dense((300, 300)).start
+    pairs = np.random.default_rng(1).permutation(start.size)[:10_000].reshape(-1, 2)
+    lines = []
+    for pair in pairs:
+        sums = (f"[row=R{cell // 300:05}, column=C{cell % 300:05}]" for cell in pair)
+        lines.append(f"{' + '.join(sums)} = {1.05 * start.flat[pair].sum():.2f}\n")
+    (folder / "many.rules").write_text("".join(lines))
+
+
 WORK = {
     "one rtmdat file": (
         listings,
@@ -150,6 +162,7 @@ WORK = {
     "5 million records, raked": (long_table((2500, 2000)), RAKE, 0, COPY),
     "5 million cells of PX, raked": (in_format("px"), RAKE_T, 0, ("as CSV", RAKE)),
     "5 million cells of JSON-stat, raked": (in_format("jsonstat"), RAKE_T, 0, ("as CSV", RAKE)),
+    "300×300 under 5,000 rules": (rule_file, RAKE + " --rules many.rules", 0, ("no rules", RAKE)),
     "4,000 unknown headings in a margin": (
         unknown_headings,
         "rtm reconcile t.csv -m 4000.csv",

@@ -49,9 +49,6 @@ class Units:
             return f"line {self.records.cut.lines[unit]}"
         return f"{self.cluster.name}={self.cluster.label(unit)}"
 
-    def agree_in(self, of_records: NDArray[Any]) -> bool:
-        return bool((of_records[self.first_records][self.of_record] == of_records).all())
-
     def shared(self, of_records: NDArray[Any], heading: str, *remedies: Words) -> NDArray[Any]:
         """Each unit's value of something that all its records must have in common."""
         if self.cluster is None:
