@@ -12,16 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import combine, renumber, sum_by
 from rtm.core.graphs import Edges, components
 from rtm.model.classification import Pick
-from rtm.model.layers import Layer
-from rtm.model.starting_table import StartingTable
+from rtm.model.layers import SAME_SUM, Layer
 from rtm.tables.labels import Dimension
 
-SAME_SUM = 1e-11
-"""Sums of the same random cells differ by less than this share. One cell in 10⁹ changes it more."""
 GLANCE = 2000
 """So many records usually show that two columns are crossed in full."""
 
@@ -42,10 +39,6 @@ class Agreements:
 
     def __init__(self) -> None:
         self._linked_labels = cache(_linked_labels)
-        figures = cache(_random_figures)
-        self._random_sums = cache(
-            lambda layer: layer.weights * layer.statement.sums(*figures(layer.table))
-        )
 
     def between(self, earlier: Layer, later: Layer) -> Agreement | None:
         """The labels suggest groups. A group counts if both sides sum a random table alike."""
@@ -55,8 +48,8 @@ class Agreements:
             list(self._groupings(earlier, later)), len(earlier.rows) + len(later.rows)
         )
         ours, theirs = np.split(groups, [len(earlier.rows)])
-        first = sum_by(ours, self._random_sums(earlier), count)
-        second = sum_by(theirs, self._random_sums(later), count)
+        first = sum_by(ours, earlier.random_sums, count)
+        second = sum_by(theirs, later.random_sums, count)
         is_compared = np.isclose(first, second, rtol=SAME_SUM, atol=0) & (first != 0)
         return Agreement(ours, theirs, is_compared) if is_compared.any() else None
 
@@ -69,12 +62,6 @@ class Agreements:
                     continue
                 if links := self._linked_labels(ours.column, theirs.column):
                     yield _linked_rows(ours, theirs, links)
-
-
-def _random_figures(table: StartingTable) -> tuple[Floats, Floats]:
-    """A figure for each cell, and a factor for each area."""
-    random = np.random.default_rng(0)
-    return random.uniform(1, 2, len(table)), random.uniform(1, 2, table.all_areas.count)
 
 
 def _linked_labels(ours: Dimension, theirs: Dimension) -> Links | None:

@@ -6,18 +6,24 @@ layers too. Two layers must agree wherever they sum the same cells.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rtm.core.arrays import Floats, Integers
-from rtm.core.codes import Groups, combine
+from rtm.core.codes import Groups, combine, rank_in_group
 from rtm.model.model import Model, joined_alike
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import Statement, StatementKind
+from rtm.model.statement import Statement, StatementKind, Term
 from rtm.tables.table import FREE, Table
+
+SAME_SUM = 1e-11
+"""Sums of the same random cells differ by less than this share. One cell in 10⁹ changes it more."""
+MOST_LAYERS_OF_RULES = 32
+"""Each two layers are compared, and rules that overlap at random make a layer each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,16 @@ class Layer:
         first, *others = self.statement.terms
         return np.ones(len(first)) if others else 1 / first.factors
 
+    @cached_property
+    def random_sums(self) -> Floats:
+        """The plain sum that each row has in the table's random figures."""
+        return self.weights * self.statement.sums(*self.table.random_figures)
+
+    @property
+    def has_each_cell_once(self) -> bool:
+        [whole] = Term.plain(self.table, (), row_count=1).sums(*self.table.random_figures)
+        return math.isclose(self.random_sums.sum(), whole, rel_tol=SAME_SUM)
+
 
 def layers_of(model: Model) -> list[Layer]:
     """In the order of their statements, with rules last, and the coarsest of each first."""
@@ -44,17 +60,12 @@ def layers_of(model: Model) -> list[Layer]:
     fixing_sums = []
     for statement, first in zip(model.statements, model.first_rows.tolist()):
         rows = np.arange(first, first + len(statement))
-        if statement.kind is not StatementKind.RULE:
-            layers += [] if np.isnan(statement.targets).all() else _split_by_level(statement, rows)
-        elif _fixes_sums(statement):
-            fixing_sums.append((statement.terms[0], rows))
-
-    for term, rows in joined_alike(fixing_sums):
-        figures = Table("the rules", (), model.targets[rows], np.zeros_like(rows), unlisted=FREE)
-        layers += _split_by_level(
-            Statement(figures.source, StatementKind.RULE, figures, (term,)), rows
-        )
-    return layers
+        if statement.kind is StatementKind.RULE:
+            if _fixes_sums(statement):
+                fixing_sums.append((statement.terms[0], rows))
+        elif not np.isnan(statement.targets).all():
+            layers += _split_by_level(statement, rows)
+    return [*layers, *_layers_of_rules(model, fixing_sums)]
 
 
 def _fixes_sums(rule: Statement) -> bool:
@@ -63,14 +74,38 @@ def _fixes_sums(rule: Statement) -> bool:
     return bool(rule.terms[0].factors[0] > 0 and not rule.variances[0])
 
 
-def _split_by_level(statement: Statement, rows: Integers) -> Iterator[Layer]:
-    depths = [pick.depths() for pick in statement.picks if not pick.is_disjoint]
+def _split_by_level(statement: Statement, rows: Integers) -> list[Layer]:
+    depths = _depths(statement)
     if not depths:
-        yield Layer(statement, rows)
-        return
-    levels, count = combine([np.sum(depths, axis=0), *depths], len(rows))
+        return [Layer(statement, rows)]
+    return [_take_layer(statement, rows, level) for level in _levels(depths)]
+
+
+def _layers_of_rules(model: Model, terms: Iterable[tuple[Term, Integers]]) -> list[Layer]:
+    """Rules by the same columns are taken together. If that makes many layers, the longest."""
+    levels = []
+    for term, rows in joined_alike(terms):
+        figures = Table("the rules", (), model.targets[rows], np.zeros_like(rows), unlisted=FREE)
+        rules = Statement(figures.source, StatementKind.RULE, figures, (term,))
+        # Unlike a margin, rules may state one sum twice.
+        sums, _ = combine([pick.codes for pick in term.picks], len(rows))
+        depths = [*_depths(rules), rank_in_group(sums)]
+        levels += [(rules, rows, level) for level in _levels(depths)]
+    longest_first = np.argsort([-len(level) for _, _, level in levels], kind="stable")
+    return [_take_layer(*levels[index]) for index in sorted(longest_first[:MOST_LAYERS_OF_RULES])]
+
+
+def _depths(statement: Statement) -> list[Integers]:
+    return [pick.depths() for pick in statement.picks if not pick.is_disjoint]
+
+
+def _levels(depths: Sequence[Integers]) -> list[Integers]:
+    """The rows that have the same depth in every pick, from the top down."""
+    levels, count = combine([np.sum(depths, axis=0), *depths], len(depths[0]))
     by_level = Groups(levels, count)
-    for level in range(count):
-        some, _ = by_level.records(np.array([level]))
-        part = statement.take(some)
-        yield Layer(replace(part, figures=replace(part.figures, unlisted=FREE)), rows[some])
+    return [by_level.records(np.array([level]))[0] for level in range(count)]
+
+
+def _take_layer(statement: Statement, rows: Integers, level: Integers) -> Layer:
+    part = statement.take(level)
+    return Layer(replace(part, figures=replace(part.figures, unlisted=FREE)), rows[level])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.messages.prose import quoted
@@ -58,6 +58,12 @@ class StartingTable:
     def all_areas(self) -> Areas:
         """Its areas; or else one, which has all the records."""
         return self.areas or Areas.single(len(self.records))
+
+    @cached_property
+    def random_figures(self) -> tuple[Floats, Floats]:
+        """One for each cell, and a factor for each area. Only the same cells have the same sum."""
+        random = np.random.default_rng(0)
+        return random.uniform(1, 2, len(self)), random.uniform(1, 2, self.all_areas.count)
 
     @cached_property
     def _columns(self) -> dict[str, Dimension | None]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -13,11 +15,14 @@ from rtm.messages.notices import Notices
 from rtm.model.layers import Layer, layers_of
 from rtm.model.model import Model
 from rtm.model.starting_table import StartingTable
-from rtm.model.statement import StatementKind
+from rtm.model.statement import Statement, StatementKind
+from rtm.model.unlisted import listed_in_full
 from rtm.plan.options import Options
 from rtm.plan.scale import (
     AreaTotals,
     MarginTotals,
+    Scale,
+    factors_to_earlier,
     find_scale,
     refuse_one_scale_for_several,
     scale_without_margins,
@@ -31,7 +36,12 @@ def bring_to_one_scale(model: Model, options: Options, notices: Notices) -> Mode
     if has_several:
         refuse_one_scale_for_several(options)
     is_asked = options.scale_table or options.scale_margins == "table"
-    layers = [layer for layer in layers_of(model) if _gives_a_scale(layer, is_asked)]
+    model = model.only(map(_list_assumed_sums, model.statements))
+    layers = [
+        layer
+        for _, own in groupby(layers_of(model), key=partial(_statement_number, model))
+        for layer in _giving_a_scale(list(own), is_asked, options)
+    ]
     has_only_rules = all(each.kind is StatementKind.RULE for each in model.statements)
     if (is_asked and not layers) or (has_only_rules and options.scale_margins):
         scale_without_margins(options)
@@ -45,25 +55,35 @@ def bring_to_one_scale(model: Model, options: Options, notices: Notices) -> Mode
             model = replace(model, is_on_one_scale=model.is_on_one_scale and scale.is_common)
             if scale.table_factors is not None:
                 model = replace(model, start_factors=scale.table_factors[parts.of_places])
-            for layer, factors in zip(its_layers, scale.margin_factors):
-                model = _rescaled(model, layer, factors[parts.of_rows(layer)], options)
+            if options.scale_margins:
+                model = _scale_margins(model, parts, totals.margins, scale, options)
     return model
 
 
-def _gives_a_scale(layer: Layer, is_asked: bool) -> bool:
-    """A margin does, though it may have free sums. Anything else must take in every cell."""
-    statement = layer.statement
-    if (
-        statement.kind is StatementKind.BENCHMARK
-    ):  # an indicator is seldom on the scale of its benchmarks
-        return is_asked
-    if statement.kind is StatementKind.MARGIN and not any(
-        pick.has_groups for pick in statement.picks
-    ):
-        return True
-    table = layer.table
-    taken_in = float(layer.weights @ statement.sums(np.ones(len(table))))
-    return round(taken_in) == table.all_areas.record_count
+def _list_assumed_sums(statement: Statement) -> Statement:
+    """A number that stands for the sums that a margin omits is a part of its total."""
+    if not (statement.is_margin and np.nan_to_num(statement.figures.unlisted or 0)):
+        return statement
+    return listed_in_full(statement, matters=statement.terms[0].table.records.values != 0)
+
+
+def _statement_number(model: Model, layer: Layer) -> int:
+    return int(model.statement_of_row[layer.rows[0]])
+
+
+def _giving_a_scale(layers: list[Layer], is_asked: bool, options: Options) -> list[Layer]:
+    """Of the layers of one statement, those that take in every cell, or are meant to."""
+    kind = layers[0].statement.kind
+    if kind is StatementKind.BENCHMARK:
+        return layers if is_asked else []  # an indicator is seldom on the scale of its benchmarks
+    if kind is not StatementKind.MARGIN:
+        is_exempt = kind is StatementKind.RULE and options.scale_margins
+        return [] if is_exempt else [layer for layer in layers if layer.has_each_cell_once]
+    if len(layers) == 1 and not any(pick.has_groups for pick in layers[0].statement.picks):
+        return layers
+    giving = [layer for layer in layers if layer.has_each_cell_once]
+    # One that is to be scaled must be heard, if only to say that it has no total.
+    return giving or (layers[:1] if options.scale_margins else [])
 
 
 def _scale_matters(model: Model, options: Options) -> bool:
@@ -75,19 +95,44 @@ def _scale_matters(model: Model, options: Options) -> bool:
     return options.sets_variances or any((each > 0).any() for each in given)
 
 
-def _rescaled(model: Model, layer: Layer, factors: Floats, options: Options) -> Model:
-    """The model with a layer's targets multiplied. Variances are in the unit of their figures."""
-    statement, first_row = model.locate_row(layer.rows[0])
-    targets = statement.targets.copy()
-    targets[layer.rows - layer.rows[0] + first_row] *= factors
+def _scale_margins(
+    model: Model,
+    parts: _ScaleGroups,
+    totals: Sequence[MarginTotals],
+    scale: Scale,
+    options: Options,
+) -> Model:
+    """Scale the first margin, and each that has several levels. The engine scales the rest.
+
+    It would miss a level that is not complete, although all the levels are in one unit.
+    """
+    factors = dict(zip(parts.layers, scale.margin_factors))
+    earlier: list[MarginTotals] = []
+    statements = list(model.statements)
+    totals_of = dict(zip(parts.layers, totals))
+    for index, layers in groupby(parts.layers, key=partial(_statement_number, model)):
+        own = {layer: totals_of[layer] for layer in layers}
+        statement = statements[index]
+        scaled = {layer: factors[layer] for layer in own if layer in factors}
+        has_levels = any(len(layer.rows) < len(statement) for layer in own)
+        if has_levels and earlier and not scaled:
+            lead = min(own, key=lambda layer: (own[layer].has_free_sum, own[layer].spans_areas))
+            scaled[lead] = factors_to_earlier(own[lead], earlier)
+        if scaled:
+            of_rows = parts.factors_of_rows(statement, int(model.first_rows[index]), scaled)
+            statements[index] = _rescaled(statement, of_rows, options)
+        earlier += [t._replace(by_area=t.by_area * scaled.get(at, 1.0)) for at, t in own.items()]
+    return model.only(statements)
+
+
+def _rescaled(statement: Statement, factors: Floats, options: Options) -> Statement:
+    """The statement with its targets multiplied. Variances are in the unit of their figures."""
     figures = statement.figures
     if options.margin_variance:
         given = figures.extras.get("variance", np.full(len(figures), np.nan))
-        figures = replace(
-            figures, extras={"variance": np.nan_to_num(given, nan=options.margin_variance)}
-        )
-    scaled = replace(statement, figures=figures, rescaled=targets)
-    return model.only(scaled if each is statement else each for each in model.statements)
+        variances = np.nan_to_num(given, nan=options.margin_variance)
+        figures = replace(figures, extras={"variance": variances})
+    return replace(statement, figures=figures, rescaled=statement.targets * factors)
 
 
 class _ScaleGroups:
@@ -98,7 +143,7 @@ class _ScaleGroups:
 
     def __init__(self, table: StartingTable, layers: Sequence[Layer]) -> None:
         self._table = table
-        self._layers = layers
+        self.layers = layers
         added = table.areas.dimensions if table.areas else table.built_areas
         self._columns = columns = _columns_of_parts(added, layers)
         self._are_added = bool(added and columns)
@@ -121,6 +166,31 @@ class _ScaleGroups:
         """A layer that spans the parts counts in the first."""
         return self._of_rows.get(layer, np.zeros(len(layer.rows), dtype=np.intp))
 
+    def factors_of_rows(
+        self, statement: Statement, first_row: int, scaled: Mapping[Layer, Floats]
+    ) -> Floats:
+        """From the factors, by part, of some of its layers. Other rows follow the last of those."""
+        *_, lead = scaled
+        if len(lead.rows) == len(statement):
+            return scaled[lead][self.of_rows(lead)]
+
+        factors = np.full(len(statement), scaled[lead][0])
+        if lead in self._of_rows:
+            # A row that spans parts has the mean of their factors, weighted by their totals.
+            totals = sum_by(self.of_rows(lead), lead.statement.targets, self._count)
+            per_cell = ratio(totals, self._by_part(np.ones(len(self._table))))
+            before, after = (self._sums(statement, per_cell * f) for f in (1.0, scaled[lead]))
+            factors = ratio(after, before, otherwise=1)
+        for layer, of_parts in scaled.items():
+            factors[layer.rows - first_row] = of_parts[self.of_rows(layer)]
+        return factors
+
+    def _sums(self, statement: Statement, of_parts: Floats) -> Floats:
+        """What each row comes to, if every cell has the figure of its part."""
+        if self._table.areas:
+            return statement.sums(np.ones(len(self._table)), of_parts[self.of_places])
+        return statement.sums(of_parts[self.of_places])
+
     def _by_part(self, of_cells: Floats) -> Floats:
         of_places = of_cells
         if areas := self._table.areas:
@@ -131,7 +201,7 @@ class _ScaleGroups:
 
     def totals(self) -> AreaTotals:
         of_table = self._by_part(self._table.records.values)
-        margins = [self._totals_of(layer, of_table) for layer in self._layers]
+        margins = [self._totals_of(layer, of_table) for layer in self.layers]
         return AreaTotals(of_table, margins, self._codes, self._are_added)
 
     def _totals_of(self, layer: Layer, of_table: Floats) -> MarginTotals:
@@ -146,9 +216,8 @@ class _ScaleGroups:
             return np.pad([figures.sum()], (0, self._count - 1)) if spans_parts else figures
 
         totals = by_part(statement.targets)
-        if (
-            statement.kind is StatementKind.BENCHMARK
-        ):  # the periods that it lacks grow as the others do
+        if statement.kind is StatementKind.BENCHMARK:
+            # The periods that it lacks grow as the others do.
             totals *= ratio(beside(of_table), by_part(statement.sums(self._table.records.values)))
         elif statement.figures.leaves_unlisted_free:
             ones = np.ones(len(self._table))

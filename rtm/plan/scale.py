@@ -38,6 +38,10 @@ class MarginTotals(NamedTuple):
     spans_areas: bool = False
     """Whether it gives only the total of them all, which is then what `by_area` sums to."""
 
+    @property
+    def has_free_sum(self) -> bool:
+        return bool(np.isnan(self.by_area).any())
+
 
 class AreaTotals(NamedTuple):
     """The sums of a table and of its margins, area by area."""
@@ -134,6 +138,15 @@ def _factors_to_table(
         notices.note(f"{margin.name}: scaled to the table's total{extent}")
         if not margin.spans_areas:
             return
+
+
+def factors_to_earlier(margin: MarginTotals, earlier: Sequence[MarginTotals]) -> Floats:
+    """What gives a margin the total of the earlier ones, and their split between the areas."""
+    known = [each for each in earlier if not each.has_free_sum] or earlier
+    by_area = (each for each in known if not (each.spans_areas or margin.spans_areas))
+    split = next(by_area, margin).by_area
+    wanted = split * ratio(known[0].by_area.sum(keepdims=True), split.sum(keepdims=True))
+    return _factors(wanted, margin.by_area, setting("scale_margins"), margin.name)
 
 
 def scale_without_margins(options: Options) -> Scale:

@@ -92,3 +92,57 @@ def test_records_with_the_same_labels_each_get_their_variance(rtm):
     write("v.csv", "k,variance\na,1\nb,2\n")
     ran = rtm("reconcile t.csv --duplicates keep --variance v.csv --total 34")
     assert figures(ran) == pytest.approx([11, 11, 12])
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "-m m.csv --scale-margins table",
+        "-m m.csv --total 1000 --scale-margins total",
+        "-m whole.csv -m m.csv --scale-margins first",
+    ],
+)
+def test_all_the_levels_of_a_margin_are_in_one_unit(rtm, more):
+    write("t.csv", "k,value\na,250\nb,250\nc,500\n")
+    write("h.csv", "k,parent\na,top\nb,top\nc,top\n")
+    write("m.csv", "k,value\ntop,100\na,40\n")
+    write("whole.csv", "k,value\ntop,1000\n")
+    assert figures(rtm(f"reconcile t.csv --tree k=h.csv {more}")) == pytest.approx([400, 200, 400])
+
+
+def test_a_level_that_is_not_complete_follows_its_own_area(rtm):
+    write("t.csv", "ward,k,value\nAsh,a,50\nAsh,b,50\nElm,a,200\nElm,b,200\n")
+    write("h.csv", "k,parent\na,top\nb,top\n")
+    write("w.csv", "ward,value\nAsh,200\nElm,1000\n")
+    write("m.csv", "ward,k,value\nAsh,top,100\nAsh,a,30\nElm,top,100\nElm,a,60\n")
+    ran = rtm("reconcile t.csv --tree k=h.csv -m w.csv -m m.csv --scale-margins first")
+    assert figures(ran) == pytest.approx([60, 140, 600, 400])
+
+
+def test_levels_without_a_total_cannot_be_scaled(rtm):
+    write("t.csv", "k,value\na,1\nb,1\nc,2\n")
+    write("h.csv", "k,parent\na,ab\nb,ab\nab,top\nc,top\n")
+    write("first.csv", "k,value\nab,600\nc,400\n")
+    write("m.csv", "k,value\nab,60\na,10\n")
+    ran = rtm("reconcile t.csv --tree k=h.csv -m first.csv -m m.csv::partial --scale-margins first")
+    assert ran.fails(2, "m.csv", "no total to go by")
+
+
+def test_the_number_for_unlisted_sums_is_scaled_with_the_rest(rtm):
+    write("t.csv", "k,value\na,250\nb,250\nc,500\n")
+    write("m.csv", "k,value\na,40\nb,50\nc,\n")
+    ran = rtm("reconcile t.csv -m m.csv::missing_as=10 --scale-margins table")
+    assert figures(ran) == pytest.approx([400, 500, 100])
+
+    write("t.csv", SQUARE)
+    write("m.csv", "region,sex,value\nNorth,F,40\nNorth,M,30\nSouth,F,20\n")
+    ran = rtm("reconcile t.csv -m m.csv::missing_as=10 --scale-margins table")
+    assert figures(ran) == pytest.approx([4, 3, 2, 1])
+
+
+def test_a_rule_that_is_repeated_counts_once_in_the_scale(rtm):
+    write("t.csv", SQUARE)
+    command = "reconcile t.csv --scale-table --variance equal"
+    twice = rtm(f"{command} --rule []=1000 --rule 2*[]=2000")
+    assert figures(twice) == pytest.approx([300, 100, 200, 400])
+    assert rtm(f"{command} --rule [sex=F]=510 --rule 2*[sex=F]=1020").fails(2, "needs a margin")
