@@ -53,6 +53,7 @@ def new_frame(columns: Columns) -> Any:
     """Some columns as a frame of pandas if that is installed, and else of Arrow."""
     table = arrow_table(columns)
     for index, column in enumerate(columns):
+        # Labels are plain text, unless the input had them as categories.
         if pa.types.is_dictionary(table.field(index).type) and not stored_field(column):
             table = table.set_column(index, column.name, table.column(index).cast(pa.string()))
     return table.to_pandas() if find_spec("pandas") else table

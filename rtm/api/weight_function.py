@@ -86,13 +86,13 @@ class Weights(Explained):
         zones = self._plan.areas
         if not self._plan.areas_are_added:
             name = self._plan.starts[0].name
-            return self._beside({name: self._zones[0].weights[:, 0]})[name]
+            return self._frame_with_input_index({name: self._zones[0].weights[:, 0]})[name]
         columns = {}
         for zone, records, weights in self._zones:
             name = ", ".join(dimension.at(zone) for dimension in zones.dimensions)
             columns[name] = np.zeros(len(self._plan.units.records))
             columns[name][records] = weights[:, 0]
-        return self._beside(columns)
+        return self._frame_with_input_index(columns)
 
     @cached_property
     def table(self) -> Any:
@@ -120,7 +120,7 @@ class Weights(Explained):
         cut = self._plan.units.records.cut
         return new_frame(carried(cut, typed_part(cut.facts.origin), "parquet"))
 
-    def _beside(self, columns: dict[str, np.ndarray]) -> Any:
+    def _frame_with_input_index(self, columns: dict[str, np.ndarray]) -> Any:
         frame = nw.from_native(self._frame, eager_only=True)
         made = nw.from_dict(columns, backend=frame.implementation).to_native()
         index = nw.maybe_get_index(frame)

@@ -21,7 +21,7 @@ from rtm.errors import InputError
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, harmless, listing, quoted
 from rtm.model.statement import Statement
-from rtm.reading.description import ColumnRole, Description, describe_sheet, describe_tables
+from rtm.reading.description import DescribedColumn, Description, describe_sheet, describe_tables
 from rtm.reading.inputs import gather
 from rtm.reading.keys import ROLE_KEYS
 from rtm.reading.sheet import Sheet
@@ -161,7 +161,7 @@ def _description_lines(description: Description) -> Iterator[str]:
         yield f"  To say so outright: {shlex.quote(description.keys)}"
 
 
-def _runs(columns: Sequence[ColumnRole]) -> list[tuple[str, ...]]:
+def _runs(columns: Sequence[DescribedColumn]) -> list[tuple[str, ...]]:
     """A row for each column, but one for a long run of columns that are alike."""
     rows: list[tuple[str, ...]] = []
     for (role, reason), group in groupby(columns, key=lambda each: (each.role, each.reason)):

@@ -16,7 +16,7 @@ from rtm.messages.notices import Notices
 from rtm.reading import cleaning
 from rtm.reading.cutting import cut_sheet
 from rtm.reading.keys import EXTRAS
-from rtm.reading.roles import Surroundings
+from rtm.reading.roles import OtherFiles
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.totals.bordered import drop_totals
@@ -31,12 +31,12 @@ def read_cells(
     cut = cut_sheet(sheet)
     cut = replace(cut, reading=cut.reading.without_constants(*EXTRAS))
     named = [cut.get(name) for name in label_columns if name]
-    around = Surroundings(
+    other_files = OtherFiles(
         known=[column.dimension for column in named if column],
-        others=[cut_sheet(other) for other in others],
+        margins=[cut_sheet(other) for other in others],
         uses_totals=False,
     )
-    [table] = read_cut(ReadingProgress(cut), around, notices)
+    [table] = read_cut(ReadingProgress(cut), other_files, notices)
     table = drop_totals(table, sheet.reading.total_labels, notices)
     return cleaning.cleaned(table, sheet.reading)
 

@@ -174,7 +174,7 @@ def _streaming(
 ) -> Iterator[RecordStream]:
     # The types are put back here, as the whole input is too large to be sent with each chunk.
     origin = None if plan.table.is_grid else layout.origin
-    table = restore_types(plan.table, origin, keeps_start=bool(layout.into))
+    table = restore_types(plan.table, origin, keeps_input_values=bool(layout.into))
     layout = replace(layout, origin=None)
     headings = no_records(table, plan.areas, writing.standard_errors)
     audit = auditor.of_stream(plan.areas, plan.table.dimensions, writing.round_to)

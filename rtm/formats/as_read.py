@@ -15,7 +15,7 @@ from rtm.reading import cleaning
 from rtm.reading.cutting import cut_sheet
 from rtm.reading.facts import Origin
 from rtm.reading.keys import FileSpec
-from rtm.reading.roles import Surroundings
+from rtm.reading.roles import OtherFiles
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.tables.table import Table
@@ -34,7 +34,7 @@ def table_as_read(
         return rtmdat.with_margins(*source), None
 
     [table] = read_cut(
-        ReadingProgress(cut_sheet(source)), Surroundings(keeps_everything=True), notices
+        ReadingProgress(cut_sheet(source)), OtherFiles(keeps_everything=True), notices
     )
     if source.reading.missing_as is not None:
         table = cleaning.filled(table, np.isnan(table.values), source.reading)

@@ -14,10 +14,10 @@ from rtm.tables.labels import Dimension, null_where
 from rtm.tables.table import Table
 
 
-def restore_types(table: Table, origin: Origin | None, keeps_start: bool) -> Table:
+def restore_types(table: Table, origin: Origin | None, keeps_input_values: bool) -> Table:
     """The table with `stored_as` set on each of the input's columns.
 
-    `keeps_start` says that the result gets a new column, so that the values are one more of those.
+    With `keeps_input_values` the result gets a new column, and the values are carried too.
     """
     records = origin.records if origin else None
     if records is None:
@@ -32,7 +32,7 @@ def restore_types(table: Table, origin: Origin | None, keeps_start: bool) -> Tab
         if position >= 0:
             dimensions[index] = _restored(dimensions[index], records, position, table)
 
-    start = _start(table, records) if keeps_start else None
+    start = _start(table, records) if keeps_input_values else None
     if start is None:
         return replace(table, dimensions=tuple(dimensions))
     dimensions.insert(len(dimensions) - table.after_value, start)

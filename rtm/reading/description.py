@@ -11,7 +11,7 @@ from rtm.core.arrays import Flags, Integers
 from rtm.reading.attributes import why_attribute
 from rtm.reading.cutting import Cut
 from rtm.reading.keys import FileSpec, Reading
-from rtm.reading.roles import Casting, Role, Roles
+from rtm.reading.roles import ColumnRole, Role, Roles
 from rtm.reading.roles.settled import line_spans
 from rtm.reading.sources import ReadingProgress
 from rtm.reading.totals.bordered import total_records
@@ -30,7 +30,7 @@ class LineRole:
 
 
 @dataclass(frozen=True)
-class ColumnRole:
+class DescribedColumn:
     """One column."""
 
     number: int
@@ -61,7 +61,7 @@ class Description:
     layout: str | None = None
     reason: str | None = None
     rows: list[LineRole] = field(default_factory=list)
-    columns: list[ColumnRole] = field(default_factory=list)
+    columns: list[DescribedColumn] = field(default_factory=list)
     dimensions: list[DimensionSummary] = field(default_factory=list)
     cells: int | None = None
     totals: int | None = None
@@ -82,23 +82,25 @@ def describe_sheet(
         return Description(file=cut.name, rows=_rows(cut, []), columns=_unsettled(cut))
 
     description = Description(file=cut.name)
-    castings = roles.castings
+    column_roles = roles.column_roles
     total_lines: list[int] = []
     if tables:
         tables = [_mark_skipped_columns(table, matched) for table in tables]
         are_totals = [total_records(table, cut.reading.total_labels) for table in tables]
         description = describe_tables(cut.name, tables, are_totals)
         total_lines, total_columns = _totals(roles, tables[0], are_totals[0])
-        castings = _recast_attributes(roles, tables[0])
-        castings = [_mark_as_total(each) if each in total_columns else each for each in castings]
+        column_roles = _mark_attributes(roles, tables[0])
+        column_roles = [
+            _mark_as_total(each) if each in total_columns else each for each in column_roles
+        ]
     return replace(
         description,
         layout=roles.layout,
         reason=roles.reason,
         rows=_rows(cut, total_lines),
         columns=[
-            ColumnRole(column.position + 1, column.name, role.value, reason)
-            for column, role, reason, *_ in castings
+            DescribedColumn(column.position + 1, column.name, role.value, reason)
+            for column, role, reason, *_ in column_roles
         ],
         keys=str(FileSpec(path, _stated(roles, tables))),
     )
@@ -146,14 +148,14 @@ def _rows(cut: Cut, total_lines: Sequence[int]) -> list[LineRole]:
     ]
 
 
-def _unsettled(cut: Cut) -> list[ColumnRole]:
+def _unsettled(cut: Cut) -> list[DescribedColumn]:
     return [
-        ColumnRole(c.position + 1, c.name, "not settled", f"it holds {c.content.name.lower()}")
+        DescribedColumn(c.position + 1, c.name, "not settled", f"it holds {c.content.name.lower()}")
         for c in cut.columns
     ]
 
 
-def _totals(roles: Roles, table: Table, is_total: Flags) -> tuple[list[int], list[Casting]]:
+def _totals(roles: Roles, table: Table, is_total: Flags) -> tuple[list[int], list[ColumnRole]]:
     """The lines and the columns that hold nothing but totals."""
     lines = np.setdiff1d(table.lines[is_total], table.lines[~is_total]).tolist()
     cells = roles.having(Role.VALUE)
@@ -161,21 +163,21 @@ def _totals(roles: Roles, table: Table, is_total: Flags) -> tuple[list[int], lis
     if roles.layout != "grid" or len(cells) * row_count != len(table):
         return lines, []
     is_total_column = np.asarray(is_total.reshape(-1, len(cells)).all(axis=0))
-    return lines, [casting for casting, flag in zip(cells, is_total_column) if flag]
+    return lines, [column_role for column_role, flag in zip(cells, is_total_column) if flag]
 
 
-def _mark_as_total(casting: Casting) -> Casting:
-    return casting._replace(role=Role.TOTAL, reason="its heading says so")
+def _mark_as_total(column_role: ColumnRole) -> ColumnRole:
+    return column_role._replace(role=Role.TOTAL, reason="its heading says so")
 
 
-def _recast_attributes(roles: Roles, table: Table) -> list[Casting]:
-    """The castings, after what the table's records show of its columns of labels."""
+def _mark_attributes(roles: Roles, table: Table) -> list[ColumnRole]:
+    """The roles, after what the table's records show of its columns of labels."""
     recast = {}
-    for casting, dimension in zip(roles.having(Role.LABEL, Role.ATTRIBUTE), table.dimensions):
-        if casting.role is Role.LABEL and dimension.is_attribute:
+    for column_role, dimension in zip(roles.having(Role.LABEL, Role.ATTRIBUTE), table.dimensions):
+        if column_role.role is Role.LABEL and dimension.is_attribute:
             reason = why_attribute(dimension, table) or "it tells no entries apart"
-            recast[casting] = casting._replace(role=Role.ATTRIBUTE, reason=reason)
-    return [recast.get(casting, casting) for casting in roles.castings]
+            recast[column_role] = column_role._replace(role=Role.ATTRIBUTE, reason=reason)
+    return [recast.get(column_role, column_role) for column_role in roles.column_roles]
 
 
 def _stated(roles: Roles, tables: Sequence[Table]) -> Reading:
@@ -199,7 +201,7 @@ def _has_filled_blanks(roles: Roles, table: Table) -> bool:
     if roles.name_beside_code or roles.cut.reading.where:
         return False
     rows = np.searchsorted(roles.cut.lines, table.lines)
-    columns = [casting.column for casting in roles.having(Role.LABEL, Role.ATTRIBUTE)]
+    columns = [column_role.column for column_role in roles.having(Role.LABEL, Role.ATTRIBUTE)]
     for column, read in zip(columns, table.dimensions):
         was_blank = column.dimension.blanks()[rows]
         if (was_blank & ~read.blanks()).any():

@@ -21,7 +21,7 @@ from rtm.reading import extras
 from rtm.reading.cutting import Cut
 from rtm.reading.faults import judge_faults, tell_of_cut
 from rtm.reading.numeric_columns import numbers_in
-from rtm.reading.roles import Casting, Role, Roles, Surroundings
+from rtm.reading.roles import ColumnRole, OtherFiles, Role, Roles
 from rtm.reading.sheet import is_blank
 from rtm.reading.sheet_axes import Axes, axes_of
 from rtm.reading.where import narrowed, selected
@@ -32,23 +32,23 @@ OF_TOTALS = " (total)"
 """What follows the name of a wide margin in that of its column of totals."""
 
 
-def tables_of(roles: Roles, around: Surroundings, notices: Notices) -> list[Table]:
+def tables_of(roles: Roles, other_files: OtherFiles, notices: Notices) -> list[Table]:
     """The table that a sheet holds; or, if it is a wide margin, one for each of its dimensions."""
-    axes = axes_of(roles, around, notices)
+    axes = axes_of(roles, other_files, notices)
     tell_of_cut(roles.cut, [*axes.side, *axes.top], notices)
     roles, axes = _drop_group_headings(roles, axes, notices)
     roles, axes = selected(roles, axes)
-    judge_faults(roles, around, notices)
+    judge_faults(roles, other_files, notices)
 
     if roles.layout == "wide":
-        return _wide(roles, axes, around)
+        return _wide(roles, axes, other_files)
     table = _long(roles, axes, notices) if roles.layout == "long" else _grid(roles, axes)
     return [_add_columns(table, roles)]
 
 
 def _add_columns(table: Table, roles: Roles) -> Table:
     """The table with the column of each value, if it is a workbook's and so may be written back."""
-    values = [casting.column for casting in roles.having(Role.VALUE)]
+    values = [column_role.column for column_role in roles.having(Role.VALUE)]
     if not values or values[0].known is None:
         return table
     positions = [column.position for column in values]
@@ -57,8 +57,8 @@ def _add_columns(table: Table, roles: Roles) -> Table:
 
 def _drop_group_headings(roles: Roles, axes: Axes, notices: Notices) -> tuple[Roles, Axes]:
     """Leave out each row that only gives an outer label for the rows below it, which have none."""
-    labels = [casting.column for casting in roles.having(Role.LABEL)]
-    values = [casting.column for casting in roles.having(Role.VALUE)]
+    labels = [column_role.column for column_role in roles.having(Role.LABEL)]
+    values = [column_role.column for column_role in roles.having(Role.VALUE)]
     if len(labels) < 2 or not values or not labels[0].dimension.totals([""]).any():
         return roles, axes
     outer = axes.side[0]
@@ -78,7 +78,7 @@ def _drop_group_headings(roles: Roles, axes: Axes, notices: Notices) -> tuple[Ro
 def _long(roles: Roles, axes: Axes, notices: Notices) -> Table:
     cut = roles.cut
     given = roles.having(Role.EXTRA)
-    values = next((casting.column for casting in roles.having(Role.VALUE)), None)
+    values = next((column_role.column for column_role in roles.having(Role.VALUE)), None)
     numbers = _numbers_of(cut, [*given, *roles.having(Role.VALUE)])
     if values is None:
         table = Table(cut.name, tuple(axes.side), np.ones(len(cut.lines)), cut.lines, value_name="")
@@ -90,21 +90,23 @@ def _long(roles: Roles, axes: Axes, notices: Notices) -> Table:
             numbers[-1],
             cut.lines,
             value_name=values.name or "value",
-            after_value=sum(casting.column.position > values.position for casting in labels),
+            after_value=sum(
+                column_role.column.position > values.position for column_role in labels
+            ),
         )
 
     if given:
         meanings = [f"{quoted(each.column.name)} as {extras.MEANINGS[each.name]}" for each in given]
         notices.note(f"{cut.name}: read {listing(meanings)}")
-    by_kind = {casting.name: column for casting, column in zip(given, numbers)}
+    by_kind = {column_role.name: column for column_role, column in zip(given, numbers)}
     return extras.add_extras(table, by_kind | _constants(roles, table))
 
 
-def _numbers_of(cut: Cut, castings: Sequence[Casting]) -> list[Floats]:
+def _numbers_of(cut: Cut, column_roles: Sequence[ColumnRole]) -> list[Floats]:
     """The numbers of some columns, in one notation; but a cv alone may be in per cent."""
-    columns = [each.column for each in castings]
-    for index, (column, casting) in enumerate(zip(columns, castings)):
-        is_cv = casting.role is Role.EXTRA and casting.name == "cv"
+    columns = [each.column for each in column_roles]
+    for index, (column, column_role) in enumerate(zip(columns, column_roles)):
+        is_cv = column_role.role is Role.EXTRA and column_role.name == "cv"
         if is_cv and any(text.endswith("%") for text in column.sample):
             numbers = list(numbers_in(cut, [other for other in columns if other is not column]))
             numbers.insert(index, numbers_in(cut, [column])[0])
@@ -140,7 +142,9 @@ def _refuse_unlabelled_row(cut: Cut, axes: Axes) -> None:
         )
 
 
-def _refuse_repeated_heading(cut: Cut, top: Sequence[Dimension], cells: Sequence[Casting]) -> None:
+def _refuse_repeated_heading(
+    cut: Cut, top: Sequence[Dimension], cells: Sequence[ColumnRole]
+) -> None:
     codes, count = keys(top, len(cells))
     if count == len(cells) or cut.reading.duplicates:
         return
@@ -163,15 +167,15 @@ def _stacked(
     return Table(cut.name, dimensions, numbers.T.ravel(), cut.lines[rows])
 
 
-def _wide(roles: Roles, axes: Axes, around: Surroundings) -> list[Table]:
+def _wide(roles: Roles, axes: Axes, other_files: OtherFiles) -> list[Table]:
     cut = roles.cut
     categories = roles.having(Role.VALUE)
     totals = roles.having(Role.TOTAL)
-    numbers = numbers_in(cut, [casting.column for casting in (*categories, *totals)])
+    numbers = numbers_in(cut, [column_role.column for column_role in (*categories, *totals)])
 
     members: dict[str, list[int]] = {}
-    for index, casting in enumerate(categories):
-        members.setdefault(fold(casting.name), []).append(index)
+    for index, column_role in enumerate(categories):
+        members.setdefault(fold(column_role.name), []).append(index)
     margins = []
     for indices in members.values():
         labels = texts([categories[index].category for index in indices])
@@ -180,11 +184,11 @@ def _wide(roles: Roles, axes: Axes, around: Surroundings) -> list[Table]:
         margins.append(extras.add_extras(margin, _constants(roles, margin)))
 
     # As one more exact margin, the totals are checked, and a bad one fails its own area alone.
-    is_exact = not around.are_estimates and not roles.constants
+    is_exact = not other_files.are_estimates and not roles.constants
     is_whole = not np.isnan(numbers[: len(categories)]).any()
     is_narrowed = any(fold(each.dimension) in members for each in cut.reading.where)
     # Among benchmarks, the newest year often has its total before its parts.
-    is_used = is_exact if is_whole else around.are_series
+    is_used = is_exact if is_whole else other_files.are_series
     if totals and is_used and not is_narrowed:
         total = Table(cut.name + OF_TOTALS, tuple(axes.side), numbers[-1], cut.lines)
         comes_first = totals[0].column.position < categories[0].column.position

@@ -14,42 +14,44 @@ from rtm.messages.prose import counted, listing
 from rtm.reading.cutting import Cut
 from rtm.reading.cutting.ranges import column_letters
 from rtm.reading.facts import Fault
-from rtm.reading.roles import Role, Roles, Surroundings
+from rtm.reading.roles import OtherFiles, Role, Roles
 from rtm.tables.labels import Dimension, texts
 
 
-def judge_faults(roles: Roles, around: Surroundings, notices: Notices) -> None:
+def judge_faults(roles: Roles, other_files: OtherFiles, notices: Notices) -> None:
     """Refuse a faulty cell in any column that is used, unless it may count as not available."""
     cut = roles.cut
-    used = {c.column.position: c for c in roles.castings if c.role is not Role.LEFT_OUT}
+    used = {c.column.position: c for c in roles.column_roles if c.role is not Role.LEFT_OUT}
     faults = [fault for fault in cut.facts.faults if fault.column in used]
     if not faults:
         return
     row_of_line = {line: row for row, line in enumerate(cut.lines.tolist())}
     patterns = cut.reading.total_labels
     is_total_row = np.zeros(len(cut.lines), dtype=bool)
-    for casting in roles.having(Role.LABEL):
-        dimension = casting.column.dimension
+    for column_role in roles.having(Role.LABEL):
+        dimension = column_role.column.dimension
         is_total_row |= dimension.totals(patterns)[dimension.codes]
 
     left_free = []
     for fault in faults:
-        casting = used[fault.column]
+        column_role = used[fault.column]
         row = row_of_line.get(fault.line)
         if row is None and fault.line not in cut.heading_lines:
             continue
-        if row is None or casting.role in (Role.LABEL, Role.EXTRA):
+        if row is None or column_role.role in (Role.LABEL, Role.EXTRA):
             raise _error(cut, fault, may_be_missing=False)
-        if casting.role is Role.ATTRIBUTE:
+        if column_role.role is Role.ATTRIBUTE:
             continue
 
-        is_headed_total = roles.layout != "long" and _is_total(casting.column.headings, patterns)
+        is_headed_total = roles.layout != "long" and _is_total(
+            column_role.column.headings, patterns
+        )
         is_total = is_headed_total or bool(is_total_row[row])
-        if is_total and not around.uses_totals:
+        if is_total and not other_files.uses_totals:
             continue
         if fault.error and cut.reading.missing_as is not None and not is_total:
             continue
-        if not fault.error or not (around.is_margin or is_total):
+        if not fault.error or not (other_files.is_margin or is_total):
             raise _error(cut, fault, may_be_missing=True)
         left_free.append(fault)
     if left_free:

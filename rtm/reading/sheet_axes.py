@@ -17,7 +17,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, quoted
 from rtm.reading import ditto
 from rtm.reading.cutting import Cut
-from rtm.reading.roles import Role, Roles, Surroundings
+from rtm.reading.roles import OtherFiles, Role, Roles
 from rtm.reading.sheet import Column, as_typed
 from rtm.tables.labels import Dimension, fold, texts
 from rtm.tables.table import Grid, named
@@ -32,17 +32,17 @@ class Axes(NamedTuple):
     grid: Grid | None = None
 
 
-def axes_of(roles: Roles, around: Surroundings, notices: Notices) -> Axes:
+def axes_of(roles: Roles, other_files: OtherFiles, notices: Notices) -> Axes:
     """A sheet's dimensions, with their names, and with blanks filled where they mean "the same"."""
-    labels = [casting.column for casting in roles.having(Role.LABEL)]
-    filled = dict(zip(labels, _filled_side(roles, labels, around, notices)))
-    columns = [casting.column for casting in roles.having(Role.LABEL, Role.ATTRIBUTE)]
+    labels = [column_role.column for column_role in roles.having(Role.LABEL)]
+    filled = dict(zip(labels, _filled_side(roles, labels, other_files, notices)))
+    columns = [column_role.column for column_role in roles.having(Role.LABEL, Role.ATTRIBUTE)]
     side = [filled.get(c) or replace(c.dimension, is_attribute=True) for c in columns]
     if roles.layout != "grid":
         return Axes(side, top=[])
 
     cut = roles.cut
-    cells = [casting.column for casting in roles.having(Role.VALUE)]
+    cells = [column_role.column for column_role in roles.having(Role.VALUE)]
     written = [*_names_down(cut, columns), *_names_across(cut, labels)]
     names, unnamed = _fill_default_names(_stated_axes(cut, written), len(side))
     _refuse_repeated_name(cut, names)
@@ -60,7 +60,7 @@ def axes_of(roles: Roles, around: Surroundings, notices: Notices) -> Axes:
 
 
 def _filled_side(
-    roles: Roles, labels: Sequence[Column], around: Surroundings, notices: Notices
+    roles: Roles, labels: Sequence[Column], other_files: OtherFiles, notices: Notices
 ) -> list[Dimension]:
     cut = roles.cut
     dimensions = [ditto.carried_on(c.dimension, _is_merged_with_above(cut, c)) for c in labels]
@@ -76,7 +76,7 @@ def _filled_side(
         return dimensions
     outermost = next(filter(ditto.may_be_ditto, dimensions))
     filled = ditto.fill_down(dimensions, cut.reading.total_labels)
-    if ditto.has_repeats(filled) or _is_blank_listed(outermost.name, around):
+    if ditto.has_repeats(filled) or _is_blank_listed(outermost.name, other_files):
         return dimensions
     notices.note(f"{cut.name}: read each blank outer label as the one above it")
     return filled
@@ -91,12 +91,12 @@ def _is_merged_with_above(cut: Cut, column: Column) -> Flags:
     return is_merged
 
 
-def _is_blank_listed(name: str, around: Surroundings) -> bool:
+def _is_blank_listed(name: str, other_files: OtherFiles) -> bool:
     """Whether another file has the blank as a label of a dimension."""
-    if around.is_margin:
-        dimension = named(around.known, name)
+    if other_files.is_margin:
+        dimension = named(other_files.known, name)
         return dimension is not None and bool(dimension.totals([""]).any())
-    for other in around.others:
+    for other in other_files.margins:
         namesake = other.get(name) if name else None
         if namesake and namesake.dimension.totals([""]).any():
             labels = [column.dimension for column in other.columns[:-1]]

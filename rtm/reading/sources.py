@@ -16,7 +16,7 @@ from rtm.reading.attributes import mark_attributes, warn_if_remarks_hide_repeats
 from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extraction import tables_of
 from rtm.reading.keys import FileSpec
-from rtm.reading.roles import Casting, Role, Roles, Surroundings, settle
+from rtm.reading.roles import ColumnRole, OtherFiles, Role, Roles, assign_roles
 from rtm.reading.sheet import Reading, Sheet
 from rtm.streams.ledger import open_ledger
 from rtm.tables.labels import Dimension, fold
@@ -79,10 +79,12 @@ class Sources:
         return [cut_sheet(sheet) for sheet in self.margins]
 
 
-def read_cut(progress: ReadingProgress, around: Surroundings, notices: Notices) -> Sequence[Table]:
+def read_cut(
+    progress: ReadingProgress, other_files: OtherFiles, notices: Notices
+) -> Sequence[Table]:
     """Settle the roles in a sheet that has been cut, and take out its tables."""
-    progress.roles = settle(progress.cut, around, notices)
-    tables = tables_of(progress.roles, around, notices)
+    progress.roles = assign_roles(progress.cut, other_files, notices)
+    tables = tables_of(progress.roles, other_files, notices)
     progress.tables = [mark_attributes(table) for table in tables]
     _enter_in_ledger(progress.roles)
     if not progress.cut.reading.duplicates:
@@ -119,9 +121,11 @@ def _serving(lookup: Table, name: str) -> Table:
 def read_labels(cut: Cut, notices: Notices) -> Table:
     """The sheet as a table whose columns are all labels."""
     ignored = cut.ignored()
-    castings = [Casting(c, Role.LABEL, "it is a lookup's") for c in cut.columns if c not in ignored]
-    roles = Roles(cut=cut, layout="long", reason="it is a lookup", castings=castings)
-    [table] = tables_of(roles, Surroundings(), notices)
+    column_roles = [
+        ColumnRole(c, Role.LABEL, "it is a lookup's") for c in cut.columns if c not in ignored
+    ]
+    roles = Roles(cut=cut, layout="long", reason="it is a lookup", column_roles=column_roles)
+    [table] = tables_of(roles, OtherFiles(), notices)
     return table
 
 
@@ -138,10 +142,10 @@ def read_table(
     others = sources.margin_cuts
     progress = ReadingProgress(cut_sheet(sources.table))
     sources.progress.append(progress)
-    around = Surroundings(
-        known=known, others=others, uses_totals=not others, are_series=sources.are_series
+    other_files = OtherFiles(
+        known=known, margins=others, uses_totals=not others, are_series=sources.are_series
     )
-    [table] = read_cut(progress, around, notices)
+    [table] = read_cut(progress, other_files, notices)
     if table.value_name.lower() != "value" and not progress.cut.reading.value:
         notices.note(
             f"{table.source}: the values are those under {quoted(table.value_name)}",
@@ -163,17 +167,17 @@ def read_margins(
     cuts = [replace(cut, reading=cut.reading.without_constants("lower", "upper")) for cut in cuts]
     margins = []
     for cut in cuts:
-        around = Surroundings(
+        other_files = OtherFiles(
             is_margin=True,
             known=known,
-            others=[other for other in cuts if other is not cut],
+            margins=[other for other in cuts if other is not cut],
             table_value_name=table.value_name,
             are_estimates=estimated,
             are_series=sources.are_series,
         )
         progress = ReadingProgress(cut)
         sources.progress.append(progress)
-        tables = read_cut(progress, around, notices)
+        tables = read_cut(progress, other_files, notices)
         assert progress.roles
         if progress.roles.layout != "wide":
             tables = [_finish_margin(tables[0], cut, known)]

@@ -24,7 +24,7 @@ from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extras import convert_to_variances, refuse_negative
 from rtm.reading.keys import SPREADS
 from rtm.reading.naming import match_blocks
-from rtm.reading.roles import Surroundings
+from rtm.reading.roles import OtherFiles
 from rtm.reading.sheet import Column, Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.totals.bordered import TableWithTotals
@@ -128,7 +128,7 @@ def read_spreads(sheet: Sheet, table: Table, lookups: Lookups, notices: Notices)
     elif table.is_grid and _could_be_grid(cut):
         cut = replace(cut, reading=cut.reading.having(layout="grid"))
 
-    [spreads] = read_cut(ReadingProgress(cut), Surroundings(known=known), notices)
+    [spreads] = read_cut(ReadingProgress(cut), OtherFiles(known=known), notices)
     refuse_negative(spreads.values, kind, spreads)
     if kind == "cv":
         _warn_of_bare_per_cents(spreads, notices)

@@ -32,7 +32,9 @@ def selected(roles: Roles, axes: Axes) -> tuple[Roles, Axes]:
         elif dimension := named(axes.top, name):
             columns &= _has_label(dimension, selection, cut.name)
         elif name and is_category.any():
-            categories = Dimension.encode(name, texts([casting.category for casting in values]))
+            categories = Dimension.encode(
+                name, texts([column_role.category for column_role in values])
+            )
             columns &= _has_label(categories, selection, cut.name) | ~is_category
         else:
             raise _unknown(name, roles, axes)
@@ -49,17 +51,19 @@ def narrowed(roles: Roles, axes: Axes, rows: Flags, columns: Flags) -> tuple[Rol
     """Some of the records, and some of the columns of values."""
     dropped = {each.column for each, kept in zip(roles.having(Role.VALUE), columns) if not kept}
     records = np.flatnonzero(rows)
-    castings = [
-        casting._replace(column=casting.column.take(records))
-        for casting in roles.castings
-        if casting.column not in dropped
+    column_roles = [
+        column_role._replace(column=column_role.column.take(records))
+        for column_role in roles.column_roles
+        if column_role.column not in dropped
     ]
     cut = replace(
-        roles.cut, columns=[casting.column for casting in castings], lines=roles.cut.lines[records]
+        roles.cut,
+        columns=[column_role.column for column_role in column_roles],
+        lines=roles.cut.lines[records],
     )
     side = [dimension.take(records).compact() for dimension in axes.side]
     top = [dimension.take(columns).compact() for dimension in axes.top]
-    return replace(roles, cut=cut, castings=castings), axes._replace(side=side, top=top)
+    return replace(roles, cut=cut, column_roles=column_roles), axes._replace(side=side, top=top)
 
 
 def _has_label(dimension: Dimension, selection: Selection, file: str) -> Flags:

@@ -184,8 +184,8 @@ class DualPoint:
     def realigned(self, areas: Flags) -> DualPoint:
         """The point with the positions in some areas computed afresh, where they have drifted.
 
-        After long steps out and back, positions and multipliers have been rounded differently. An
-        area stays as it is if realigning would make any of its cells infinite.
+        A position is updated step by step, so after long steps out and back it is no longer quite
+        origin + rate·Aᵀλ. An area stays as it is if this would make any of its cells infinite.
         """
         fresh, rounding = self._position_from_multipliers()
         has_drifted = areas & (np.abs(fresh - self._position) > rounding)

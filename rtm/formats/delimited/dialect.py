@@ -65,16 +65,16 @@ def find_delimiter(text: str) -> str:
         return ","
 
     lines = _first_lines(head)
-    weights = {mark: [_weight(line, mark) for line in lines] for mark in [*present, ","]}
-    rivals = [rival for rival in present if _may_delimit(rival, lines, weights)]
+    scores = {mark: [_record_score(line, mark) for line in lines] for mark in [*present, ","]}
+    rivals = [rival for rival in present if _may_delimit(rival, lines, scores)]
     if not rivals:
         return ","
 
-    best = max(rivals, key=lambda rival: sum(weights[rival]))
+    best = max(rivals, key=lambda rival: sum(scores[rival]))
     for_comma = sum(
-        by_comma for by_comma, by_rival in zip(weights[","], weights[best]) if by_rival <= _IN_PROSE
+        by_comma for by_comma, by_rival in zip(scores[","], scores[best]) if by_rival <= _IN_PROSE
     )
-    return best if sum(weights[best]) >= for_comma else ","
+    return best if sum(scores[best]) >= for_comma else ","
 
 
 def _first_lines(head: str) -> list[str]:
@@ -88,7 +88,7 @@ def _first_lines(head: str) -> list[str]:
     return [_QUOTED_FIELD.sub(stand_in, line) for line in filled]
 
 
-def _weight(line: str, delimiter: str) -> int:
+def _record_score(line: str, delimiter: str) -> int:
     """How much a line looks like a record with this delimiter."""
     fields = line.split(delimiter)
     if len(fields) == 1:
@@ -104,25 +104,28 @@ def _weight(line: str, delimiter: str) -> int:
     return _ONE_SIGN_OF_A_RECORD if is_tight or has_number else _IN_PROSE
 
 
-def _may_delimit(rival: str, lines: list[str], weights: dict[str, list[int]]) -> bool:
-    """Whether a rival of the comma splits several lines, and not by standing inside labels."""
-    splits = weights[rival]
+def _may_delimit(rival: str, lines: list[str], scores: dict[str, list[int]]) -> bool:
+    """Whether a rival of the comma splits several lines, and not by standing inside labels.
+
+    `scores` says for each delimiter how much each line looks like a record with it.
+    """
+    splits = scores[rival]
     if sum(map(bool, splits)) < 2 < len(lines):
         return False
 
     # If commas split its first line, and the heading above that alike, the rival is in a label.
-    first = _start_of_heaviest_run(splits)
-    if first == 0 or weights[","][first] <= _IN_PROSE:
+    first = _start_of_best_run(splits)
+    if first == 0 or scores[","][first] <= _IN_PROSE:
         return True
     return lines[first - 1].count(",") != lines[first].count(",")
 
 
-def _start_of_heaviest_run(weights: list[int]) -> int:
-    """Where the run of lines with a weight starts that has the most weight in all."""
-    weight_by_start: Counter[int] = Counter()
+def _start_of_best_run(scores: list[int]) -> int:
+    """Where the run of lines with a score starts that has the highest score in all."""
+    score_by_start: Counter[int] = Counter()
     start = 0
-    for row, weight in enumerate(weights):
-        weight_by_start[start] += weight
-        if not weight:
+    for row, score in enumerate(scores):
+        score_by_start[start] += score
+        if not score:
             start = row + 1
-    return weight_by_start.most_common(1)[0][0]
+    return score_by_start.most_common(1)[0][0]

@@ -15,15 +15,15 @@ from rtm.reading.cutting import Cut
 from rtm.reading.keys import EXTRAS, SPREADS
 from rtm.reading.roles import column_clues, grid, grid_evidence, headless, values, wide
 from rtm.reading.roles.draft import draft_of
-from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
+from rtm.reading.roles.settled import ColumnRole, OtherFiles, Role, Roles
 from rtm.reading.sheet import Column
 
-__all__ = ["Casting", "Role", "Roles", "Surroundings", "settle"]
+__all__ = ["ColumnRole", "OtherFiles", "Role", "Roles", "assign_roles"]
 
 
-def settle(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
+def assign_roles(cut: Cut, other_files: OtherFiles, notices: Notices) -> Roles:
     """The layout of a sheet and the role of each column, or an error that says what is in doubt."""
-    if cut.reading.layout == "wide" and not around.is_margin:
+    if cut.reading.layout == "wide" and not other_files.is_margin:
         raise InputError(
             f"{cut.name}: only a margin can be wide",
             "give " + file_setting("layout", "grid") + " or " + file_setting("layout", "long"),
@@ -37,10 +37,15 @@ def settle(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
 
     if cut.reading.duplicates:
         _warn_of_ignored_totals(cut, ignored, notices)
-    roles = _settle_by_layout(replace(cut, columns=columns), around, notices)
-    castings = [*roles.castings, *(Casting(c, Role.LEFT_OUT, "ignore= names it") for c in ignored)]
-    castings.sort(key=lambda casting: casting.column.position)
-    roles = replace(roles, cut=cut, castings=castings, constants=values.constant_extras(cut))
+    roles = _roles_by_layout(replace(cut, columns=columns), other_files, notices)
+    column_roles = [
+        *roles.column_roles,
+        *(ColumnRole(c, Role.LEFT_OUT, "ignore= names it") for c in ignored),
+    ]
+    column_roles.sort(key=lambda column_role: column_role.column.position)
+    roles = replace(
+        roles, cut=cut, column_roles=column_roles, constants=values.constant_extras(cut)
+    )
     _refuse_unusable_extras(roles)
     return roles
 
@@ -61,7 +66,7 @@ def _warn_of_ignored_totals(cut: Cut, ignored: Sequence[Column], notices: Notice
 
 def _refuse_unusable_extras(roles: Roles) -> None:
     cut = roles.cut
-    given = [*roles.constants, *(casting.name for casting in roles.having(Role.EXTRA))]
+    given = [*roles.constants, *(column_role.name for column_role in roles.having(Role.EXTRA))]
     spreads = [name for name in SPREADS if name in given]
     if len(spreads) > 1:
         dropping = remedy_with("drop one", file_setting(spreads[-1], "none"))
@@ -76,22 +81,24 @@ def _refuse_unusable_extras(roles: Roles) -> None:
             )
 
 
-def _settle_by_layout(cut: Cut, around: Surroundings, notices: Notices) -> Roles:
+def _roles_by_layout(cut: Cut, other_files: OtherFiles, notices: Notices) -> Roles:
     """Try the layouts in order of the strength of their evidence. Long needs none of its own."""
     columns = cut.columns
-    draft = draft_of(cut, columns, around)
+    draft = draft_of(cut, columns, other_files)
     if reason := grid_evidence.corner_evidence(draft):
         return grid.grid_roles(draft, reason, notices)
-    if around.is_margin and (categories := wide.categories_of(cut, columns, around.known)):
-        return wide.wide_roles(cut, columns, categories, around, notices)
+    if other_files.is_margin and (
+        categories := wide.categories_of(cut, columns, other_files.known)
+    ):
+        return wide.wide_roles(cut, columns, categories, other_files, notices)
     if reason := grid_evidence.heading_evidence(draft):
-        headless.refuse_record_as_headings(cut, around, is_grid=True)
+        headless.refuse_record_as_headings(cut, other_files, is_grid=True)
         return grid.grid_roles(draft, reason, notices)
 
-    headless.refuse_record_as_headings(cut, around, is_grid=False)
+    headless.refuse_record_as_headings(cut, other_files, is_grid=False)
     _refuse_repeated_headings(cut, columns)
-    roles = values.long_roles(cut, columns, around, notices)
-    last = roles.castings[-1]
+    roles = values.long_roles(cut, columns, other_files, notices)
+    last = roles.column_roles[-1]
     if len(columns) > 1 and not last.column.name and last.role is not Role.VALUE:
         raise grid.no_heading_error(cut, last.column)
     return _drop_row_numbers(roles, notices)
@@ -118,6 +125,8 @@ def _drop_row_numbers(roles: Roles, notices: Notices) -> Roles:
     notices.note(
         f"{roles.cut.name}: skipped the first column, which has no heading and numbers the records"
     )
-    left_out = Casting(labels[0].column, Role.LEFT_OUT, "it numbers the records")
-    castings = [left_out if each.column is left_out.column else each for each in roles.castings]
-    return replace(roles, castings=castings)
+    left_out = ColumnRole(labels[0].column, Role.LEFT_OUT, "it numbers the records")
+    column_roles = [
+        left_out if each.column is left_out.column else each for each in roles.column_roles
+    ]
+    return replace(roles, column_roles=column_roles)

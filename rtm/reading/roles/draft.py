@@ -15,7 +15,7 @@ from rtm.reading.cutting import Cut
 from rtm.reading.ditto import fill_down, has_repeats
 from rtm.reading.numeric_columns import numbers_in
 from rtm.reading.roles import column_clues
-from rtm.reading.roles.settled import Surroundings
+from rtm.reading.roles.settled import OtherFiles
 from rtm.reading.sheet import SHORT_COLUMN, Column, Content
 from rtm.tables.labels import Dimension, keys, shared
 from rtm.tables.table import named
@@ -34,7 +34,7 @@ class Draft(NamedTuple):
     """A sheet divided as it would be if it were a grid."""
 
     cut: Cut
-    around: Surroundings
+    other_files: OtherFiles
     labels: Sequence[Column]
     rest: Sequence[Column]
 
@@ -44,38 +44,40 @@ class Draft(NamedTuple):
 
     def elsewhere(self) -> list[Dimension]:
         """The columns of other files whose labels the headings may be."""
-        return _labels_elsewhere(self.around)
+        return _labels_elsewhere(self.other_files)
 
     def are_listed_elsewhere(self, columns: Sequence[Column]) -> Flags:
         """Which headings another file has, as labels or as headings."""
         headings = column_clues.headings_of(columns)
-        their_headings = [column_clues.headings_of(other.columns) for other in self.around.others]
+        their_headings = [
+            column_clues.headings_of(other.columns) for other in self.other_files.margins
+        ]
         is_listed = np.zeros(len(headings.labels), dtype=bool)
         for labels in [*self.elsewhere(), *their_headings]:
             is_listed |= labels.find(headings) >= 0
         return is_listed[headings.codes]
 
 
-def _labels_elsewhere(around: Surroundings) -> list[Dimension]:
-    dimensions = list(around.known)
-    for other in around.others:
+def _labels_elsewhere(other_files: OtherFiles) -> list[Dimension]:
+    dimensions = list(other_files.known)
+    for other in other_files.margins:
         dimensions += [column.dimension for column in other.columns[:COLUMNS_COMPARED]]
     return dimensions
 
 
-def draft_of(cut: Cut, columns: Sequence[Column], around: Surroundings) -> Draft:
+def draft_of(cut: Cut, columns: Sequence[Column], other_files: OtherFiles) -> Draft:
     count = cut.reading.labels
     if count is None:
-        count = _label_count(cut, columns, around)
-    return Draft(cut, around, columns[:count], columns[count:])
+        count = _label_count(cut, columns, other_files)
+    return Draft(cut, other_files, columns[:count], columns[count:])
 
 
-def _label_count(cut: Cut, columns: Sequence[Column], around: Surroundings) -> int:
+def _label_count(cut: Cut, columns: Sequence[Column], other_files: OtherFiles) -> int:
     """How many columns come before the first that may hold cells."""
     said = [index + 1 for index, column in enumerate(columns) if _ends_the_corner(cut, column)]
     count = max(1, cut.facts.index_columns, *said[-1:])
     while count < len(columns) - 1:
-        if why_label(cut, columns[count], around):
+        if why_label(cut, columns[count], other_files):
             count += 1
         elif more := _codes_that_complete(cut, columns[:count], columns[count:-1]):
             count += more
@@ -113,7 +115,7 @@ def _ends_the_corner(cut: Cut, column: Column) -> bool:
     return is_early and ("\\" in column.name or is_in_line_of_names)
 
 
-def why_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
+def why_label(cut: Cut, column: Column, other_files: OtherFiles) -> str | None:
     """Whether a column that could be a grid's first column of cells is one more of labels."""
     over_values = column.headings[: cut.heading_rows]
     if not any(over_values):
@@ -121,19 +123,21 @@ def why_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
     if is_period(over_values[-1]):
         return None
     if column.content is Content.TEXT:
-        is_amounts = column_clues.has_numbers_with_units(column) and _has_no_name(column, around)
+        is_amounts = column_clues.has_numbers_with_units(column) and _has_no_name(
+            column, other_files
+        )
         return None if is_amounts else "it holds text"
     if column.content is Content.MARKS:
         return column_clues.why_remark(column) if is_named_as_remark(column.name) else None
-    return _why_numeric_label(cut, column, around)
+    return _why_numeric_label(cut, column, other_files)
 
 
-def _why_numeric_label(cut: Cut, column: Column, around: Surroundings) -> str | None:
+def _why_numeric_label(cut: Cut, column: Column, other_files: OtherFiles) -> str | None:
     """Whether a column of numbers with a heading is one of labels."""
     has_several_rows = cut.heading_rows > 1
     if has_several_rows and not column.headings[0] and not _spans_from_the_left(cut, column):
         return "it stands in the corner"
-    if _is_a_dimension_elsewhere(column, around):
+    if _is_a_dimension_elsewhere(column, other_files):
         return "it is a dimension of another file"
     if any("\\" in other.name for other in cut.columns[:COLUMNS_COMPARED]):
         return None  # the corner has said where the labels end
@@ -144,13 +148,13 @@ def _why_numeric_label(cut: Cut, column: Column, around: Surroundings) -> str | 
     if column_clues.holds_years(column) and _are_cells_like_years(cut, column):
         return None
     reason = column_clues.why_code(column)
-    return reason if reason and not _is_shown_to_be_cells(cut, column, around) else None
+    return reason if reason and not _is_shown_to_be_cells(cut, column, other_files) else None
 
 
-def _is_shown_to_be_cells(cut: Cut, column: Column, around: Surroundings) -> bool:
+def _is_shown_to_be_cells(cut: Cut, column: Column, other_files: OtherFiles) -> bool:
     """Whether a heading such as 'Age' is a margin's label, or the total counts its column."""
     heading = column_clues.headings_of([column])
-    if any(shared(labels, heading) for labels in _labels_elsewhere(around)):
+    if any(shared(labels, heading) for labels in _labels_elsewhere(other_files)):
         return True
     later = cut.columns[cut.columns.index(column) :]
     return is_in_the_total(cut, column, [each for each in later if each.is_numeric])
@@ -170,20 +174,22 @@ def is_in_the_total(cut: Cut, column: Column, cells: Sequence[Column]) -> bool:
     return bool(abs(gap) < NEARLY_THE_SUM * abs(gap_without))
 
 
-def _is_a_dimension_elsewhere(column: Column, around: Surroundings) -> bool:
+def _is_a_dimension_elsewhere(column: Column, other_files: OtherFiles) -> bool:
     """Whether another file has a dimension of a column's name, and none has it as a label."""
     heading = column_clues.headings_of([column])
-    if any(shared(known, heading) for known in around.known):
+    if any(shared(known, heading) for known in other_files.known):
         return False
-    is_in_long_file = any(other.get(column.name) and other.get("value") for other in around.others)
-    return is_in_long_file or named(around.known, column.name) is not None
+    is_in_long_file = any(
+        other.get(column.name) and other.get("value") for other in other_files.margins
+    )
+    return is_in_long_file or named(other_files.known, column.name) is not None
 
 
-def _has_no_name(column: Column, around: Surroundings) -> bool:
+def _has_no_name(column: Column, other_files: OtherFiles) -> bool:
     """Whether nothing but its cells could show that a column such as '36 kg' is one of labels."""
     is_all_different = len(column.dimension.labels) == len(column.cells)
-    is_in_other_file = any(other.get(column.name) for other in around.others)
-    is_known = is_in_other_file or named(around.known, column.name)
+    is_in_other_file = any(other.get(column.name) for other in other_files.margins)
+    is_known = is_in_other_file or named(other_files.known, column.name)
     return is_all_different and not is_known and not column_clues.why_code(column)
 
 

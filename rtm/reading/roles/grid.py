@@ -15,7 +15,7 @@ from rtm.reading.roles import column_clues
 from rtm.reading.roles.draft import Draft, why_label
 from rtm.reading.roles.grid_evidence import has_periods
 from rtm.reading.roles.odd_columns import refuse_unlike_cells, unlike_error
-from rtm.reading.roles.settled import Casting, Role, Roles
+from rtm.reading.roles.settled import ColumnRole, Role, Roles
 from rtm.reading.sheet import Column, Content, is_blank
 from rtm.tables.labels import shared
 from rtm.tables.time.periods import is_period
@@ -33,13 +33,13 @@ def grid_roles(draft: Draft, reason: str, notices: Notices) -> Roles:
             "correct " + file_setting("labels"),
         )
 
-    reasons = {column: why_label(cut, column, draft.around) for column in draft.labels[1:]}
-    castings = [
-        Casting(column, Role.LABEL, reasons.get(column) or "it stands left of the cells")
+    reasons = {column: why_label(cut, column, draft.other_files) for column in draft.labels[1:]}
+    column_roles = [
+        ColumnRole(column, Role.LABEL, reasons.get(column) or "it stands left of the cells")
         for column in draft.labels
     ]
-    castings += [_cast_after_labels(cut, column) for column in draft.rest]
-    cells = [casting.column for casting in castings if casting.role is Role.VALUE]
+    column_roles += [_role_after_labels(cut, column) for column in draft.rest]
+    cells = [column_role.column for column_role in column_roles if column_role.role is Role.VALUE]
     if not cells:
         raise InputError(
             f"{cut.name}: found no column of numbers among {cut.names}", "check the file"
@@ -55,29 +55,33 @@ def grid_roles(draft: Draft, reason: str, notices: Notices) -> Roles:
             f"skipped those beside them, such as {quoted(spare.dimension.at(0))}"
         )
         position = draft.labels.index(spare)
-        castings[position] = Casting(spare, Role.LEFT_OUT, "it says the same as the other labels")
-    return Roles(cut=cut, layout="grid", reason=reason, castings=castings, name_beside_code=spare)
+        column_roles[position] = ColumnRole(
+            spare, Role.LEFT_OUT, "it says the same as the other labels"
+        )
+    return Roles(
+        cut=cut, layout="grid", reason=reason, column_roles=column_roles, name_beside_code=spare
+    )
 
 
-def _cast_after_labels(cut: Cut, column: Column) -> Casting:
+def _role_after_labels(cut: Cut, column: Column) -> ColumnRole:
     """The role of a column that stands among the cells."""
     has_heading = any(column.headings[: cut.heading_rows])
     is_marks_or_text = column.content is not Content.NUMBERS
     if not has_heading and is_marks_or_text and column_clues.holds_only_flags(column):
-        return Casting(column, Role.LEFT_OUT, "it holds the flags of the cells beside it")
+        return ColumnRole(column, Role.LEFT_OUT, "it holds the flags of the cells beside it")
     if not has_heading:
         raise no_heading_error(cut, column)
 
     if is_marks_or_text and is_named_as_remark(column.name):
         if sum(other.name == column.name for other in cut.columns) > 1:
-            return Casting(column, Role.LEFT_OUT, "it holds the flags of the cells beside it")
-        return Casting(column, Role.ATTRIBUTE, "its heading says that it holds flags or remarks")
+            return ColumnRole(column, Role.LEFT_OUT, "it holds the flags of the cells beside it")
+        return ColumnRole(column, Role.ATTRIBUTE, "its heading says that it holds flags or remarks")
     if not _holds_only_words(column) or is_period(column.name):
-        return Casting(column, Role.VALUE, "it holds cells")
+        return ColumnRole(column, Role.VALUE, "it holds cells")
     later = cut.columns[cut.columns.index(column) :]
     if any(other.content is not Content.TEXT for other in later):
         raise unlike_error(cut, column, "holds text among the cells")
-    return Casting(
+    return ColumnRole(
         column, Role.ATTRIBUTE, column_clues.why_remark(column) or "it is text after the cells"
     )
 
@@ -108,7 +112,7 @@ def _spare_column(draft: Draft, reason: str) -> Column | None:
     is_stated = cut.reading.labels is not None or cut.reading.across
     if not is_two_way or is_stated or reason == has_periods(draft):
         return None
-    if draft.around.is_margin or draft.around.keeps_everything:
+    if draft.other_files.is_margin or draft.other_files.keeps_everything:
         return None
     for column in draft.labels:
         dimension = column.dimension

@@ -35,7 +35,7 @@ def heading_evidence(draft: Draft) -> str | None:
     cut = draft.cut
     if cut.reading.layout or cut.reading.value or cut.get("value") or len(draft.cells) < 2:
         return None
-    if draft.around.is_margin and cut.get(draft.around.table_value_name or "value"):
+    if draft.other_files.is_margin and cut.get(draft.other_files.table_value_name or "value"):
         return None
     reasons = (rule(draft) for rule in _RULES)
     return next(filter(None, reasons), None)
@@ -45,7 +45,9 @@ def _has_a_blank_corner(draft: Draft) -> str | None:
     if any(column.name for column in draft.labels):
         return None
     # Row numbers beside a column that a narrower file has too, or beside codes, are a long file's.
-    narrower = [other for other in draft.around.others if len(other.columns) < len(draft.rest)]
+    narrower = [
+        other for other in draft.other_files.margins if len(other.columns) < len(draft.rest)
+    ]
     for column in draft.rest[:COLUMNS_COMPARED]:
         if any(other.get(column.name) for other in narrower):
             return None
@@ -58,7 +60,7 @@ def _has_a_total(draft: Draft) -> str | None:
     cells = draft.cells
     if len(cells) < 3:
         return None
-    long_files = [other for other in draft.around.others if other.get("value")]
+    long_files = [other for other in draft.other_files.margins if other.get("value")]
     if any(other.get(cells[0].name) for other in long_files):
         return None
     if are_totals(draft.cut, cells).any():
@@ -95,7 +97,7 @@ def _is_square(draft: Draft) -> str | None:
 
 
 def _has_series_side_by_side(draft: Draft) -> str | None:
-    if not draft.around.are_series or draft.around.is_margin:
+    if not draft.other_files.are_series or draft.other_files.is_margin:
         return None
     if any(fold(each.name) in EXTRAS for each in draft.cells):
         return None

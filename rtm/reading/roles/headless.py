@@ -10,7 +10,7 @@ from rtm.messages.message import Placeholder, Words, file_setting
 from rtm.reading.cell_kinds import CellKind, kind_of, looks_numeric
 from rtm.reading.cutting import Cut
 from rtm.reading.roles import column_clues
-from rtm.reading.roles.settled import Surroundings
+from rtm.reading.roles.settled import OtherFiles
 from rtm.reading.sheet import Column
 from rtm.tables.labels import Dimension, shared
 from rtm.tables.table import named
@@ -19,12 +19,12 @@ from rtm.tables.time.periods import is_period
 _NAMES_SHOWN = "ABCDEFG"
 
 
-def refuse_record_as_headings(cut: Cut, around: Surroundings, is_grid: bool) -> None:
+def refuse_record_as_headings(cut: Cut, other_files: OtherFiles, is_grid: bool) -> None:
     """Refuse a sheet whose first line is a record, unless the user has said that it is not."""
     reading = cut.reading
     if cut.is_typed or reading.headings is not None or reading.names or len(cut.heading_lines) > 1:
         return
-    if not _is_a_record(cut, around, is_grid):
+    if not _is_a_record(cut, other_files, is_grid):
         return
     names = ",".join([*_NAMES_SHOWN[: len(cut.columns) - 1], "value"])
     keys = file_setting("headings", "0", cut.name) + file_setting("names", Placeholder(names))
@@ -37,7 +37,7 @@ def refuse_record_as_headings(cut: Cut, around: Surroundings, is_grid: bool) -> 
     )
 
 
-def _is_a_record(cut: Cut, around: Surroundings, is_grid: bool) -> bool:
+def _is_a_record(cut: Cut, other_files: OtherFiles, is_grid: bool) -> bool:
     numeric = [column for column in cut.columns if column.is_numeric and column.name]
     # A column of codes may begin with a word, such as 'Total'.
     numeric = [column for column in numeric if column is numeric[-1] or not _is_of_codes(column)]
@@ -58,7 +58,7 @@ def _is_a_record(cut: Cut, around: Surroundings, is_grid: bool) -> bool:
     headings = [column.name for column in numeric]
     if headings != ["0"] and not all(map(is_period, headings)):
         return True
-    elsewhere = [*around.known, *(other.columns[0].dimension for other in around.others)]
+    elsewhere = [*other_files.known, *(other.columns[0].dimension for other in other_files.margins)]
     if any(named(elsewhere, column.name) for column in labels):
         return False
     return any(

@@ -25,7 +25,7 @@ class Role(Enum):
     LEFT_OUT = "left out"
 
 
-class Casting(NamedTuple):
+class ColumnRole(NamedTuple):
     """A column in a role."""
 
     column: Column
@@ -38,13 +38,13 @@ class Casting(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surroundings:
+class OtherFiles:
     """What the other files of a problem say about one sheet."""
 
     is_margin: bool = False
     known: Sequence[Dimension] = ()
     """The dimensions that are settled: the lookups', and for a margin the table's."""
-    others: Sequence[Cut] = ()
+    margins: Sequence[Cut] = ()
     """The margins, or the other margins."""
     table_value_name: str = ""
     are_estimates: bool = False
@@ -63,15 +63,15 @@ class Roles:
     layout: str
     reason: str
     """The evidence for the layout."""
-    castings: Sequence[Casting]
+    column_roles: Sequence[ColumnRole]
     """One for each column, from left to right."""
     constants: Mapping[str, float] = field(default_factory=dict)
     """The extras that are one number for every record."""
     name_beside_code: Column | None = None
     """A column that is left out of a grid, but may still say which rows are totals."""
 
-    def having(self, *roles: Role) -> list[Casting]:
-        return [casting for casting in self.castings if casting.role in roles]
+    def having(self, *roles: Role) -> list[ColumnRole]:
+        return [column_role for column_role in self.column_roles if column_role.role in roles]
 
     def stated(self) -> Reading:
         """The sheet's reading, with keys that say all this outright."""
@@ -84,7 +84,7 @@ class Roles:
                 "headings": len(cut.heading_lines),
             }
 
-        left_out = [casting.column for casting in self.having(Role.LEFT_OUT)]
+        left_out = [column_role.column for column_role in self.having(Role.LEFT_OUT)]
         if self.name_beside_code:  # which the layout alone leaves out in the same way
             left_out.remove(self.name_beside_code)
         elif self.layout == "grid":
@@ -99,7 +99,11 @@ class Roles:
         return cut.reading.having(**keys)
 
     def _label_count(self) -> int:
-        roles = [casting.role for casting in self.castings if casting.role is not Role.LEFT_OUT]
+        roles = [
+            column_role.role
+            for column_role in self.column_roles
+            if column_role.role is not Role.LEFT_OUT
+        ]
         return roles.index(Role.VALUE)
 
 

@@ -18,7 +18,7 @@ from rtm.reading.cutting import Cut
 from rtm.reading.keys import EXTRAS
 from rtm.reading.measures import warn_of_units
 from rtm.reading.roles import column_clues
-from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
+from rtm.reading.roles.settled import ColumnRole, OtherFiles, Role, Roles
 from rtm.reading.sheet import Column, Content
 from rtm.tables.labels import compile_for_folded, fold, keys, mostly_same, shared
 from rtm.tables.table import named
@@ -29,46 +29,46 @@ _COLUMNS_COMPARED = 20
 
 
 def long_roles(
-    cut: Cut, columns: Sequence[Column], around: Surroundings, notices: Notices
+    cut: Cut, columns: Sequence[Column], other_files: OtherFiles, notices: Notices
 ) -> Roles:
     """The roles of some columns, with one record for each cell."""
-    castings = _extras(cut, columns)
-    rest = [column for column in columns if column not in castings]
-    look_alikes = _like_extras(cut, rest, around)
-    values = _values(cut, [column for column in rest if column not in look_alikes], around)
+    column_roles = _extras(cut, columns)
+    rest = [column for column in columns if column not in column_roles]
+    look_alikes = _like_extras(cut, rest, other_files)
+    values = _values(cut, [column for column in rest if column not in look_alikes], other_files)
     if values:
-        castings[values.column] = values
+        column_roles[values.column] = values
 
     for column in rest:
-        if column in castings:
+        if column in column_roles:
             continue
-        if column.is_given_attribute and around.is_margin:
+        if column.is_given_attribute and other_files.is_margin:
             warn_of_units(cut.name, column.dimension, notices)
         if column in look_alikes:
-            castings[column] = _unused_extra(cut, column, notices)
+            column_roles[column] = _unused_extra(cut, column, notices)
         else:
-            castings[column] = _label(column, values, around)
+            column_roles[column] = _label(column, values, other_files)
     return Roles(
         cut=cut,
         layout="long",
         reason="one column holds the values" if values else "each record counts as 1",
-        castings=[castings[column] for column in columns],
+        column_roles=[column_roles[column] for column in columns],
     )
 
 
-def _label(column: Column, values: Casting | None, around: Surroundings) -> Casting:
+def _label(column: Column, values: ColumnRole | None, other_files: OtherFiles) -> ColumnRole:
     if column.is_given_attribute:
-        role = Role.LEFT_OUT if around.is_margin else Role.ATTRIBUTE
-        return Casting(column, role, "the file says that it is an attribute")
+        role = Role.LEFT_OUT if other_files.is_margin else Role.ATTRIBUTE
+        return ColumnRole(column, role, "the file says that it is an attribute")
     if column.holds_labels:
-        return Casting(column, Role.LABEL, "the file says so")
+        return ColumnRole(column, Role.LABEL, "the file says so")
     if not column.is_numeric:
-        return Casting(column, Role.LABEL, "it holds text")
+        return ColumnRole(column, Role.LABEL, "it holds text")
     if values and is_period(values.column.name) and is_period(column.name):
-        role = Role.LEFT_OUT if around.is_margin else Role.ATTRIBUTE
-        return Casting(column, role, "it is a period that was not asked for")
-    reason = _as_labels(column, around) or column_clues.why_code(column)
-    return Casting(column, Role.LABEL, reason or "another column holds the values")
+        role = Role.LEFT_OUT if other_files.is_margin else Role.ATTRIBUTE
+        return ColumnRole(column, role, "it is a period that was not asked for")
+    reason = _as_labels(column, other_files) or column_clues.why_code(column)
+    return ColumnRole(column, Role.LABEL, reason or "another column holds the values")
 
 
 # Variances and bounds
@@ -83,23 +83,25 @@ def constant_extras(cut: Cut) -> dict[str, float]:
     return {name: number for name, number in numbers.items() if number is not None}
 
 
-def _extras(cut: Cut, columns: Sequence[Column]) -> dict[Column, Casting]:
+def _extras(cut: Cut, columns: Sequence[Column]) -> dict[Column, ColumnRole]:
     """The columns of extras that keys or lower-case headings name."""
     reading = cut.reading
     constants = constant_extras(cut)
-    castings: dict[Column, Casting] = {}
+    column_roles: dict[Column, ColumnRole] = {}
     for name in EXTRAS:
         stated = getattr(reading, name)
         if stated not in (None, "none") and name not in constants:
             column = cut.require(stated)
-            castings[column] = Casting(column, Role.EXTRA, f"{name}= names it", name)
+            column_roles[column] = ColumnRole(column, Role.EXTRA, f"{name}= names it", name)
 
     for column in columns:
         is_unspoken = column.name in EXTRAS and getattr(reading, column.name) is None
-        is_free = column not in castings and not column.holds_labels
+        is_free = column not in column_roles and not column.holds_labels
         if is_unspoken and is_free and column is not stated_values(cut):
-            castings[column] = Casting(column, Role.EXTRA, "its heading says so", column.name)
-    return castings
+            column_roles[column] = ColumnRole(
+                column, Role.EXTRA, "its heading says so", column.name
+            )
+    return column_roles
 
 
 def _parse_number(text: str) -> float | None:
@@ -110,7 +112,7 @@ def _parse_number(text: str) -> float | None:
     return number if abs(number) <= LARGEST_NUMBER else None
 
 
-def _like_extras(cut: Cut, columns: Sequence[Column], around: Surroundings) -> list[Column]:
+def _like_extras(cut: Cut, columns: Sequence[Column], other_files: OtherFiles) -> list[Column]:
     """The columns of numbers with a heading such as 'SE', which is not read as an extra."""
     found = [
         column
@@ -118,7 +120,7 @@ def _like_extras(cut: Cut, columns: Sequence[Column], around: Surroundings) -> l
         if fold(column.name) in EXTRAS
         and column.is_numeric
         and column is not stated_values(cut)
-        and not _as_labels(column, around)
+        and not _as_labels(column, other_files)
     ]
     other_numbers = [column for column in columns if column.is_numeric and column not in found]
     # Alone, it is the values; and beside 'NO' and 'DK', 'SE' is Sweden.
@@ -127,10 +129,10 @@ def _like_extras(cut: Cut, columns: Sequence[Column], around: Surroundings) -> l
     return found if is_plain else []
 
 
-def _unused_extra(cut: Cut, column: Column, notices: Notices) -> Casting:
+def _unused_extra(cut: Cut, column: Column, notices: Notices) -> ColumnRole:
     name = fold(column.name)
     if getattr(cut.reading, name) is not None:
-        return Casting(column, Role.ATTRIBUTE, f"{name}= says that it is not to be used")
+        return ColumnRole(column, Role.ATTRIBUTE, f"{name}= says that it is not to be used")
     notices.warn(
         f"{cut.name}: the column {quoted(column.name)} is not used",
         either(
@@ -139,7 +141,7 @@ def _unused_extra(cut: Cut, column: Column, notices: Notices) -> Casting:
         ),
         either("say so with " + file_setting(name, "none"), otherwise="drop it"),
     )
-    return Casting(
+    return ColumnRole(
         column, Role.ATTRIBUTE, "only a heading in lower case makes it a variance or bound"
     )
 
@@ -155,63 +157,67 @@ def stated_values(cut: Cut) -> Column | None:
     return cut.require(name)
 
 
-def _values(cut: Cut, columns: Sequence[Column], around: Surroundings) -> Casting | None:
+def _values(cut: Cut, columns: Sequence[Column], other_files: OtherFiles) -> ColumnRole | None:
     if cut.reading.value:
         column = stated_values(cut)
-        return Casting(column, Role.VALUE, "it is named as the values") if column else None
+        return ColumnRole(column, Role.VALUE, "it is named as the values") if column else None
     column = cut.get("value")
     if column in columns:
         assert column is not None
-        return Casting(column, Role.VALUE, "its heading is 'value'")
+        return ColumnRole(column, Role.VALUE, "its heading is 'value'")
 
-    candidates = _candidates(cut, columns, around)
+    candidates = _candidates(cut, columns, other_files)
     reason = "it is the only column of numbers that is not labels"
-    for narrow, why in _tie_breaks(cut, around):
+    for narrow, why in _tie_breaks(cut, other_files):
         narrowed = [column for column in candidates if narrow(column)]
         if len(candidates) > 1 and 0 < len(narrowed) < len(candidates):
             candidates = narrowed
             reason = why
     if len(candidates) > 1:
-        raise _contested(cut, candidates, around)
+        raise _contested(cut, candidates, other_files)
 
     if candidates and not column_clues.why_code(candidates[0]):
-        _refuse_rival_with_units(cut, candidates[0], columns, around)
-        return Casting(candidates[0], Role.VALUE, reason)
-    if last_resort := _unplain_values(columns, around):
+        _refuse_rival_with_units(cut, candidates[0], columns, other_files)
+        return ColumnRole(candidates[0], Role.VALUE, reason)
+    if last_resort := _unplain_values(columns, other_files):
         return last_resort
     if candidates and _is_only_like_years(candidates[0], columns):
-        return Casting(candidates[0], Role.VALUE, reason)
-    raise _missing(cut, candidates, around)
+        return ColumnRole(candidates[0], Role.VALUE, reason)
+    raise _missing(cut, candidates, other_files)
 
 
-def _candidates(cut: Cut, columns: Sequence[Column], around: Surroundings) -> list[Column]:
+def _candidates(cut: Cut, columns: Sequence[Column], other_files: OtherFiles) -> list[Column]:
     """The columns of numbers that are neither identifiers nor some dimension."""
     numeric = [column for column in columns if column.name and column.is_numeric]
     free = [
-        c for c in numeric if not named(around.known, c.name) and not column_clues.why_identifier(c)
+        c
+        for c in numeric
+        if not named(other_files.known, c.name) and not column_clues.why_identifier(c)
     ]
-    if around.is_margin:  # each margin reads as it does alone, unless that leaves a doubt
+    if other_files.is_margin:  # each margin reads as it does alone, unless that leaves a doubt
         return free
     if len(free) == 1:  # a margin may have the same numbers by chance, so only its names count
         others = [
-            other for other in around.others if other.get(free[0].name) or _crosses(other, free[0])
+            other
+            for other in other_files.margins
+            if other.get(free[0].name) or _crosses(other, free[0])
         ]
     else:
-        others = list(around.others)
+        others = list(other_files.margins)
     return [c for c in free if not any(_is_dimension_of(other, c) for other in others)]
 
 
-def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column], bool], str]]:
+def _tie_breaks(cut: Cut, other_files: OtherFiles) -> list[tuple[Callable[[Column], bool], str]]:
     """Tests that the values pass and labels may not, the surest first, each with its reason."""
 
     def is_in_no_other_margin(column: Column) -> bool:
-        return not any(_is_dimension_of(other, column) for other in around.others)
+        return not any(_is_dimension_of(other, column) for other in other_files.margins)
 
     def has_no_known_labels(column: Column) -> bool:
-        return not any(mostly_same(column.dimension, known, least=1) for known in around.known)
+        return not any(mostly_same(column.dimension, known, least=1) for known in other_files.known)
 
     def is_named_as_in_the_table(column: Column) -> bool:
-        return fold(column.name) == fold(around.table_value_name)
+        return fold(column.name) == fold(other_files.table_value_name)
 
     @cache
     def has_flags() -> bool:
@@ -221,7 +227,7 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
         return not (column_clues.why_code(column) and has_flags())
 
     def is_no_time(column: Column) -> bool:
-        return not (around.are_series and read_periods(column.sample))
+        return not (other_files.are_series and read_periods(column.sample))
 
     return [
         (is_in_no_other_margin, "the other numbers are labels in another margin"),
@@ -234,11 +240,11 @@ def _tie_breaks(cut: Cut, around: Surroundings) -> list[tuple[Callable[[Column],
     ]
 
 
-def _as_labels(column: Column, around: Surroundings) -> str | None:
+def _as_labels(column: Column, other_files: OtherFiles) -> str | None:
     """Whether another file shows that a column of numbers is one of labels."""
-    if named(around.known, column.name):
+    if named(other_files.known, column.name):
         return "it is a dimension of another file"
-    for other in around.others:
+    for other in other_files.margins:
         if (other.get(column.name) or _crosses(other, column)) and _is_dimension_of(other, column):
             return f"it is a dimension of {other.name}"
     return None
@@ -268,20 +274,20 @@ def _is_dimension_of(other: Cut, column: Column) -> bool:
     return namesake in likely_labels and 2 * in_common >= len(column.dimension.labels)
 
 
-def _unplain_values(columns: Sequence[Column], around: Surroundings) -> Casting | None:
+def _unplain_values(columns: Sequence[Column], other_files: OtherFiles) -> ColumnRole | None:
     """Values that did not pass for numbers: with units, all missing, or without a heading."""
     if len(columns) < 2:
         return None
     last = columns[-1]
     if not last.name and last.is_numeric:
-        return Casting(last, Role.VALUE, "it is the last column, and only its heading is empty")
+        return ColumnRole(last, Role.VALUE, "it is the last column, and only its heading is empty")
     for column in reversed(columns[1:]):
-        if _as_labels(column, around):
+        if _as_labels(column, other_files):
             continue
         if column_clues.has_numbers_with_units(column) and _tells_no_records_apart(column, columns):
-            return Casting(column, Role.VALUE, "it holds numbers with units")
+            return ColumnRole(column, Role.VALUE, "it holds numbers with units")
     if last.content is Content.MARKS and not column_clues.why_remark(last):
-        return Casting(last, Role.VALUE, "it is the last column, and holds only missing values")
+        return ColumnRole(last, Role.VALUE, "it is the last column, and holds only missing values")
     return None
 
 
@@ -303,25 +309,32 @@ def _tells_no_records_apart(column: Column, columns: Sequence[Column]) -> bool:
 
 
 def _refuse_rival_with_units(
-    cut: Cut, values: Column, columns: Sequence[Column], around: Surroundings
+    cut: Cut, values: Column, columns: Sequence[Column], other_files: OtherFiles
 ) -> None:
     """Refuse if a later column, such as '36 kg', may be the values as well as these."""
     later = columns[columns.index(values) + 1 :]
     for column in later:
-        if not column_clues.has_numbers_with_units(column) or _as_labels(column, around):
+        if not column_clues.has_numbers_with_units(column) or _as_labels(column, other_files):
             continue
         is_all_different = len(column.dimension.labels) == len(column.cells)
         if is_all_different and _tells_no_records_apart(column, columns):
-            raise _contested(cut, [values, column], around)
+            raise _contested(cut, [values, column], other_files)
 
 
-def _naming(cut: Cut, around: Surroundings) -> Phrase:
-    return file_setting("value", COLUMN, cut.name) if around.is_margin else setting("value", COLUMN)
+def _naming(cut: Cut, other_files: OtherFiles) -> Phrase:
+    return (
+        file_setting("value", COLUMN, cut.name)
+        if other_files.is_margin
+        else setting("value", COLUMN)
+    )
 
 
-def _contested(cut: Cut, candidates: Sequence[Column], around: Surroundings) -> InputError:
+def _contested(cut: Cut, candidates: Sequence[Column], other_files: OtherFiles) -> InputError:
     remedies: list[Words] = [
-        either("name the column with " + _naming(cut, around), otherwise="call one of them 'value'")
+        either(
+            "name the column with " + _naming(cut, other_files),
+            otherwise="call one of them 'value'",
+        )
     ]
     with_flags = [
         column
@@ -338,13 +351,13 @@ def _contested(cut: Cut, candidates: Sequence[Column], around: Surroundings) -> 
     return InputError(f"{cut.name}: the values could be in {rivals}", *remedies)
 
 
-def _missing(cut: Cut, codes: Sequence[Column], around: Surroundings) -> InputError:
+def _missing(cut: Cut, codes: Sequence[Column], other_files: OtherFiles) -> InputError:
     problem = f"{cut.name}: found no column of values among {cut.names}"
     if codes:
         problem += f" ({quoted(codes[0].name)} seems to hold labels)"
-    remedies: list[Words] = [either("name it with " + _naming(cut, around), "call it 'value'")]
+    remedies: list[Words] = [either("name it with " + _naming(cut, other_files), "call it 'value'")]
     if len(cut.columns) == 1:
         remedies.append("give " + setting("delimiter"))
-    if not around.is_margin:
+    if not other_files.is_margin:
         remedies.append("give " + setting("value", "none") + " to count each record as 1")
     return InputError(problem, *remedies)

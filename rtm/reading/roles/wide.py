@@ -14,7 +14,7 @@ from rtm.messages.prose import listing, quoted, suggestion
 from rtm.reading.cutting import Cut
 from rtm.reading.numeric_columns import numbers_in
 from rtm.reading.roles import column_clues
-from rtm.reading.roles.settled import Casting, Role, Roles, Surroundings
+from rtm.reading.roles.settled import ColumnRole, OtherFiles, Role, Roles
 from rtm.reading.sheet import Column
 from rtm.reading.totals.bordered import total_records
 from rtm.reading.totals.total_labels import suggests_total
@@ -106,41 +106,47 @@ def wide_roles(
     cut: Cut,
     columns: Sequence[Column],
     categories: dict[Column, Category],
-    around: Surroundings,
+    other_files: OtherFiles,
     notices: Notices,
 ) -> Roles:
-    castings = {
-        column: Casting(column, Role.VALUE, f"it is a label of {dimension}", dimension, label)
+    column_roles = {
+        column: ColumnRole(column, Role.VALUE, f"it is a label of {dimension}", dimension, label)
         for column, (dimension, label) in categories.items()
     }
-    rest = [column for column in columns if column not in castings]
+    rest = [column for column in columns if column not in column_roles]
     headings = column_clues.headings_of(rest)
     for index in np.flatnonzero(headings.totals(cut.reading.total_labels)[headings.codes])[:1]:
-        castings[rest[index]] = Casting(rest[index], Role.TOTAL, "its heading is a total")
+        column_roles[rest[index]] = ColumnRole(rest[index], Role.TOTAL, "its heading is a total")
 
     numeric = [
-        c for c in rest if c not in castings and c.is_numeric and not named(around.known, c.name)
+        c
+        for c in rest
+        if c not in column_roles and c.is_numeric and not named(other_files.known, c.name)
     ]
     for column in _subtotals(cut, columns, categories, numeric):
         notices.note(
             f"{cut.name}: skipped {quoted(column.name)}, which is a total of other columns"
         )
-        castings[column] = Casting(column, Role.LEFT_OUT, "it is a total of other columns")
+        column_roles[column] = ColumnRole(column, Role.LEFT_OUT, "it is a total of other columns")
 
     first = columns[0]
     names = {fold(category.dimension) for category in categories.values()}
-    if len(cut.lines) == 1 and first not in castings and fold(first.name) in {"", *names}:
-        castings[first] = Casting(first, Role.LEFT_OUT, "it only says what the one record holds")
+    if len(cut.lines) == 1 and first not in column_roles and fold(first.name) in {"", *names}:
+        column_roles[first] = ColumnRole(
+            first, Role.LEFT_OUT, "it only says what the one record holds"
+        )
 
-    strangers = _strangers([c for c in numeric if c not in castings], columns, categories, around)
-    castings |= _drop_sums(cut, strangers, categories, around, notices)
+    strangers = _strangers(
+        [c for c in numeric if c not in column_roles], columns, categories, other_files
+    )
+    column_roles |= _drop_sums(cut, strangers, categories, other_files, notices)
     return Roles(
         cut=cut,
         layout="wide",
         reason="its headings are labels of the table",
-        castings=[
-            castings.get(column)
-            or Casting(column, Role.LABEL, "its heading is no label of the table")
+        column_roles=[
+            column_roles.get(column)
+            or ColumnRole(column, Role.LABEL, "its heading is no label of the table")
             for column in columns
         ],
     )
@@ -177,10 +183,10 @@ def _strangers(
     unknown: Sequence[Column],
     columns: Sequence[Column],
     categories: dict[Column, Category],
-    around: Surroundings,
+    other_files: OtherFiles,
 ) -> list[Column]:
     """The unknown columns of numbers that are meant as categories, and not as labels of areas."""
-    if around.are_series:  # a column of years may stand anywhere
+    if other_files.are_series:  # a column of years may stand anywhere
         unknown = [column for column in unknown if not _is_time(column)]
     first = min(column.position for column in categories)
     are_periods = all(is_period(category.label) for category in categories.values())
@@ -189,7 +195,9 @@ def _strangers(
     earlier = [column for column in unknown if column.position < first and column is not columns[0]]
     if are_periods:
         return [column for column in earlier if is_period(column.name)] + strangers
-    return strangers + [column for column in earlier[-1:] if _nearest(column, categories, around)]
+    return strangers + [
+        column for column in earlier[-1:] if _nearest(column, categories, other_files)
+    ]
 
 
 def _is_time(column: Column) -> bool:
@@ -200,9 +208,9 @@ def _drop_sums(
     cut: Cut,
     strangers: Sequence[Column],
     categories: dict[Column, Category],
-    around: Surroundings,
+    other_files: OtherFiles,
     notices: Notices,
-) -> dict[Column, Casting]:
+) -> dict[Column, ColumnRole]:
     """Leave out the categories that the table lacks, if their sums are all 0; else refuse."""
     if not strangers:
         return {}
@@ -210,7 +218,7 @@ def _drop_sums(
     has_sums = np.nan_to_num(sums).any(axis=1)
     if has_sums.any():
         column = strangers[int(has_sums.argmax())]
-        near = _nearest(column, categories, around)
+        near = _nearest(column, categories, other_files)
         raise InputError(
             f"{cut.name}: the heading {quoted(column.name)} is no label of the table{near}",
             "correct it",
@@ -219,16 +227,16 @@ def _drop_sums(
     names = listing([quoted(column.name) for column in strangers])
     notices.note(f"{cut.name}: skipped {names}, which the table lacks, as its sums are 0")
     return {
-        column: Casting(column, Role.LEFT_OUT, "the table lacks it, and its sums are 0")
+        column: ColumnRole(column, Role.LEFT_OUT, "the table lacks it, and its sums are 0")
         for column in strangers
     }
 
 
-def _nearest(column: Column, categories: dict[Column, Category], around: Surroundings) -> str:
+def _nearest(column: Column, categories: dict[Column, Category], other_files: OtherFiles) -> str:
     """A suggestion from among the labels that the sheet's dimensions still lack."""
     used = set(categories.values())
     names = dict.fromkeys(category.dimension for category in categories.values())
-    dimensions = filter(None, (named(around.known, name) for name in names))
+    dimensions = filter(None, (named(other_files.known, name) for name in names))
     lacking = [
         label for d in dimensions for label in d.labels.to_pylist() if (d.name, label) not in used
     ]

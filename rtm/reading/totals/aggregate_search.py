@@ -63,7 +63,7 @@ class _CandidateSet(NamedTuple):
     sums: CandidateSums
     choices: Floats
     """For each, how many sets of parts were as natural for its total."""
-    rivals: float
+    rival_count: float
     """How many categories were as natural a total."""
     odds_per_trial: float = _ODDS_PER_TRIAL
     is_in_order: bool = False
@@ -146,7 +146,7 @@ def _kinds(level: _Categories) -> Iterator[_CandidateSet]:
     by_code = pc.sort_indices(level.labels).to_numpy().astype(np.intp)
 
     for probe in candidates.probes(level.figures, level.precision):
-        yield from _of_all_the_others(probe)
+        yield from _sum_of_all_the_others(probe)
         yield from _beside_totals(probe, fewest_parts=2 if level.figures.shape[1] > 1 else 3)
         yield _under_prefixes(probe, level.labels, by_code)
 
@@ -158,18 +158,18 @@ def _kinds(level: _Categories) -> Iterator[_CandidateSet]:
         yield _CandidateSet(subsets, np.array(choices, dtype=float), count)
 
 
-def _of_all_the_others(probe: Probe) -> Iterator[_CandidateSet]:
+def _sum_of_all_the_others(probe: Probe) -> Iterator[_CandidateSet]:
     """The sum of all the other categories: to within rounding, and nearly."""
     whole = candidates.all_the_others(probe)
     others = len(probe.values) - 1
 
     # The more others there are, the less often is a category as large as they are together.
-    rivals = max((2 / others) ** 2, _FEWEST_RIVALS)
+    rival_count = max((2 / others) ** 2, _FEWEST_RIVALS)
     is_at_an_end = whole.totals[0] in (0, others)
     yield _CandidateSet(
-        whole, np.ones(1), rivals, _ODDS_AT_AN_END if is_at_an_end else _ODDS_PER_TRIAL
+        whole, np.ones(1), rival_count, _ODDS_AT_AN_END if is_at_an_end else _ODDS_PER_TRIAL
     )
-    yield _CandidateSet(whole, np.ones(1), rivals, slack=NEARLY)
+    yield _CandidateSet(whole, np.ones(1), rival_count, slack=NEARLY)
 
 
 def _beside_totals(probe: Probe, fewest_parts: int) -> Iterator[_CandidateSet]:
@@ -180,11 +180,11 @@ def _beside_totals(probe: Probe, fewest_parts: int) -> Iterator[_CandidateSet]:
     """
     as_listed = np.arange(len(probe.values))
     orders = (as_listed, as_listed[::-1])
-    rivals = sum(candidates.count_leaders(probe.take(order), fewest_parts) for order in orders)
+    rival_count = sum(candidates.count_leaders(probe.take(order), fewest_parts) for order in orders)
     for order in orders:
         runs = candidates.runs_after(probe.take(order)).renumbered(order)
         yield _CandidateSet(
-            runs, runs.sizes.astype(float), max(rivals, 1), _ODDS_BESIDE, is_in_order=True
+            runs, runs.sizes.astype(float), max(rival_count, 1), _ODDS_BESIDE, is_in_order=True
         )
 
 
@@ -194,7 +194,7 @@ def _under_prefixes(probe: Probe, labels: pa.Array, by_code: Integers) -> _Candi
     last_parts = runs.parts[runs.starts + runs.sizes - 1]
     is_under = _begin_with(labels.take(last_parts), labels.take(runs.totals))
     if not is_under.any():
-        return _CandidateSet(runs.take(is_under), np.ones(0), rivals=1)
+        return _CandidateSet(runs.take(is_under), np.ones(0), rival_count=1)
 
     ordered = labels.take(by_code)
     prefixes = np.count_nonzero(_begin_with(ordered[1:], ordered[:-1]))
@@ -230,7 +230,7 @@ def _believed_by_figures(
     kind: _CandidateSet, verdicts: Verdicts, merit: Floats, easing: float
 ) -> Flags:
     """Which candidates are too good to be luck, alone or as a chain of runs without a break."""
-    needed = math.log(kind.odds_per_trial * kind.rivals / easing)
+    needed = math.log(kind.odds_per_trial * kind.rival_count / easing)
     holds = verdicts.holds & (kind.sums.sizes > 1)
     believed = holds & (merit >= needed)
     is_link = holds & (merit > 0)
