@@ -173,7 +173,7 @@ def _mended(sums: rule_rounding.AllowedSums, ranks: Integers, up: Flags, costs: 
     for last in np.unique(ranks[ranks >= ranks[misses].min()])[::-1]:
         held = sums._replace(is_watched=ranks > last)
         for cells in (by_cost[:length] for length in lengths):
-            turned, _ = rule_rounding.turn_cells(held, up, cells, costs[cells], may_miss=True)
+            turned, _ = rule_rounding.turn_cells(held, up, cells, costs[cells])
             if turned is not None:
                 return turned
     return up

@@ -124,9 +124,10 @@ def meet(sums: AllowedSums, up: Flags, costs: Floats) -> tuple[Flags, list[Findi
     """Which cells go up, and a finding if the rules or the watched sums cannot all be met."""
     chosen = up.copy()
     aims = sums.with_nearest()
+    is_wish = np.arange(len(aims.least)) >= len(sums.least)
     for rows, cells, matrix in blocks_of(aims.matrix, BATCH_CELLS):
         block = AllowedSums(matrix, aims.least[rows], aims.most[rows], aims.is_watched[rows])
-        found = _meet_block(block, up[cells], costs[cells])
+        found = _meet_block(block, is_wish[rows], up[cells], costs[cells])
         if isinstance(found, Finding):
             return up, [found]
         chosen[cells] = found
@@ -137,27 +138,32 @@ def meet(sums: AllowedSums, up: Flags, costs: Floats) -> tuple[Flags, list[Findi
     return chosen, [FarSubtotals(count=int(misses.sum()))] if misses.any() else []
 
 
-def _meet_block(sums: AllowedSums, up: Flags, costs: Floats) -> Flags | Finding:
-    """Try ever more cells with every sum kept; and then again, with the watched ones let go."""
+def _meet_block(sums: AllowedSums, is_wish: Flags, up: Flags, costs: Floats) -> Flags | Finding:
+    """Try ever more cells with every sum kept; then without the wishes; then the watched sums.
+
+    A *wish* is the row by which an estimate would rather have the nearest of its two neighbours.
+    """
     if not sums.misses(up).any():
         return up
     by_cost = np.argsort(costs, kind="stable")[: np.count_nonzero(np.isfinite(costs))]
     if not len(by_cost):
         return up
     lengths = sorted({min(length, len(by_cost)) for length in SHORTLIST_LENGTHS})
-    for may_miss in (False, True) if sums.is_watched.any() else (False,):
+    stages = [np.zeros_like(is_wish), *(each for each in (is_wish, sums.is_watched) if each.any())]
+    for may_miss in stages:
+        held = sums._replace(is_watched=may_miss)
         for cells in (by_cost[:length] for length in lengths):
-            turned, is_impossible = turn_cells(sums, up, cells, costs[cells], may_miss)
+            turned, is_impossible = turn_cells(held, up, cells, costs[cells])
             if turned is not None:
                 return turned
     return NoRounding() if is_impossible and len(cells) == len(by_cost) else RoundingNotFound()
 
 
 def turn_cells(
-    sums: AllowedSums, up: Flags, cells: Integers, costs: Floats, may_miss: bool
+    sums: AllowedSums, up: Flags, cells: Integers, costs: Floats
 ) -> tuple[Flags | None, bool]:
     """The choice after turning some of the given cells, or None; and whether none can do it."""
-    result = _cheap_turns(sums, up, cells, costs, may_miss)
+    result = _cheap_turns(sums, up, cells, costs)
     if result.x is None:
         return None, result.status == limits.INFEASIBLE
     chosen = up.copy()
@@ -165,11 +171,9 @@ def turn_cells(
     return None if (sums.misses(chosen) & ~sums.is_watched).any() else chosen, False
 
 
-def _cheap_turns(
-    sums: AllowedSums, up: Flags, cells: Integers, costs: Floats, may_miss: bool
-) -> OptimizeResult:
+def _cheap_turns(sums: AllowedSums, up: Flags, cells: Integers, costs: Floats) -> OptimizeResult:
     effects = sums.matrix[:, cells] * np.where(up[cells], -1, 1)
-    misses = sparse.eye_array(len(sums.least), format="csc")[:, sums.is_watched & may_miss]
+    misses = sparse.eye_array(len(sums.least), format="csc")[:, sums.is_watched]
     miss_count = 2 * misses.shape[1]
     standing = sums.matrix @ up
     programme = partial(
