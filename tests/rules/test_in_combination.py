@@ -89,3 +89,20 @@ def test_a_frame_of_sums_can_be_told_its_table():
         library.reconcile_frame(tables, [sums])
     result = library.reconcile_frame(tables, {"use": [sums]}).table
     assert [list(result[name].value) for name in tables] == [[1, 3], pytest.approx([2, 6])]
+
+
+def test_a_cell_that_is_added_is_not_among_the_missing(rtm):
+    write("t.csv", "r,c,value\na,x,\na,y,5\nb,x,\n")
+    write("m.csv", "r,value\na,15\nb,12\n")
+    options = "--complete --only-missing --missing-as 10 --zeros 10 --lower 0.5x"
+    ran = rtm(f"reconcile t.csv -m m.csv {options}")
+    assert [float(row[-1]) for row in ran.rows[1:]] == pytest.approx([10, 5, 12, 0])
+
+
+def test_an_estimate_keeps_a_neighbour_before_others_get_their_nearest(rtm):
+    """a, b and c go together. If down, as each would rather, the total of 2.25 is at most 1."""
+    write("t.csv", "k,value\na,0.45\nb,0.45\nc,0.45\nd,0.9\n")
+    write("m.csv", "k,value,se\na,0.45,1\nb,0.45,1\nc,0.45,1\nd,,\n")
+    write("r.rules", "[k=a] = [k=b]\n[k=b] = [k=c]\n[] = 2.25 +- 1\n")
+    ran = rtm("reconcile t.csv -m m.csv --rules r.rules --round 0")
+    assert [row[-1] for row in ran.rows[1:]] == ["1", "1", "1", "0"]

@@ -127,7 +127,7 @@ class Auditor:
         variances = extras.get("variance", np.array(np.nan))
         is_by_rule = np.isnan(variances)
         is_fixed: Flags = (variances == 0) | (is_by_rule & (extras.get("alterability", 1) == 0))
-        is_fixed = is_fixed | (extras.get("is_missing", 1) == 0)
+        is_fixed = is_fixed | (extras.get("is_missing", 1) != 1)
 
         start = cells.values
         if options.zeros:
