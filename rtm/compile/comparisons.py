@@ -14,7 +14,6 @@ from rtm.core.margins.alignment import Comparison, Side
 from rtm.model.agreement import Agreements
 from rtm.model.layers import Layer, layers_of
 from rtm.model.model import Model
-from rtm.model.statement import StatementKind
 
 
 class _LayerEntries(NamedTuple):
@@ -62,7 +61,7 @@ class Comparer:
                 later=self._side(later, found[later], groups[len(ours) :], len(used)),
                 turn=later,
                 skipped=~agreement.is_compared[used, None],
-                is_of_rules=self._layers[later].statement.kind is StatementKind.RULE,
+                may_scale=self._layers[later].may_be_scaled,
             )
 
     def _entries_by_layer(self, rows_by_constraint: Sequence[Integers]) -> dict[int, _LayerEntries]:

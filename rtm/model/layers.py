@@ -32,6 +32,7 @@ class Layer:
     """With only the layer's rows."""
     rows: Integers
     """Their numbers in the model."""
+    may_be_scaled: bool = True
 
     @property
     def table(self) -> StartingTable:
@@ -78,7 +79,13 @@ def _split_by_level(statement: Statement, rows: Integers) -> list[Layer]:
     depths = _depths(statement)
     if not depths:
         return [Layer(statement, rows)]
-    return [_take_layer(statement, rows, level) for level in _levels(depths)]
+    layers = [_take_layer(statement, rows, level) for level in _levels(depths)]
+    if statement.figures.leaves_unlisted_free and not any(
+        layer.has_each_cell_once for layer in layers
+    ):
+        # Its levels are in one unit, and it has no total by which to scale them all.
+        return [replace(layer, may_be_scaled=False) for layer in layers]
+    return layers
 
 
 def _layers_of_rules(model: Model, terms: Iterable[tuple[Term, Integers]]) -> list[Layer]:
@@ -92,7 +99,8 @@ def _layers_of_rules(model: Model, terms: Iterable[tuple[Term, Integers]]) -> li
         depths = [*_depths(rules), rank_in_group(sums)]
         levels += [(rules, rows, level) for level in _levels(depths)]
     longest_first = np.argsort([-len(level) for _, _, level in levels], kind="stable")
-    return [_take_layer(*levels[index]) for index in sorted(longest_first[:MOST_LAYERS_OF_RULES])]
+    kept = sorted(longest_first[:MOST_LAYERS_OF_RULES])
+    return [replace(_take_layer(*levels[index]), may_be_scaled=False) for index in kept]
 
 
 def _depths(statement: Statement) -> list[Integers]:

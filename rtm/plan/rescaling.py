@@ -40,7 +40,7 @@ def bring_to_one_scale(model: Model, options: Options, notices: Notices) -> Mode
     layers = [
         layer
         for _, own in groupby(layers_of(model), key=partial(_statement_number, model))
-        for layer in _giving_a_scale(list(own), is_asked, options)
+        for layer in _giving_a_scale(list(own), is_asked, options, notices)
     ]
     has_only_rules = all(each.kind is StatementKind.RULE for each in model.statements)
     if (is_asked and not layers) or (has_only_rules and options.scale_margins):
@@ -71,15 +71,21 @@ def _statement_number(model: Model, layer: Layer) -> int:
     return int(model.statement_of_row[layer.rows[0]])
 
 
-def _giving_a_scale(layers: list[Layer], is_asked: bool, options: Options) -> list[Layer]:
+def _giving_a_scale(
+    layers: list[Layer], is_asked: bool, options: Options, notices: Notices
+) -> list[Layer]:
     """Of the layers of one statement, those that take in every cell, or are meant to."""
-    kind = layers[0].statement.kind
+    statement = layers[0].statement
+    kind = statement.kind
+    if options.scale_margins and not layers[0].may_be_scaled:
+        if kind is not StatementKind.RULE:
+            notices.note(f"{statement.name}: has no total, so it is not scaled")
+        return []
     if kind is StatementKind.BENCHMARK:
         return layers if is_asked else []  # an indicator is seldom on the scale of its benchmarks
     if kind is not StatementKind.MARGIN:
-        is_exempt = kind is StatementKind.RULE and options.scale_margins
-        return [] if is_exempt else [layer for layer in layers if layer.has_each_cell_once]
-    if len(layers) == 1 and not any(pick.has_groups for pick in layers[0].statement.picks):
+        return [layer for layer in layers if layer.has_each_cell_once]
+    if len(layers) == 1 and not any(pick.has_groups for pick in statement.picks):
         return layers
     giving = [layer for layer in layers if layer.has_each_cell_once]
     # One that is to be scaled must be heard, if only to say that it has no total.
@@ -115,7 +121,7 @@ def _scale_margins(
         statement = statements[index]
         scaled = {layer: factors[layer] for layer in own if layer in factors}
         has_levels = any(len(layer.rows) < len(statement) for layer in own)
-        if has_levels and earlier and not scaled:
+        if has_levels and earlier and not scaled and statement.kind is not StatementKind.BENCHMARK:
             lead = min(own, key=lambda layer: (own[layer].has_free_sum, own[layer].spans_areas))
             scaled[lead] = factors_to_earlier(own[lead], earlier)
         if scaled:

@@ -102,6 +102,9 @@ def find_scale(
     grouping = _grouping_for_scaling(totals, first, groupings)
     table_sums = grouping.sums(totals.table)
     margin_sums = _earliest_known_sums(totals.margins, grouping)
+    if options.scale_margins and first.spans_areas and not grouping.is_whole_table:
+        # A later margin gives the split between the areas, and is to be scaled to the first.
+        margin_sums = margin_sums * first.by_area.sum() / (margin_sums.sum() or 1)
     if options.scale_table:
         tick("scale_table")
         factors = _factors(margin_sums, table_sums, setting("scale_table", True), first.name)

@@ -119,13 +119,32 @@ def test_a_level_that_is_not_complete_follows_its_own_area(rtm):
     assert figures(ran) == pytest.approx([60, 140, 600, 400])
 
 
-def test_levels_without_a_total_cannot_be_scaled(rtm):
-    write("t.csv", "k,value\na,1\nb,1\nc,2\n")
-    write("h.csv", "k,parent\na,ab\nb,ab\nab,top\nc,top\n")
-    write("first.csv", "k,value\nab,600\nc,400\n")
-    write("m.csv", "k,value\nab,60\na,10\n")
-    ran = rtm("reconcile t.csv --tree k=h.csv -m first.csv -m m.csv::partial --scale-margins first")
-    assert ran.fails(2, "m.csv", "no total to go by")
+class TestLevelsWithoutATotal:
+    COMMAND = "reconcile t.csv --tree k=h.csv -m first.csv -m m.csv::partial --scale-margins first"
+
+    @pytest.fixture(autouse=True)
+    def _files(self, rtm):
+        write("t.csv", "k,value\na,1\nb,1\nc,2\n")
+        write("h.csv", "k,parent\na,ab\nb,ab\nab,top\nc,top\n")
+        write("first.csv", "k,value\nab,600\nc,400\n")
+
+    def test_they_are_met_as_they_stand(self, rtm):
+        write("m.csv", "k,value\nab,600\na,100\n")
+        ran = rtm(self.COMMAND)
+        assert figures(ran) == pytest.approx([100, 500, 400])
+        assert "m.csv: has no total, so it is not scaled" in ran.err
+
+    def test_one_level_is_not_scaled_without_the_other(self, rtm):
+        write("m.csv", "k,value\nab,60\na,10\n")
+        assert rtm(self.COMMAND).fails(1, "m.csv", "60", "600")
+
+
+def test_an_added_area_starts_at_its_share_of_the_total(rtm):
+    write("t.csv", "k,value\na,3\nb,1\n")
+    write("w.csv", "ward,value\nAsh,20\nElm,80\n")
+    scaling = "--total 1000 --scale-margins total --scale-table --variance equal"
+    ran = rtm(f"reconcile t.csv -m w.csv --add ward {scaling}")
+    assert figures(ran) == pytest.approx([150, 50, 600, 200])
 
 
 def test_the_number_for_unlisted_sums_is_scaled_with_the_rest(rtm):

@@ -83,8 +83,8 @@ class Comparison:
     offset: Floats | float = 0.0
     skipped: Flags | None = None
     """Which groups are not to be compared, if any."""
-    is_of_rules: bool = False
-    """Whether the later are rules, which may be taken as rounded, but are in no unit to scale."""
+    may_scale: bool = True
+    """False if the later may be taken as rounded, but are in no unit to scale, as rules are."""
 
 
 def comparisons_of(problem: Problem) -> Sequence[Comparison]:
@@ -170,7 +170,7 @@ def align(
     turn = attrgetter("turn")
     for _, in_turn in groupby(sorted(comparisons, key=turn), key=turn):
         with_earlier = list(in_turn)
-        may_not_scale = with_earlier[0].is_of_rules and max_gap == np.inf
+        may_not_scale = max_gap == np.inf and not with_earlier[0].may_scale
         findings += _align_margin(constraints, with_earlier, 0 if may_not_scale else max_gap)
     return replace(problem, constraints=tuple(constraints)), findings
 
