@@ -128,7 +128,8 @@ def _encode_workbook(rows_above: list[list[str]], parts: list[pa.Table], title: 
 def _read_back(data: bytes, records: pa.Table, heading_count: int, name: str) -> None:
     from python_calamine import CalamineWorkbook
 
-    sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheet = book.get_sheet_by_index(0, load_merged_cells=False)
     rows = sheet.to_python(skip_empty_area=False)[heading_count:]
     for index, field in enumerate(records.schema):
         if pa.types.is_floating(field.type):
