@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import chain
 
 import click
+import pyarrow as pa
 
 from rtm import report
 from rtm.checklist import settle
@@ -40,6 +41,7 @@ def carry_out(request: Request, writing: OutputOptions) -> None:
         job = request.job(notices)
         inputs = job.read(notices)
         job = replace(job, tables={})  # the sheets are as large as the files
+        pa.default_memory_pool().release_unused()  # or Arrow would keep their room from numpy
         if request.options.method is None:
             notices.note("the method is least squares", setting("method") + " chooses another")
         if writing.trace:

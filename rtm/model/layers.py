@@ -42,7 +42,8 @@ class Layer:
     def weights(self) -> Floats:
         """What makes a plain sum of each row: 4 for the mean of a year's quarters."""
         first, *others = self.statement.terms
-        return np.ones(len(first)) if others else 1 / first.factors
+        is_plain = others or (first.factors == 1).all()
+        return np.broadcast_to(1.0, len(first)) if is_plain else 1 / first.factors
 
     @cached_property
     def random_sums(self) -> Floats:

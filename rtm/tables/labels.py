@@ -323,7 +323,11 @@ def joint_keys(
     Each group is the dimensions of one table. They correspond in order, and share their labels.
     """
     columns = [np.concatenate([d.codes for d in corresponding]) for corresponding in zip(*groups)]
-    codes, count = combine(columns, sum(lengths))
+    if len(columns) == 1:  # which spares a copy, where a margin has millions of entries
+        codes, used = renumber(columns[0], int(columns[0].max(initial=0)) + 1)
+        count = len(used)
+    else:
+        codes, count = combine(columns, sum(lengths))
     ends = np.cumsum(lengths)
     return np.split(codes, ends[:-1]), count
 
