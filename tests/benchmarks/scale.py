@@ -26,7 +26,7 @@ if __name__ == "__main__":
         open("share", "w").write(f"{driver / (driver + workers):.0%}")
 """
 JOB = f"{sys.executable} driver.py reconcile nation.csv -m census.csv -o out.parquet/ --method "
-RUNS = [(50_000, "raking"), (250_000, "raking"), (250_000, "ml"), (250_000, "ml --workers 2")]
+RUNS = [(50_000, "raking"), (500_000, "raking"), (250_000, "ml"), (250_000, "ml --workers 2")]
 
 
 def prepare(folder, areas):
