@@ -65,8 +65,9 @@ class Meanings:
                 is_known[layers[-1][layers[-1] != NONE]] = True
                 ancestors = map_codes(tree.parents, ancestors)
 
-        totals = np.flatnonzero(wanted.totals(self.total_labels) & ~is_known)
-        layers += [np.full(size, total) for total in totals]
+        if not is_known.all():
+            totals = np.flatnonzero(wanted.totals(self.total_labels) & ~is_known)
+            layers += [np.full(size, total) for total in totals]
         used = [map_codes(layer, classes.codes) for layer in layers if (layer != NONE).any()]
         return Holders(column, used)
 

@@ -65,8 +65,12 @@ class Index:
         found = np.zeros(length, dtype=np.intp)
         for (size, known), of_column in zip(self._steps, codes):
             keys = np.where((found == NONE) | (of_column == NONE), NONE, found * size + of_column)
-            found = np.searchsorted(known, keys)
-            found[known[found] != keys] = NONE
+            count = len(known) - 1
+            if count and known[count - 1] == count - 1:  # none is skipped, so each is its own place
+                found = np.where(keys < count, keys, NONE)
+            else:
+                found = np.searchsorted(known, keys)
+                found[known[found] != keys] = NONE
         return found
 
 
