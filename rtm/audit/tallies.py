@@ -65,13 +65,18 @@ class Index:
         found = np.zeros(length, dtype=np.intp)
         for (size, known), of_column in zip(self._steps, codes):
             keys = np.where((found == NONE) | (of_column == NONE), NONE, found * size + of_column)
-            count = len(known) - 1
-            if count and known[count - 1] == count - 1:  # none is skipped, so each is its own place
-                found = np.where(keys < count, keys, NONE)
-            else:
-                found = np.searchsorted(known, keys)
-                found[known[found] != keys] = NONE
+            found = _places(keys, known)
         return found
+
+
+def _places(keys: Integers, known: Integers) -> Integers:
+    """Where each key is among the known, or NONE. Those are sorted, and end in a sentinel."""
+    count = len(known) - 1
+    if count and known[count - 1] == count - 1:  # none is skipped, so each is its own place
+        return np.where(keys < count, keys, NONE)
+    places = np.searchsorted(known, keys)
+    places[known[places] != keys] = NONE
+    return places
 
 
 class Tally:

@@ -81,9 +81,8 @@ def _split_by_level(statement: Statement, rows: Integers) -> list[Layer]:
     if not depths:
         return [Layer(statement, rows)]
     layers = [_take_layer(statement, rows, level) for level in _levels(depths)]
-    if statement.figures.leaves_unlisted_free and not any(
-        layer.has_each_cell_once for layer in layers
-    ):
+    is_partial = statement.figures.leaves_unlisted_free
+    if is_partial and not any(layer.has_each_cell_once for layer in layers):
         # Its levels are in one unit, and it has no total by which to scale them all.
         return [replace(layer, may_be_scaled=False) for layer in layers]
     return layers

@@ -121,7 +121,8 @@ def _scale_margins(
         statement = statements[index]
         scaled = {layer: factors[layer] for layer in own if layer in factors}
         has_levels = any(len(layer.rows) < len(statement) for layer in own)
-        if has_levels and earlier and not scaled and statement.kind is not StatementKind.BENCHMARK:
+        has_own_total = statement.kind is not StatementKind.BENCHMARK  # theirs is extrapolated
+        if has_levels and has_own_total and earlier and not scaled:
             lead = min(own, key=lambda layer: (own[layer].has_free_sum, own[layer].spans_areas))
             scaled[lead] = factors_to_earlier(own[lead], earlier)
         if scaled:

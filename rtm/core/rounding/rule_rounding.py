@@ -63,8 +63,10 @@ class AllowedSums(NamedTuple):
         matrix = problem.matrix
         unrounded = snapped(matrix @ fractions.ravel())
         wanted = np.where(exact, targets - matrix @ floors.ravel(), unrounded)
-        least = np.select([senses > 0, senses < 0], [np.ceil(wanted), -np.inf], np.floor(wanted))
-        most = np.select([senses > 0, senses < 0], [np.inf, np.floor(wanted)], np.ceil(wanted))
+        below, above = np.floor(wanted), np.ceil(wanted)
+        is_at_least, is_at_most = senses > 0, senses < 0
+        least = np.select([is_at_least, is_at_most], [above, -np.inf], default=below)
+        most = np.select([is_at_least, is_at_most], [np.inf, below], default=above)
 
         is_estimate = ~exact & ~np.isnan(targets) & (senses == 0) & has_whole_coefficients(matrix)
         is_watched = is_estimate | np.isnan(targets)
@@ -149,8 +151,9 @@ def _meet_block(sums: AllowedSums, is_wish: Flags, up: Flags, costs: Floats) -> 
     if not len(by_cost):
         return up
     lengths = sorted({min(length, len(by_cost)) for length in SHORTLIST_LENGTHS})
-    stages = [np.zeros_like(is_wish), *(each for each in (is_wish, sums.is_watched) if each.any())]
-    for may_miss in stages:
+    nothing = np.zeros_like(is_wish)
+    concessions = [rows for rows in (is_wish, sums.is_watched) if rows.any()]
+    for may_miss in (nothing, *concessions):
         held = sums._replace(is_watched=may_miss)
         for cells in (by_cost[:length] for length in lengths):
             turned, is_impossible = turn_cells(held, up, cells, costs[cells])

@@ -127,6 +127,7 @@ class Auditor:
         variances = extras.get("variance", np.array(np.nan))
         is_by_rule = np.isnan(variances)
         is_fixed: Flags = (variances == 0) | (is_by_rule & (extras.get("alterability", 1) == 0))
+        # A cell that was added to complete the table has no mark, and is held too.
         is_fixed = is_fixed | (extras.get("is_missing", 1) != 1)
 
         start = cells.values
