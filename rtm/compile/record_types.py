@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtm.core.arrays import Floats, Integers
-from rtm.core.codes import combine, first_of_each
+from rtm.core.codes import alike_columns, combine, first_of_each
 from rtm.model.model import Model
 
 FEW_UNITS = 200
@@ -21,10 +21,8 @@ def find_leaders(model: Model, sizes: Floats) -> Integers:
     [table] = model.tables
     if table.areas is None or len(table) <= FEW_UNITS:
         return np.arange(len(table))
-    random = np.random.default_rng(0)
     columns = [sizes.astype(np.intp), table.areas.type_of_record[table.first_records]]
     for term in (term for statement in model.statements for term in statement.terms):
-        marks = term.by_pattern.T @ random.random(term.by_pattern.shape[0])
-        columns.append(np.unique(marks, return_inverse=True)[1])
+        columns.append(alike_columns(term.by_pattern)[0])
     types, count = combine(columns, len(table))
     return first_of_each(types, count)[types]

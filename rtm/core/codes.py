@@ -70,6 +70,13 @@ def combine(columns: list[Integers], length: int) -> tuple[Integers, int]:
     return codes, len(old)
 
 
+def alike_columns(matrix: Any) -> tuple[Integers, int]:
+    """A code for each distinct column of a matrix, and their count. A random sum tells them."""
+    marks = matrix.T @ np.random.default_rng(0).random(matrix.shape[0])
+    distinct, codes = np.unique(marks, return_inverse=True)
+    return codes, len(distinct)
+
+
 def first_of_each(codes: Integers, size: int) -> Integers:
     """The position at which each code first occurs; len(codes) for one that never does."""
     first = np.full(size, len(codes))

@@ -104,6 +104,15 @@ class Concessions(NamedTuple):
     """Whether every record is in each of some added zones, so that there are many to round."""
 
 
+class Published(NamedTuple):
+    """How far each fixed cell and each total of a published table may be out."""
+
+    of_cells: float
+    of_totals: float
+    has_other_sources: bool
+    """Whether totals come from other files too. Those are first scaled to agree, if allowed."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """Some independent areas that share one structure."""
@@ -127,8 +136,7 @@ class Problem:
     """The cells that may change sign without a word."""
     undetermined: Flags | None = None
     """The cells that no sum takes in, and whose start is no estimate."""
-    half_units: tuple[float, float] | None = None
-    """If the table is published, how far each of its fixed cells and each total may be out."""
+    published: Published | None = None
     zones: Integers | None = None
     """If the one area is many zones that a few rules link, that of each cell."""
 
@@ -196,7 +204,7 @@ class Problem:
     def split(self, of_rows: Floats) -> list[Floats]:
         """The reverse of `joined`."""
         ends = np.cumsum([constraint.sums.size for constraint in self.constraints])
-        return np.split(of_rows[:, None], ends[:-1])
+        return np.split(of_rows.reshape(ends[-1], -1), ends[:-1])
 
     @property
     def is_bounded(self) -> bool:

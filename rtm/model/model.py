@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import first_of_each
+from rtm.core.problem import Published
 from rtm.messages.prose import listing
 from rtm.model.areas import Areas
 from rtm.model.classification import Classification, Pick
@@ -35,8 +36,7 @@ class Model:
     """What the starts are multiplied by: for each area if those are not built, else each cell."""
     is_on_one_scale: bool = True
     """Whether the starts are then about as large as the targets ask."""
-    half_units: tuple[float, float] | None = None
-    """If the table is published, how far each of its fixed cells and each total may be out."""
+    published: Published | None = None
 
     # Cells
 

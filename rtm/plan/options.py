@@ -121,6 +121,10 @@ class Options:
         expect_options(self, margin_variance=without_margin)
 
     @property
+    def has_plain_bound(self) -> bool:
+        return any(bound and not bound.is_multiple for bound in (self.lower, self.upper))
+
+    @property
     def without_multiples(self) -> Options:
         """With only the bounds that are plain numbers."""
         lower, upper = (None if b and b.is_multiple else b for b in (self.lower, self.upper))

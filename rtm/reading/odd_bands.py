@@ -33,7 +33,8 @@ def overlapping_bands(dimension: Dimension) -> tuple[int, int] | None:
 def _bands_of_letters(labels: list[str]) -> dict[int, Band]:
     """Only if all labels are letters or rising ranges. A band ends where the next letter starts."""
     found = [each for each in map(_LETTERS.fullmatch, labels) if each]
-    bands = sorted((Band(ord(m[1]), ord(m[2] or m[1]) + 1), code) for code, m in enumerate(found))
+    ranges = [Band(ord(match[1]), ord(match[2] or match[1]) + 1) for match in found]
+    bands = sorted((band, code) for code, band in enumerate(ranges))
     shortest = min((band.beyond - band.low for band, _ in bands), default=0)
     # Between places A, B and C, every label is a pair.
     return {code: band for band, code in bands if len(found) == len(labels) and shortest == 1}

@@ -191,13 +191,15 @@ class Dimension:
         numbers = np.array(found.cast(pa.float64(), safe=False), dtype=float)
         if self.declared.missing:
             numbers[numpy_flags(pc.is_in(codes, texts(list(self.declared.missing))))] = np.nan
-        if self.coding is not None:  # a text such as '18 years' bears out its code
-            pairs = zip(self.declared_codes, self.coding.texts.to_pylist())
-            if 2 * sum(bool(re.match(rf"\D*{re.escape(c)}(?![\d–-])", t)) for c, t in pairs) < len(
-                codes
-            ):
-                numbers[:] = np.nan
+        if self.coding is not None and not self._do_texts_show_codes(self.coding.texts):
+            numbers[:] = np.nan
         return numbers
+
+    def _do_texts_show_codes(self, shown: pa.Array) -> bool:
+        """Whether half of them or more bear out their codes, as '18 years' does 18."""
+        pairs = zip(self.declared_codes, shown.to_pylist())
+        matches = [re.match(rf"\D*{re.escape(code)}(?![\d–-])", text) for code, text in pairs]
+        return 2 * sum(map(bool, matches)) >= len(matches)
 
     @property
     def declared_totals(self) -> Flags:

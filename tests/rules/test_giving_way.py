@@ -127,3 +127,22 @@ def test_every_rounded_table_is_filled(rtm, size):
         written = np.array([row[1:] for row in ran.rows[1:]], dtype=float)
         assert written[shown != "x"] == pytest.approx(bordered.round(1)[shown != "x"], abs=1e-3)
         assert written[:5, :5].sum(axis=1) == pytest.approx(written[:5, 5], abs=0.31)
+
+
+def test_margins_of_a_published_table_are_scaled_if_that_is_enough(rtm):
+    write("t.csv", "r\\c,x,y\na,x,x\nb,x,20\n")
+    write("rows.csv", "r,value\na,30\nb,50\n")
+    write("cols.csv", "c,value\nx,44\ny,44\n")
+    ran = rtm("reconcile t.csv -m rows.csv -m cols.csv --only-missing --max-gap 10")
+    assert [float(each) for row in ran.rows[1:] for each in row[1:]] == pytest.approx(
+        [10, 20, 30, 20]
+    )
+
+
+def test_a_priority_does_not_hide_that_two_other_margins_are_not_scaled(rtm):
+    write("t.csv", "r\\c,x,y\na,10,20\nb,30,40\n")
+    write("rows.csv", "r,value\na,40\nb,70\n")
+    write("cols.csv", "c,value\nx,40\ny,\n")
+    line = "reconcile t.csv -m rows.csv -m rows.csv::priority=1 --scale-margins first"
+    assert "not scaled" not in rtm(line).err
+    assert rtm(line + " -m cols.csv").err.count("not scaled") == 1

@@ -22,7 +22,7 @@ from scipy.optimize import OptimizeResult, linprog
 
 from rtm.core import tolerances
 from rtm.core.arrays import Floats, Integers, ratio
-from rtm.core.codes import combine, first_of_each, sum_by
+from rtm.core.codes import alike_columns, combine, first_of_each, sum_by
 from rtm.core.diagnosis.system import MovableCells, System, Verdict
 from rtm.core.graphs import unlinked_columns
 from rtm.core.interruptible import interruptibly
@@ -108,11 +108,10 @@ def _forced_to_zero(system: System) -> Integers:
 def _merged(system: System) -> System:
     """One variable for all cells that are in the same entries, and are free in the same directions.
 
-    Survey records are such cells. They are told by a random sum of their coefficients.
+    Survey records are such cells.
     """
     columns = system.columns
-    marks = system.matrix.T @ np.random.default_rng(0).random(system.matrix.shape[0])
-    _, kinds = np.unique(marks, return_inverse=True)
+    kinds, _ = alike_columns(system.matrix)
     directions = (columns.down == 0) + 2 * (columns.up == 0)
     variables, count = combine([kinds, directions], len(kinds))
     if count > MAX_CELLS:

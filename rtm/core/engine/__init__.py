@@ -13,7 +13,7 @@ from rtm.core.engine.attempts import attempt
 from rtm.core.engine.recovery import explain_or_retry, polish
 from rtm.core.limits import HASTY, MANY_AREAS, Limits
 from rtm.core.margins.alignment import align, comparisons_of
-from rtm.core.problem import Problem
+from rtm.core.problem import OF_ROUNDED_TOTALS, Problem
 from rtm.core.solution import Solution, Status
 from rtm.messages.findings import (
     ChangedSign,
@@ -21,7 +21,6 @@ from rtm.messages.findings import (
     Effect,
     Finding,
     NotConverged,
-    NotScaled,
     SignRefused,
 )
 
@@ -49,6 +48,8 @@ def solve(
     if keep_signs and problem.has_priorities:
         problem = giving_way.keep_signs_by_bounds(problem)
     aligned, disagreements = _align_firm_figures(problem, max_gap)
+    if problem.published and problem.published.has_other_sources and max_gap:
+        aligned, disagreements = _align_totals(problem, limits, max_gap) or (aligned, disagreements)
     reduced, emptied = screening.empty_zero_sums(aligned)
     findings = disagreements + screening.cells_out_of_reach(problem) + emptied
     answer = Answer(problem, reduced, Solution.blank(problem), findings)
@@ -82,10 +83,23 @@ def _align_firm_figures(problem: Problem, max_gap: float) -> tuple[Problem, list
     aligned, findings = align(firm, comparisons_of(firm), max_gap)
     if firm is problem:
         return aligned, findings
-    findings = [each for each in findings if not isinstance(each, NotScaled)]  # as is meant
     pairs = zip(problem.constraints, aligned.constraints)
     targets = (np.where(given.priorities > 0, given.targets, each.targets) for given, each in pairs)
     return aligned.with_targets(targets), findings
+
+
+def _align_totals(
+    problem: Problem, limits: Limits, max_gap: float
+) -> tuple[Problem, list[Finding]] | None:
+    """The margins of a published table scaled to agree, if they then need not give way."""
+    exact = tuple(
+        replace(each, priorities=np.where(each.priorities == OF_ROUNDED_TOTALS, 0, each.priorities))
+        for each in problem.constraints
+    )
+    aligned, findings = _align_firm_figures(replace(problem, constraints=exact), max_gap)
+    if not is_soon_solved(aligned, limits):
+        return None
+    return problem.with_targets(each.targets for each in aligned.constraints), findings
 
 
 def _blame_one_zone(answer: Answer, aligned: Problem, limits: Limits) -> None:

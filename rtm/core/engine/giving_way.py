@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers, ratio
-from rtm.core.distances import METHODS
+from rtm.core.arrays import Integers
 from rtm.core.engine import screening
 from rtm.core.engine.answer import Answer
 from rtm.core.engine.attempts import attempt
@@ -16,16 +15,10 @@ from rtm.core.problem import Problem
 from rtm.core.selection import cell_findings
 from rtm.core.solution import Status
 from rtm.messages.findings import (
-    BeyondRounding,
     Emptied,
-    Finding,
     ForcedToZero,
-    SomeEntries,
     Unsettled,
 )
-
-AT_THE_EDGE = 1 + 1e-4
-"""Figures that are out by just what rounding allows are to pass."""
 
 
 def keep_signs_by_bounds(problem: Problem) -> Problem:
@@ -44,21 +37,21 @@ def give_way(answer: Answer, aligned: Problem, limits: Limits) -> tuple[Problem,
     It gives the problem as settled, and the areas that could not be. Those are left only their
     exact figures, for diagnosis to find the fault.
     """
-    from rtm.core.priorities import settle  # which imports scipy
+    from rtm.core.priorities import settle  # these import scipy
+    from rtm.core.priorities.published import find_beyond_rounding
 
     areas = np.flatnonzero(~answer.solved & ~answer.in_conflict())
     if not len(areas):
         return aligned, areas
     settlement = settle(aligned.take(areas))
-    if aligned.half_units:
-        faults = _beyond_rounding(aligned.take(areas), settlement.is_settled)
+    if aligned.published:
+        faults = find_beyond_rounding(aligned.take(areas), aligned.published, settlement.is_settled)
         answer.findings += [replace(each, area=int(areas[each.area])) for each in faults]
         settlement.is_settled[[each.area for each in faults]] = False
     targets = np.concatenate([each.targets for each in aligned.constraints])
     of_exact = np.concatenate([each.firm.targets[:, areas] for each in aligned.constraints])
     targets[:, areas] = np.where(settlement.is_settled, settlement.targets, of_exact)
-    ends = np.cumsum([each.sums.size for each in aligned.constraints])
-    settled = aligned.with_targets(np.split(targets, ends[:-1]))
+    settled = aligned.with_targets(aligned.split(targets))
 
     answer.problem, emptied = screening.empty_zero_sums(settled)
     answer.findings = [each for each in answer.findings if not isinstance(each, Emptied)] + emptied
@@ -74,56 +67,6 @@ def give_way(answer: Answer, aligned: Problem, limits: Limits) -> tuple[Problem,
     answer.solution.history = []
     attempt(answer, areas[~answer.in_conflict()[areas]], limits, watch_for_vanishing=False)
     return settled, areas[~settlement.is_settled]
-
-
-def _beyond_rounding(published: Problem, is_settled: Flags) -> list[Finding]:
-    """For each area whose figures are the rounding of no table that adds up, its worst total."""
-    from rtm.core.priorities import settle
-
-    assert published.half_units
-    of_cells, of_totals = published.half_units
-    low, high = published.reach()
-    play = np.where(published.fixed, of_cells, 0)
-    unrounded = replace(
-        published,
-        distance=METHODS["ls"],
-        variances=np.ones_like(play),
-        lower=low - play,
-        upper=high + play,
-        constraints=tuple(
-            replace(
-                each,
-                allowances=np.where(np.isinf(each.allowances), np.inf, of_totals * AT_THE_EDGE),
-            )
-            for each in published.constraints
-        ),
-    )
-    is_wrong = ~(is_settled & settle(unrounded).is_settled)
-    if not is_wrong.any():
-        return []
-
-    unlimited = [
-        replace(each, allowances=np.full((1, 1), np.inf)) for each in published.constraints
-    ]
-    nearest = settle(replace(published, constraints=tuple(unlimited)))
-    given, allowances = (
-        published.joined(getattr(each, name) for each in published.constraints).reshape(
-            nearest.targets.shape
-        )
-        for name in ("targets", "allowances")
-    )
-    strains = np.nan_to_num(ratio(np.abs(nearest.targets - given), allowances))
-    firsts = np.cumsum([0, *(each.sums.size for each in published.constraints)])
-    findings: list[Finding] = []
-    for area in np.flatnonzero(is_wrong & nearest.is_settled).tolist():
-        row = int(strains[:, area].argmax())
-        margin = int(np.searchsorted(firsts, row, side="right")) - 1
-        entry = SomeEntries(margin, (row - int(firsts[margin]),), total=1)
-        target, end = float(given[row, area]), float(nearest.targets[row, area])
-        findings.append(
-            BeyondRounding(area=area, size=abs(end - target), entry=entry, target=target, end=end)
-        )
-    return findings
 
 
 def refuse_unsettled(answer: Answer, unsettled: Integers) -> None:

@@ -296,7 +296,10 @@ class _Balance:
             findings += self._findings(Mended, is_told & ~is_asked_for)
         if self._scale and not self._comparison.in_block:
             has_free_entry = np.isnan(self._earlier.sums + self._later.sums)
-            for constraint in (self._earlier_constraint, self._later_constraint):
+            sides = (self._comparison.earlier, self._comparison.later)
+            for side, constraint in zip(sides, (self._earlier_constraint, self._later_constraint)):
+                gives_way = np.broadcast_to(constraint.priorities, constraint.targets.shape)
+                has_free_entry &= side.add(gives_way) == 0  # such entries are meant to be skipped
                 has_free_entry &= constraint.given.any(axis=0)  # one without figures has no unit
             if self._comparison.skipped is not None:
                 has_free_entry &= ~self._comparison.skipped

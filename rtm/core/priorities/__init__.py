@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from rtm.core.arrays import Flags, Floats, Integers
-from rtm.core.codes import first_of_each, sum_by
+from rtm.core.codes import alike_columns, first_of_each, sum_by
 from rtm.core.priorities import interior_point
 from rtm.core.priorities.programme import Programme
 from rtm.core.problem import Constraint, Problem
@@ -33,13 +33,11 @@ class Settlement(NamedTuple):
 
 
 def settle(problem: Problem) -> Settlement:
-    def of_entries(arrays: list[Floats]) -> Floats:
-        return problem.joined(arrays)
-
     constraints = problem.constraints
-    targets = of_entries([each.targets for each in constraints])
-    senses = of_entries([each.senses for each in constraints])
-    turns, sizes = map(of_entries, map(list, zip(*map(_turns_and_sizes, constraints))))
+    targets = problem.joined(each.targets for each in constraints)
+    senses = problem.joined(each.senses for each in constraints)
+    turns = problem.joined(map(_turns, constraints))
+    sizes = problem.joined(map(_sizes, constraints))
     rows = np.flatnonzero(~np.isnan(turns))
     matrix = sparse.vstack([each.sums.sparse(problem.areas) for each in constraints], "csr")[rows]
     low, high = (problem.whole(limit).ravel() for limit in problem.reach())
@@ -49,7 +47,7 @@ def settle(problem: Problem) -> Settlement:
     unit = sparse.eye_array(len(rows), format="csc")
     limited = np.flatnonzero(senses[rows])
     yielding = np.flatnonzero(turns[rows])
-    allowances = of_entries([each.allowances for each in constraints])[rows[yielding]]
+    allowances = problem.joined(each.allowances for each in constraints)[rows[yielding]]
     parts = [cells.matrix, unit[:, limited] * -senses[rows[limited]], unit[:, yielding]]
     first_miss = len(cells.low) + len(limited)
     whole = Programme(
@@ -79,13 +77,15 @@ def settle(problem: Problem) -> Settlement:
     )
 
 
-def _turns_and_sizes(constraint: Constraint) -> tuple[Floats, Floats]:
-    """An exact entry has the turn 0, and an estimate or a free one NaN."""
-    is_of_margin = np.isnan(constraint.sizes)
-    is_zero = is_of_margin & (constraint.targets == 0) & (constraint.priorities >= 1)
-    turns = np.where(constraint.exact, constraint.priorities - is_zero / 2, np.nan)
-    sizes = np.where(is_of_margin, np.abs(constraint.targets), constraint.sizes)
-    return turns, np.where(sizes > 0, sizes, 1.0)
+def _turns(constraint: Constraint) -> Floats:
+    """An exact entry has the turn 0, and an estimate or a free one NaN. A margin's 0s go first."""
+    is_zero = np.isnan(constraint.sizes) & (constraint.targets == 0) & (constraint.priorities >= 1)
+    return np.where(constraint.exact, constraint.priorities - is_zero / 2, np.nan)
+
+
+def _sizes(constraint: Constraint) -> Floats:
+    sizes = np.where(np.isnan(constraint.sizes), np.abs(constraint.targets), constraint.sizes)
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def _take_turn(whole: Programme, rows: Integers) -> tuple[Programme, Integers]:
@@ -119,9 +119,7 @@ class _Kinds:
     def find(matrix: sparse.csc_array, low: Floats, high: Floats) -> _Kinds:
         is_movable = (low < high) & (np.diff(matrix.indptr) > 0)
         movable = np.flatnonzero(is_movable)
-        marks = matrix.T @ np.random.default_rng(0).random(matrix.shape[0])
-        distinct, kinds = np.unique(marks[movable], return_inverse=True)
-        count = len(distinct)
+        kinds, count = alike_columns(matrix[:, movable])
         return _Kinds(
             matrix=matrix[:, movable[first_of_each(kinds, count)]],
             low=sum_by(kinds, low[movable], count),

@@ -235,7 +235,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             labels = (d.codes for d in records.dimensions if not d.is_attribute)
             return find_free_signs(records.values, labels) | ("is_subtotal" in records.extras)
 
-        if self.model.half_units:  # whose rows keep hidden cells from being negative
+        if self.model.published:  # whose rows keep hidden cells from being negative
             return np.ones(len(self.table), dtype=bool)
         return np.concatenate([of_table(table.records) for table in self.model.tables])
 
@@ -300,7 +300,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             movement=self._movement(placement),
             undetermined=self._undetermined(areas, placement),
             zones=self._zones(placement),
-            half_units=self.model.half_units,
+            published=self.model.published,
         )
         return self.chunk_class(self, areas, problem, placement, margins, rules)
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtm.core.arrays import Flags, Floats
-from rtm.core.problem import OF_ROUNDED_TOTALS, OF_SIGNS
+from rtm.core.problem import OF_ROUNDED_TOTALS, OF_SIGNS, Published
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, counted, listing
 from rtm.model.classification import Classification, Pick
@@ -33,19 +33,22 @@ def allow_for_rounding(model: Model, options: Options, is_rounded: bool, notices
     halves = {table: _half_unit_of(table, model, options) for table in model.tables}
     statements = []
     largest = 0.0
+    has_other_sources = False
     for statement in model.statements:
         table = statement.terms[0].table
         is_own = statement.figures.source == table.records.source
         if _are_published(statement, is_own, options):
             own = halves[table] if is_own else options.max_gap or half_unit(statement.targets)
             largest = max(largest, own)
+            has_other_sources |= not is_own
             is_counted = ~_are_hidden(table) | is_rounded
             allowances = own + halves[table] * statement.sums(is_counted.astype(float))
             statement = replace(statement, figures=_giving_way(statement.figures, allowances))
         statements.append(statement)
     if options.method is None and (model.records.values < 0).any():
         statements += map(_as_little_negative_as_may_be, model.tables)
-    return replace(model, statements=statements, half_units=(max(halves.values()), largest))
+    published = Published(max(halves.values()), largest, has_other_sources)
+    return replace(model, statements=statements, published=published)
 
 
 def _are_hidden(table: StartingTable) -> Flags:

@@ -86,8 +86,7 @@ class SurveyChunk(Chunk):
             typical = (sizes * start.weights**2).sum() / ((sizes * start.weights).sum() or 1)
             variances = (weights / sizes[units] * typical * factors)[:, None]
         # A record that is left out of a replicate is not held to a bound such as 10.
-        has_plain_bound = any(b and not b.is_multiple for b in (options.lower, options.upper))
-        listed = (weights != 0)[:, None] if has_plain_bound and not weights.all() else None
+        listed = (weights != 0)[:, None] if options.has_plain_bound and not weights.all() else None
         cells = CellArrays(weights[:, None], variances, listed=listed)
         posed = partial(
             build_problem,
@@ -226,8 +225,7 @@ class SurveyPlan(Plan[SurveyChunk]):
         self.has_negative_cells = False
         self.searches_left = survey_wording.MOST_SEARCHES
 
-        has_plain_bound = any(b and not b.is_multiple for b in (options.lower, options.upper))
-        are_pooled = areas_are_added and not has_plain_bound
+        are_pooled = areas_are_added and not options.has_plain_bound
         self.leaders = find_leaders(model, units.sizes) if are_pooled else np.arange(len(units))
         """For each unit, the one whose cell stands for all of its type."""
         self.pooled_starts = [sum_by(self.leaders, s.weights, len(units)) for s in starts]
