@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rtm.audit.leeway import fail
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Floats, Integers
 from rtm.tables.bands import read_bands, spans_of
 from rtm.tables.labels import Dimension, fold
 from rtm.tables.lookups import Lookups
@@ -28,6 +28,8 @@ class Holders(NamedTuple):
     column: int
     layers: list[Integers]
     """A label may be under several: itself, then its parent, and so on up."""
+    signs: list[Floats]
+    """For each layer, −1 where a label is subtracted."""
 
 
 @dataclass(frozen=True)
@@ -57,16 +59,18 @@ class Meanings:
         size = len(classes.labels)
         as_categories = classes.find(wanted)
         layers = [_inverse(as_categories, size)]
+        signs = {0: np.ones(size)}
         is_known = as_categories != NONE
 
         if tree := self.trees.get(fold(classes.name)):
             as_nodes = np.where(is_known, NONE, tree.nodes.find(wanted))
             wanted_by_node = _inverse(as_nodes, len(tree.parents))
-            ancestors = map_codes(tree.parents, tree.nodes.find(classes))
-            while (ancestors != NONE).any():
+            nodes = tree.nodes.find(classes)
+            while ((ancestors := map_codes(tree.parents, nodes)) != NONE).any():
+                signs[len(layers)] = signs[len(layers) - 1] * np.append(tree.signs, 1)[nodes]
                 layers.append(map_codes(wanted_by_node, ancestors))
                 is_known[layers[-1][layers[-1] != NONE]] = True
-                ancestors = map_codes(tree.parents, ancestors)
+                nodes = ancestors
 
         if not is_known.all() and (in_bands := _in_bands(wanted, ~is_known, classes)) is not None:
             layers.append(in_bands)
@@ -74,8 +78,12 @@ class Meanings:
         if not is_known.all():
             totals = np.flatnonzero(wanted.totals(self.total_labels) & ~is_known)
             layers += [np.full(size, total) for total in totals]
-        used = [map_codes(layer, classes.codes) for layer in layers if (layer != NONE).any()]
-        return Holders(column, used)
+        used = [index for index, layer in enumerate(layers) if (layer != NONE).any()]
+        return Holders(
+            column,
+            [map_codes(layers[index], classes.codes) for index in used],
+            [np.append(signs.get(index, signs[0]), 1)[classes.codes] for index in used],
+        )
 
 
 def _in_bands(wanted: Dimension, is_open: Flags, classes: Dimension) -> Integers | None:

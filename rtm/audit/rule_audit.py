@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from rtm.audit.leeway import Leeway, refuse_any
 from rtm.audit.meanings import NONE, Meanings
-from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import Groups, combine, first_of_each, sum_by
 from rtm.rules.syntax import CellSum, Rule, Selector
 from rtm.tables.bands import spans_of
@@ -28,53 +28,51 @@ class WrittenTable:
 
     meanings: Meanings
     values: Floats
-    _held: dict[tuple[str, str], tuple[int, Integers]] = field(default_factory=dict)
+    _held: dict[tuple[str, str], tuple[int, Integers, Floats]] = field(default_factory=dict)
     _cells_by_label: dict[int, Groups] = field(default_factory=dict)
 
     def look_up(self, dimension: str, labels: Sequence[str]) -> None:
         """Find the labels of a written column that each of some labels takes in."""
         wanted = Dimension.encode(dimension, texts(labels))
-        column, layers = self.meanings.holders(wanted)
+        column, layers, signs = self.meanings.holders(wanted)
         holders = np.ravel(layers).astype(np.intp)
         held = np.tile(np.arange(len(self.meanings.columns[column].labels)), len(layers))
+        of_pairs = np.ravel(signs)
         by_holder = Groups(holders + 1, len(wanted.labels) + 1)
         for label, code in zip(labels, wanted.codes):
             pairs, _ = by_holder.records(np.array([code + 1]))
             if len(pairs):
-                self._held[dimension, label] = column, held[pairs]
+                self._held[dimension, label] = column, held[pairs], of_pairs[pairs]
 
-    def selected(self, selectors: Sequence[Selector]) -> Integers:
-        """The cells that have the labels that some selectors name."""
+    def selected(self, selectors: Sequence[Selector]) -> tuple[Integers, Floats]:
+        """The cells that have the labels that some selectors name, and their signs."""
         choices = [self._chosen(each) for each in selectors if not each.variable]
         if not choices:
-            return np.arange(len(self.values))
-        choices.sort(key=lambda choice: np.count_nonzero(choice[1]) / len(choice[1]))
-        (column, is_chosen), *others = choices
+            return np.arange(len(self.values)), np.ones(len(self.values))
+        column, rarest = min(choices, key=lambda each: np.count_nonzero(each[1]) / len(each[1]))
+        columns = self.meanings.columns
         if column not in self._cells_by_label:
-            self._cells_by_label[column] = Groups(
-                self.meanings.columns[column].codes, len(is_chosen)
-            )
-        cells, _ = self._cells_by_label[column].records(np.flatnonzero(is_chosen))
-        for column, is_chosen in others:
-            cells = cells[is_chosen[self.meanings.columns[column].codes[cells]]]
-        return cells
+            self._cells_by_label[column] = Groups(columns[column].codes, len(rarest))
+        cells, _ = self._cells_by_label[column].records(np.flatnonzero(rarest))
+        signs = np.prod([chosen[columns[at].codes[cells]] for at, chosen in choices], axis=0)
+        return cells[signs != 0], signs[signs != 0]
 
-    def _chosen(self, selector: Selector) -> tuple[int, Flags]:
-        """A written column, and which of its labels a selector takes."""
+    def _chosen(self, selector: Selector) -> tuple[int, Floats]:
+        """A written column, and the sign with which a selector takes each of its labels; or 0."""
         if selector.comparison:
             column, classes = self.meanings.classes(selector.dimension.text)
             relation, limit = selector.comparison
             lows, _ = spans_of(classes) or (classes.as_numbers, None)
-            return column, _COMPARISONS[relation](np.append(lows, np.nan)[classes.codes], limit)
-
+            numbers = np.append(lows, np.nan)[classes.codes]
+            return column, 1.0 * _COMPARISONS[relation](numbers, limit)
         keys = [(selector.dimension.text, label.text) for label in selector.labels]
         for dimension, label in (key for key in keys if key not in self._held):
             self.look_up(dimension, [label])
-        column, _ = self._held[keys[0]]
-        is_named = np.zeros(len(self.meanings.columns[column].labels), dtype=bool)
-        for key in keys:
-            is_named[self._held[key][1]] = True
-        return column, is_named != selector.is_negated
+        column, *_ = self._held[keys[0]]
+        chosen = np.zeros(len(self.meanings.columns[column].labels))
+        for _, held, signs in map(self._held.__getitem__, keys):
+            chosen[held] = signs
+        return column, 1.0 * (chosen == 0) if selector.is_negated else chosen
 
 
 class _VariableColumn(NamedTuple):
@@ -83,17 +81,20 @@ class _VariableColumn(NamedTuple):
     table: WrittenTable
     dimension: str
 
-    def codes_among(self, labels: Dimension) -> Integers:
-        """For each cell, which of some labels it has or lies under."""
+    def codes_among(self, labels: Dimension) -> tuple[Integers, Floats]:
+        """For each cell, which of some labels it has or lies under, and its sign in that."""
         meanings = replace(self.table.meanings, total_labels=())
-        column, layers = meanings.holders(replace(labels, name=self.dimension))
+        column, layers, signs = meanings.holders(replace(labels, name=self.dimension))
         of_cells = meanings.columns[column].codes
-        return np.max(layers, axis=0)[of_cells] if layers else np.full(len(of_cells), NONE)
+        if not layers:
+            return np.full(len(of_cells), NONE), np.ones(len(of_cells))
+        places = (np.argmax(layers, axis=0)[of_cells], of_cells)
+        return np.array(layers)[places], np.array(signs)[places]
 
 
 class _VariableRange(NamedTuple):
     labels: Dimension
-    of_cells: dict[_VariableColumn, Integers]
+    of_cells: dict[_VariableColumn, tuple[Integers, Floats]]
 
 
 def check_rules(
@@ -136,11 +137,16 @@ def _check_rule(
     # A line for each term's cell, under each combination of the variables' labels that takes it in.
     lines = []
     for index, (term, table) in enumerate(zip(rule.terms, homes)):
-        line = table.selected(term.selectors)[None, :]
+        cells, signs = table.selected(term.selectors)
+        line = np.arange(len(cells))[None, :]
         for name, (labels, of_cells) in ranges.items():
-            in_term = [(of_cells[use], sign) for place, use, sign in uses[name] if place == index]
+            in_term = []
+            for column, is_negated in (each[1:] for each in uses[name] if each[0] == index):
+                codes, in_labels = of_cells[column]
+                in_term.append((codes[cells], is_negated))
+                signs = signs if is_negated else signs * in_labels[cells]
             line = _expand_by_variable(line, len(labels.labels), in_term)
-        lines.append((term.coefficient * table.values[line[0]], line[1:]))
+        lines.append((term.coefficient * (signs * table.values[cells])[line[0]], line[1:]))
     terms = np.concatenate([values for values, _ in lines])
     codes = np.concatenate([codes for _, codes in lines], axis=1)
     rows, count = combine(list(codes), len(terms))
@@ -175,7 +181,7 @@ def _range(name: str, uses: Sequence[_VariableColumn]) -> _VariableRange:
             labels = Dimension.encode(name, pa.concat_arrays([labels.labels, further]))
 
     each = np.arange(len(labels.labels))
-    is_common = np.logical_and.reduce([np.isin(each, use.codes_among(labels)) for use in uses])
+    is_common = np.logical_and.reduce([np.isin(each, use.codes_among(labels)[0]) for use in uses])
     labels = replace(labels, codes=each[is_common]).compact()
     return _VariableRange(labels, {use: use.codes_among(labels) for use in uses})
 

@@ -161,7 +161,7 @@ def _check_totals(totals: Table, written: Floats, cells: WrittenTable, given: Gi
     if given.half_unit is not None:
         counting = Tally(totals.dimensions, len(totals), cells.meanings)
         counting.add(columns, np.ones((1, len(cells.values))))
-        allowed = given.half_unit * (counting.sums[0] + 1) + given.leeway.around(sums, sizes)
+        allowed = given.half_unit * (counting.sizes[0] + 1) + given.leeway.around(sums, sizes)
         faults &= ~((written == totals.values) & (np.abs(written - sums) <= allowed))
 
     def name(record: int) -> str:

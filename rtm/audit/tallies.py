@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -104,10 +105,12 @@ class Tally:
             sums[row] = np.bincount(groups, terms, count)
             is_plain = terms.min(initial=0) >= 0
             sizes[row] = sums[row] if is_plain else np.bincount(groups, np.abs(terms), count)
-        for layers in product(*(each.layers for each in self._holders)):
-            places = self._index.find([up[each] for up, each in zip(layers, labels)], count)
+        for layers in product(*(zip(each.layers, each.signs) for each in self._holders)):
+            places = self._index.find([up[each] for (up, _), each in zip(layers, labels)], count)
+            of_groups = [signs[each] for (_, signs), each in zip(layers, labels) if -1 in signs]
+            signed = reduce(np.multiply, of_groups, sums)
             for row in range(len(values)):
-                np.add.at(self._sums[row], places, sums[row])
+                np.add.at(self._sums[row], places, signed[row])
                 np.add.at(self._sizes[row], places, sizes[row])
 
     @property

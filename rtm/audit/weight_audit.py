@@ -127,5 +127,5 @@ def _measures_of(target: Measured, records: WrittenTable) -> Floats | None:
     if not target.condition:
         return target.measures
     is_counted = np.zeros(len(records.values))
-    is_counted[records.selected(target.condition)] = 1
+    is_counted[records.selected(target.condition)[0]] = 1
     return is_counted if target.measures is None else is_counted * target.measures

@@ -112,7 +112,7 @@ def _is_partition(statement: Statement) -> bool:
     first, *others = statement.terms
     if others or first.measures is not None or not statement.is_margin:
         return False
-    return all(pick.is_disjoint and not _has_empty_label(pick) for pick in first.picks)
+    return all(p.is_disjoint and not (p.has_signs or _has_empty_label(p)) for p in first.picks)
 
 
 def _has_empty_label(pick: Pick) -> bool:

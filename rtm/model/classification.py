@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Floats, Integers
 from rtm.core.codes import Groups, rank_in_group, renumber
 from rtm.errors import InputError
 from rtm.messages.message import file_setting
@@ -43,6 +43,8 @@ class Classification:
     group_count: int = 0
     groups: Holds = Holds(_NO_CODES, _NO_CODES)  # noqa: RUF009 - a tuple
     """Each group, counted from 0, with each of the own labels that it holds."""
+    signs: Floats | None = None
+    """For each of those pairs, if some group subtracts a label, as a node of accounts may."""
 
     @property
     def own_count(self) -> int:
@@ -55,6 +57,14 @@ class Classification:
     @cached_property
     def _by_group(self) -> Groups:
         return Groups(self.groups.holders, self.group_count)
+
+    def signs_in(self, holders: Integers, held: Integers) -> Floats:
+        """The sign with which each of some own labels counts in a label that holds it."""
+        if self.signs is None:
+            return np.ones(len(held))
+        subtracted = (self.own_count + self.groups.holders) * self.own_count + self.groups.held
+        is_subtracted = np.isin(holders * self.own_count + held, subtracted[self.signs < 0])
+        return np.where(is_subtracted, -1.0, 1.0)
 
     def holds(self, codes: Integers) -> Holds:
         """Each of some distinct labels, with each of the own labels that it takes in."""
@@ -87,6 +97,15 @@ class Pick:
         return self.classification.holds(used)
 
     @cached_property
+    def has_signs(self) -> bool:
+        classification = self.classification
+        return classification.signs is not None and -1 in classification.signs_in(*self.holds)
+
+    @property
+    def unsigned(self) -> Pick:
+        return replace(self, classification=replace(self.classification, signs=None))
+
+    @cached_property
     def is_disjoint(self) -> bool:
         """Whether no two of its labels hold the same cell."""
         return not self.has_groups or np.bincount(self.holds.held).max(initial=0) <= 1
@@ -94,7 +113,7 @@ class Pick:
     @cached_property
     def recoded(self) -> Pick:
         """The same rows by a column that has their labels, if it is quicker: ages become bands."""
-        if not (self.has_groups and self.is_disjoint):
+        if not (self.has_groups and self.is_disjoint) or self.has_signs:
             return self
         codes, used = renumber(self.codes, self.classification.size)
         holders, held = self.holds
@@ -142,12 +161,18 @@ class Pick:
             np.concatenate([each.groups.holders + first for each, first in first_groups.items()]),
             np.concatenate([each.groups.held for each in first_groups]),
         )
-        classification = Classification(picks[0].column, group_count, groups)
+        signs = [np.ones(len(c.groups.held)) if c.signs is None else c.signs for c in first_groups]
+        classification = Classification(picks[0].column, group_count, groups, _if_any_minus(signs))
 
         codes = np.concatenate([pick.codes for pick in picks])
         firsts = [first_groups[pick.classification] for pick in picks]
         shifts = np.repeat(firsts, [len(pick.codes) for pick in picks])
         return Pick(classification, codes + shifts * (codes >= classification.own_count))
+
+
+def _if_any_minus(parts: Sequence[Floats]) -> Floats | None:
+    signs = np.concatenate(parts)
+    return signs if (signs < 0).any() else None
 
 
 def classify(
@@ -169,12 +194,15 @@ def classify(
 
     is_open = codes == UNKNOWN
     found = [Holds(_NO_CODES, _NO_CODES)]
+    of_nodes = np.zeros(0)
     if tree:
         nodes = tree.nodes.find(wanted)
         as_nodes = np.flatnonzero(is_open & (nodes != UNKNOWN))
         rows, held = tree.above(column)[nodes[as_nodes]].tocoo().coords
         found.append(Holds(as_nodes[rows], held))
         is_open[as_nodes[rows]] = False
+        if tree.has_signs:
+            of_nodes = tree.signs_of(wanted)[as_nodes[rows]] * tree.signs_of(column)[held]
     if bands_of:
         found.append(
             _hold_in_bands(wanted, is_open, is_open | (codes != UNKNOWN), column, bands_of)
@@ -187,7 +215,8 @@ def classify(
     labels, held = map(np.concatenate, zip(*found))
     holders, groups = renumber(labels, len(codes))
     codes[groups] = own_count + np.arange(len(groups))
-    return Classification(column, len(groups), Holds(holders, held)), codes
+    signs = _if_any_minus([of_nodes, np.ones(len(held) - len(of_nodes))])
+    return Classification(column, len(groups), Holds(holders, held), signs), codes
 
 
 def _hold_in_bands(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,15 @@ class Join:
     key_count: int
     holds: Holds
     """Each pattern, with each key that it takes in."""
+    signs: Floats | None = None
+    """For each of those pairs, if some are subtracted."""
 
     def sums(self, of_records: Floats) -> Floats:
         """For each row, the sum of some figure over its records."""
         of_keys = sum_by(self.key_of_record, of_records, self.key_count)
         patterns, keys = self.holds
-        return sum_by(patterns, of_keys[keys], self.pattern_count)[self.pattern_of_row]
+        terms = of_keys[keys] if self.signs is None else self.signs * of_keys[keys]
+        return sum_by(patterns, terms, self.pattern_count)[self.pattern_of_row]
 
     def by_pattern(self, figures: Floats, groups: Integers, group_count: int) -> Any:
         """The sums of the records' figures, as a sparse matrix of patterns × some groups."""
@@ -45,13 +49,28 @@ class Join:
         else:
             pairs, records = Groups(keys, self.key_count).records(self.key_of_record)
         places = (patterns[pairs], groups[records])
-        sums = sparse.csr_array((figures[records], places), (self.pattern_count, group_count))
+        terms = figures[records] if self.signs is None else self.signs[pairs] * figures[records]
+        sums = sparse.csr_array((terms, places), (self.pattern_count, group_count))
         sums.eliminate_zeros()
         return sums
 
 
 def join(picks: Sequence[Pick], row_count: int, record_count: int, source: str) -> Join:
-    """The records of each row are those that all its labels hold.
+    """The records of each row are those that all its labels hold, with the product of the signs."""
+    found = _join_unsigned(picks, row_count, record_count, source)
+    signed = [pick for pick in picks if pick.has_signs]
+    if not signed:
+        return found
+    patterns, keys = found.holds
+    rows = first_of_each(found.pattern_of_row, found.pattern_count)[patterns]
+    # A label that no record has is paired too, and any record will do for it.
+    records = first_of_each(found.key_of_record, found.key_count)[keys] % record_count
+    signs = (p.classification.signs_in(p.codes[rows], p.column.codes[records]) for p in signed)
+    return replace(found, signs=reduce(np.multiply, signs))
+
+
+def _join_unsigned(picks: Sequence[Pick], row_count: int, record_count: int, source: str) -> Join:
+    """Pair each pattern with its keys.
 
     The columns are joined one at a time. After each, a key is paired only with those beginnings of
     a row's labels that take it in, so the work grows with the pairs that are found.

@@ -18,6 +18,7 @@ from rtm.core.codes import Groups, combine, rank_in_group
 from rtm.model.model import Model, joined_alike
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, StatementKind, Term
+from rtm.tables.labels import fold
 from rtm.tables.table import FREE, Table
 
 SAME_SUM = 1e-11
@@ -33,6 +34,8 @@ class Layer:
     rows: Integers
     """Their numbers in the model."""
     may_be_scaled: bool = True
+    is_by_nodes: bool = False
+    """Whether it is one of several levels, whose labels have their signs."""
 
     @property
     def table(self) -> StartingTable:
@@ -40,10 +43,18 @@ class Layer:
 
     @cached_property
     def weights(self) -> Floats:
-        """What makes a plain sum of each row: 4 for the mean of a year's quarters."""
+        """What makes a plain sum of each row: 4 for the mean of a year's quarters.
+
+        It is −1 for a node that is subtracted from its root, so that the levels of a tree agree.
+        """
         first, *others = self.statement.terms
         is_plain = others or (first.factors == 1).all()
-        return np.broadcast_to(1.0, len(first)) if is_plain else 1 / first.factors
+        weights = np.broadcast_to(1.0, len(first)) if is_plain else 1 / first.factors
+        for labels in self.statement.dimensions:
+            tree = self.table.trees.get(fold(labels.name))
+            if tree and tree.has_signs and self.is_by_nodes:
+                weights = weights * tree.signs_of(labels)[labels.codes]
+        return weights
 
     @cached_property
     def random_sums(self) -> Floats:
@@ -80,7 +91,8 @@ def _split_by_level(statement: Statement, rows: Integers) -> list[Layer]:
     depths = _depths(statement)
     if not depths:
         return [Layer(statement, rows)]
-    layers = [_take_layer(statement, rows, level) for level in _levels(depths)]
+    levels = (_take_layer(statement, rows, level) for level in _levels(depths))
+    layers = [replace(layer, is_by_nodes=True) for layer in levels]
     is_partial = statement.figures.leaves_unlisted_free
     if is_partial and not any(layer.has_each_cell_once for layer in layers):
         # Its levels are in one unit, and it has no total by which to scale them all.

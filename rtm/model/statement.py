@@ -67,7 +67,7 @@ class Term:
     def by_pattern(self) -> Any:
         """The coefficients for the cells of one area, with a row for each pattern of `records`."""
         ones = np.ones(len(self.table.records))
-        counts = self.records.sums(ones)
+        counts = replace(self.records, signs=None).sums(ones)
         if self.table.areas:  # which share the patterns, and are built a few at a time
             counts = counts[np.unique(self.records.pattern_of_row, return_index=True)[1]]
         refuse_too_many_coefficients(counts.sum(), self.table.records.source)
@@ -93,6 +93,13 @@ class Term:
         by_areas = self.areas.by_pattern(of_areas, areas.types, areas.type_count)
         by_type = by_areas[self.areas.pattern_of_row] * by_records[self.records.pattern_of_row]
         return np.asarray(self.factors * by_type.sum(axis=1))
+
+    @property
+    def unsigned(self) -> Term:
+        """The same cells, of which none is subtracted by a tree."""
+        if not any(pick.has_signs for pick in self.picks):
+            return self
+        return replace(self, picks=tuple(pick.unsigned for pick in self.picks))
 
     def take(self, rows: Integers) -> Term:
         picks = tuple(pick.take(rows) for pick in self.picks)

@@ -58,7 +58,9 @@ def listed_in_full(margin: Statement, matters: Flags, among: Flags | None = None
     [term] = margin.terms
     picks = [Pick(p.classification, np.append(p.codes, c)) for p, c in zip(term.picks, codes)]
     longer = Term(term.table, tuple(picks), np.append(term.factors, np.ones(count)), term.measures)
-    has_matter = replace(longer, measures=matters.astype(float)).sums(np.ones(len(term.table))) > 0
+    has_matter = (
+        replace(longer.unsigned, measures=matters.astype(float)).sums(np.ones(len(term.table))) > 0
+    )
     defaults = (figures.unlisted or 0) * has_matter[len(figures) :]
     variances = figures.extras.get("variance", np.full(len(figures), np.nan))
     in_full = replace(

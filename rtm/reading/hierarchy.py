@@ -94,7 +94,7 @@ def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
         expect_column(file.source, column.name, "is neither the labels nor their parents")
         if column in tree.columns:
             tick((file.source, column.name))
-        elif _only_describes(column, *tree.columns):
+        elif _only_describes(column, *tree.columns[:2]):
             excuse_column(file.source, column.name, "which only describes the labels")
     return tree
 

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.messages.message import FILE, setting
 from rtm.messages.prose import quoted
-from rtm.tables.labels import TOTAL_LABELS, Dimension, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
 from rtm.tables.table import Table, named, refuse_too_many
 
 NO_PARENT = -1
 _PARENT_HEADING = re.compile("parent|broader", re.IGNORECASE)
+_SIGN_HEADING = "sign"
+_SIGNS = {
+    **dict.fromkeys(("", "+", "1", "+1", "1.0"), 1.0),
+    **{minus + one: -1.0 for minus in "-−–" for one in ("", "1", "1.0")},
+}
 _WHOLES = (*TOTAL_LABELS, "total*", "all *")
 
 
@@ -29,7 +35,11 @@ class Tree:
         """`name` is that of the dimension which it is for."""
         self.source = file.source
         self.is_declared = False
-        children, parents = self.columns = _columns(file, name)
+        signs = None if fold(name) == _SIGN_HEADING else file.get(_SIGN_HEADING)
+        children, parents = _columns(
+            replace(file, dimensions=file.others(signs)) if signs else file, name
+        )
+        self.columns = (children, parents, signs) if signs else (children, parents)
         self._listed_count = len(children.labels)
 
         # A root need not be listed itself.
@@ -56,6 +66,42 @@ class Tree:
                 "if the file has a column for each level, use it as a " + setting("lookups", FILE),
             )
         self._refuse_cycle(file, first_records)
+
+        self.signs = np.ones(len(labels))
+        """−1 for a node that is subtracted from its parent."""
+        if signs:
+            self.signs[children.codes] = given = _read_signs(signs, file)
+            has_two = self.signs[children.codes] != given
+            if (odd := first_index(has_two | (given < 0) & (of_records == NO_PARENT))) is not None:
+                fault = "has two signs" if has_two[odd] else "has no parent to be subtracted from"
+                raise InputError(
+                    f"{file.place(odd)}: {quoted(children.at(odd))} {fault}", "correct it"
+                )
+
+    @property
+    def has_signs(self) -> bool:
+        return bool((self.signs < 0).any())
+
+    @cached_property
+    def signs_in_root(self) -> Floats:
+        """With which each node counts in its root. That of one node in another is their product."""
+        return np.where(self._sum_up_to_root(self.signs < 0) % 2, -1.0, 1.0)
+
+    @cached_property
+    def depths(self) -> Integers:
+        return self._sum_up_to_root(self.parents != NO_PARENT)
+
+    def _sum_up_to_root(self, flags: Flags) -> Integers:
+        """How many of each node and its ancestors are flagged. Each round doubles the distance."""
+        counts = np.append(flags, 0).astype(np.intp)
+        ancestors = np.append(self.parents, NO_PARENT)
+        for _ in range(len(flags).bit_length()):
+            counts, ancestors = counts + counts[ancestors], ancestors[ancestors]
+        return counts[:-1]
+
+    def signs_of(self, dimension: Dimension) -> Floats:
+        """With which each of a dimension's labels counts in its root; 1 if it is no node."""
+        return np.append(self.signs_in_root, 1)[self.nodes.find(dimension)]
 
     @staticmethod
     def of_branches(dimension: Dimension, parents: Integers, is_listed: Flags, source: str) -> Tree:
@@ -124,6 +170,18 @@ class Tree:
         nodes = self.nodes.find(dimension)
         has_descendants = np.diff(self.above(dimension).indptr) > 0
         return np.asarray((nodes >= 0) & has_descendants[nodes])
+
+
+def _read_signs(signs: Dimension, file: Table) -> Floats:
+    of_labels = np.array([_SIGNS.get(label, 0) for label in signs.labels.to_pylist()])
+    of_records: Floats = of_labels[signs.codes]
+    if (odd := first_index(of_records == 0)) is not None:
+        raise InputError(
+            f"{file.place(odd)}: the sign is {quoted(signs.at(odd))}",
+            "write 1 or + to add a label to its parent, and -1 or - to subtract it",
+            "for other coefficients, write a rule",
+        )
+    return of_records
 
 
 def _columns(file: Table, name: str) -> tuple[Dimension, Dimension]:

@@ -128,7 +128,7 @@ def _are_covered(
 ) -> Flags:
     """Which have a figure, and series that run through the whole of their spans."""
     figures = benchmarks.figures
-    [term] = benchmarks.terms
+    term = benchmarks.terms[0].unsigned
 
     def periods_of_series(flags: Flags) -> sparse.coo_array:
         counts = term.records.by_pattern(flags.astype(float), timeline.series, timeline.count)

@@ -146,6 +146,8 @@ def _terms(
     for variable, labels in zip(variables, figures.dimensions):
         for use in (use for use in variable.uses if use.bracket == index):
             pick = Pick(use.classification, use.codes[labels.codes])
+            if use.signs and not use.is_negated:
+                pick = use.signs.take(labels.codes)
             (negated if use.is_negated else picks).append(pick)
 
     terms = [Term(bracket.table, tuple(picks), np.ones(count))]
@@ -160,7 +162,7 @@ def _cell_counts(terms_by_bracket: Sequence[Sequence[Sequence[Term]]]) -> Iterat
     first = 0
     for terms in chain.from_iterable(terms_by_bracket):
         places = np.arange(first, first + len(terms[0]))
-        numbered += [(term, places) for term in terms]
+        numbered += [(term.unsigned, places) for term in terms]
         first += len(places)
     counts = np.zeros(first)
     for term, places in joined_alike(numbered):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.core.arrays import Flags, first_index
+from rtm.core.arrays import Flags, Floats, first_index
 from rtm.messages.message import file_setting, setting
 from rtm.messages.prose import figure, listing, quoted, suggestion
 from rtm.model.classification import UNKNOWN, Classification, Holds, Pick
@@ -130,20 +130,29 @@ class Selections:
         ]
         key = (column, *spelt)
         if key not in self._groups:
-            is_held = np.all([self._held(table, column, each) for each in selectors], axis=0)
-            held = np.flatnonzero(is_held)
-            group = Classification(column, 1, Holds(np.zeros_like(held), held))
+            coefficients = np.prod([self._held(table, column, each) for each in selectors], axis=0)
+            held = np.flatnonzero(coefficients)
+            signs = coefficients[held] if (coefficients < 0).any() else None
+            group = Classification(column, 1, Holds(np.zeros_like(held), held), signs)
             self._groups[key] = (group, len(column.labels))
         return self._groups[key]
 
-    def _held(self, table: StartingTable, column: Dimension, selector: Selector) -> Flags:
+    def _held(self, table: StartingTable, column: Dimension, selector: Selector) -> Floats:
+        """1 for each own label that a selector takes in, −1 if it subtracts it, and else 0."""
         if selector.comparison:
-            return _compared(selector, column)
-        is_named = np.zeros(len(column.labels), dtype=bool)
+            return _compared(selector, column).astype(float)
+        signs = np.zeros(len(column.labels))
         for label in selector.labels:
             classification, code = self._meaning(table, column, label)
-            is_named[classification.holds(np.array([code])).held] = True
-        return is_named ^ selector.is_negated
+            holders, held = classification.holds(np.array([code]))
+            own = classification.signs_in(holders, held)
+            if (signs[held] * own < 0).any() and not selector.is_negated:
+                raise label.error(
+                    f"{quoted(label.text)} and an earlier label have a cell with opposite signs",
+                    "give each a sum of its own",
+                )
+            signs[held] = own
+        return 1.0 * (signs == 0) if selector.is_negated else signs
 
 
 def _compared(selector: Selector, column: Dimension) -> Flags:

@@ -17,7 +17,7 @@ from rtm.core.codes import sum_by
 from rtm.doubts import doubt
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted
-from rtm.model.classification import Classification, classify
+from rtm.model.classification import Classification, Pick, classify
 from rtm.model.starting_table import StartingTable
 from rtm.rules.syntax import Rule, Word
 from rtm.tables.labels import Dimension, fold
@@ -40,6 +40,8 @@ class Use(NamedTuple):
     classification: Classification
     codes: Integers
     """The code there of each of the variable's labels."""
+    signs: Pick | None
+    """If those are nodes that subtract some cells, the same labels as the tree has them."""
 
     @property
     def column(self) -> Dimension:
@@ -54,7 +56,7 @@ class RuleVariable(NamedTuple):
 
 class _LabelRange(NamedTuple):
     labels: Dimension
-    meanings: dict[_Place, tuple[Classification, Integers]]
+    meanings: dict[_Place, tuple[Classification, Integers, Pick | None]]
     left_free: list[list[str]]
     """For each column, its labels that some other lacks."""
     unbalanced: list[str]
@@ -121,9 +123,18 @@ def _range_of(variable: Word, places: Sequence[_Place]) -> _LabelRange:
     return _LabelRange(
         unbalanced=unbalanced,
         labels=common,
-        meanings={p: (Classification(c), c.find(common)) for p, c in zip(places, columns)},
+        meanings={
+            place: (Classification(column), column.find(common), _signed_nodes(common, *place))
+            for place, column in zip(places, columns)
+        },
         left_free=[column.labels.filter(common.find(column) < 0).to_pylist() for column in columns],
     )
+
+
+def _signed_nodes(labels: Dimension, table: StartingTable, column: Dimension) -> Pick | None:
+    tree = table.trees.get(fold(column.name))
+    pick = Pick(*classify(labels, column, tree, ())) if tree and tree.has_signs else None
+    return pick if pick and pick.has_signs else None
 
 
 def _lift_to_level(other: Dimension, column: Dimension, table: StartingTable) -> Dimension:

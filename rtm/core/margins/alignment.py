@@ -54,6 +54,15 @@ class Side(NamedTuple):
         places = self.groups * areas + np.arange(areas)
         return sum_by(places.ravel(), figures.ravel(), self.group_count * areas).reshape(-1, areas)
 
+    @property
+    def subtracts(self) -> bool:
+        return self.weights is not None and bool((self.weights < 0).any())
+
+    @property
+    def signs(self) -> Floats:
+        """Those of the weights, as a column."""
+        return np.ones((1, 1)) if self.weights is None else np.sign(self.weights)[:, None]
+
     def spread(self, of_groups: Floats) -> Floats:
         """Give each of its entries the value of its group."""
         return np.take_along_axis(of_groups, self.groups, axis=0)
@@ -220,7 +229,10 @@ def _totals(side: Side, constraint: Constraint, with_estimates: bool) -> _GroupT
     if not with_estimates and constraint.variances.any():
         targets = np.where(constraint.exact, targets, np.nan)
     sums = side.add(targets)
-    magnitudes = side.add(np.abs(targets)) if (targets < 0).any() else sums
+    if not (side.subtracts or (targets < 0).any()):
+        return _GroupTotals(sums, sums)
+    adding = side._replace(weights=None if side.weights is None else np.abs(side.weights))
+    magnitudes = adding.add(np.abs(targets))
     return _GroupTotals(sums, magnitudes)
 
 
@@ -258,6 +270,8 @@ class _Balance:
     def _can_scale(self) -> Flags:
         """Which groups may be scaled, and need a factor that is finite and not negative."""
         sums = self._later.sums
+        if self._comparison.later.subtracts and not self._scale:
+            return self._is_within_max_gap() & (self._later.magnitudes > 0)
         can_scale: Flags = self._is_within_max_gap() & (sums != 0) & (self._wanted * sums >= 0)
         return can_scale
 
@@ -269,13 +283,15 @@ class _Balance:
         """The later margin, with the groups that are to be mended brought to the sums wanted."""
         constraint = self._later_constraint
         side = self._comparison.later
-        to_nudge = self.to_mend & self._is_rounding()
+        # To scale the terms of a small balance would move them by far more than its gap.
+        to_nudge = self.to_mend & (self._is_rounding() | (side.subtracts and not self._scale))
         to_scale = self.to_mend & ~to_nudge
 
         # Rounding is shared out by size, which moves entries little even where they cancel.
         shares = np.where(to_nudge, ratio(self._shortfalls, self._later.magnitudes), 0)
         nudges = np.zeros(constraint.targets.shape)
         nudges[side.entries] = np.abs(constraint.targets[side.entries]) * side.spread(shares)
+        nudges[side.entries] *= side.signs
         group_factors = np.where(to_scale, ratio(self._wanted, self._later.sums), 1)
         factors = np.ones(constraint.targets.shape)
         factors[side.entries] = side.spread(group_factors)

@@ -50,7 +50,7 @@ def refuse_estimates_over_zeros(model: Model, options: Options) -> None:
         zeros_move = options.variance not in ("proportional", "squared")
         has_variance = np.where(np.isnan(variances), zeros_move, variances > 0)
         may_grow = has_variance & (not options.distance.keeps_signs) | bool(options.zeros)
-        is_empty = parts.sums(1.0 * ((cells.values != 0) | may_grow)) == 0
+        is_empty = parts.unsigned.sums(1.0 * ((cells.values != 0) | may_grow)) == 0
         if (row := first_index(is_empty & (estimates.values != 0))) is not None:
             raise InputError(
                 f"{estimates.place(row)}: {describe(estimates.dimensions, row)} is "

@@ -42,7 +42,9 @@ def allow_for_rounding(model: Model, options: Options, is_rounded: bool, notices
             largest = max(largest, own)
             has_other_sources |= not is_own
             is_counted = ~_are_hidden(table) | is_rounded
-            allowances = own + halves[table] * statement.sums(is_counted.astype(float))
+            allowances = own + halves[table] * statement.terms[0].unsigned.sums(
+                is_counted.astype(float)
+            )
             statement = replace(statement, figures=_giving_way(statement.figures, allowances))
         statements.append(statement)
     if options.method is None and (model.records.values < 0).any():

@@ -99,6 +99,11 @@ def read_targets(
         from rtm.reading.hierarchy import read_trees  # which imports scipy
 
         table, trees = read_trees(sources, table, notices)
+        if signed := [tree.source for tree in trees.values() if tree.has_signs]:
+            raise InputError(
+                f"{signed[0]}: has signs, and a target is a sum of weights",
+                "for a difference of two sums, write a rule",
+            )
 
     for sheet, cut, (_, by_line) in zip(sheets, cuts, pairs):
         is_stacked = _is_stacked(cut, records)

@@ -95,7 +95,7 @@ class TableWithSubtotals:
         term = replace(Term.by_labels(as_addressed, self._addressed), table=table)
 
         # Were it taken as 0, the table would lose a figure without a word.
-        has_cells = term.sums(np.ones(len(table))) > 0
+        has_cells = term.unsigned.sums(np.ones(len(table))) > 0
         empty = first_index(~has_cells & (np.nan_to_num(self.totals.values) != 0))
         if empty is not None:
             raise InputError(
