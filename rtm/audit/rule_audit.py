@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rtm.audit.leeway import Leeway, refuse_any
-from rtm.audit.meanings import NONE, Meanings
-from rtm.core.arrays import Floats, Integers
+from rtm.audit.leeway import NOISE, Leeway, refuse_any
+from rtm.audit.meanings import NONE, Meanings, map_codes
+from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import Groups, combine, first_of_each, sum_by
 from rtm.rules.syntax import CellSum, Rule, Selector
 from rtm.tables.bands import spans_of
 from rtm.tables.labels import Dimension, describe, fold, texts
+from rtm.tables.time.clock import number_periods
 
 _COMPARISONS = {"<": lt, "<=": le, "≤": le, ">": gt, ">=": ge, "≥": ge}
 
@@ -28,6 +29,8 @@ class WrittenTable:
 
     meanings: Meanings
     values: Floats
+    starts: Floats | None = None
+    """If they are as they were given."""
     _held: dict[tuple[str, str], tuple[int, Integers, Floats]] = field(default_factory=dict)
     _cells_by_label: dict[int, Groups] = field(default_factory=dict)
 
@@ -80,10 +83,19 @@ class _VariableColumn(NamedTuple):
 
     table: WrittenTable
     dimension: str
+    shift: int = 0
 
     def codes_among(self, labels: Dimension) -> tuple[Integers, Floats]:
         """For each cell, which of some labels it has or lies under, and its sign in that."""
         meanings = replace(self.table.meanings, total_labels=())
+        if self.shift:
+            column, classes = meanings.classes(self.dimension)
+            ours, theirs = number_periods(labels), number_periods(classes)
+            assert ours and theirs
+            meant_by = {number + self.shift: code for code, number in enumerate(ours[1].tolist())}
+            codes = np.array([meant_by.get(number, NONE) for number in theirs[1].tolist()])
+            codes = map_codes(codes, classes.codes)[meanings.columns[column].codes]
+            return codes, np.ones(len(codes))
         column, layers, signs = meanings.holders(replace(labels, name=self.dimension))
         of_cells = meanings.columns[column].codes
         if not layers:
@@ -97,6 +109,19 @@ class _VariableRange(NamedTuple):
     of_cells: dict[_VariableColumn, tuple[Integers, Floats]]
 
 
+class _Lines(NamedTuple):
+    """A line for each cell of a sum, under each combination of labels that takes it in."""
+
+    cells: Integers
+    coefficients: Floats
+    codes: Integers
+    """Variables × lines."""
+
+    def terms(self, figures: Floats | None) -> Floats:
+        assert figures is not None
+        return self.coefficients * figures[self.cells]
+
+
 def check_rules(
     rules: Sequence[Rule], tables: Mapping[str, WrittenTable], leeway: Leeway, of_sums: Leeway
 ) -> None:
@@ -108,12 +133,13 @@ def check_rules(
                 _VariableColumn(_table_of(term, tables), selector.dimension.text), {}
             )
             by_fold |= {fold(label.text): label.text for label in selector.labels}
-    for (table, dimension), by_fold in named.items():
+    for (table, dimension, _), by_fold in named.items():
         table.look_up(dimension, list(by_fold.values()))
 
     range_of = cache(_range)
     for rule in rules:
-        if not (rule.variance or rule.priority):
+        has_starts = all(table.starts is not None for table in tables.values())
+        if not (rule.is_estimate or rule.priority) and (has_starts or not rule.ratio):
             fixes_a_sum = len(rule.terms) == 1 and not rule.sense
             _check_rule(rule, tables, range_of, of_sums if fixes_a_sum else leeway)
 
@@ -128,13 +154,12 @@ def _check_rule(
     uses: dict[str, list[tuple[int, _VariableColumn, bool]]] = {}
     for index, (term, table) in enumerate(zip(rule.terms, homes)):
         for_each = [Selector(word, False, variable=word) for word in rule.for_each]
-        for dimension, is_negated, _, variable, _ in (*term.selectors, *for_each):
+        for dimension, is_negated, _, variable, _, shift in (*term.selectors, *for_each):
             if variable:
-                use = (index, _VariableColumn(table, dimension.text), is_negated)
+                use = (index, _VariableColumn(table, dimension.text, shift), is_negated)
                 uses.setdefault(fold(variable.text), []).append(use)
     ranges = {name: range_of(name, tuple(use for _, use, _ in uses[name])) for name in uses}
 
-    # A line for each term's cell, under each combination of the variables' labels that takes it in.
     lines = []
     for index, (term, table) in enumerate(zip(rule.terms, homes)):
         cells, signs = table.selected(term.selectors)
@@ -146,14 +171,26 @@ def _check_rule(
                 in_term.append((codes[cells], is_negated))
                 signs = signs if is_negated else signs * in_labels[cells]
             line = _expand_by_variable(line, len(labels.labels), in_term)
-        lines.append((term.coefficient * (signs * table.values[cells])[line[0]], line[1:]))
-    terms = np.concatenate([values for values, _ in lines])
-    codes = np.concatenate([codes for _, codes in lines], axis=1)
+        lines.append(_Lines(cells[line[0]], term.coefficient * signs[line[0]], line[1:]))
+    terms = np.concatenate([each.terms(table.values) for each, table in zip(lines, homes)])
+    codes = np.concatenate([each.codes for each in lines], axis=1)
     rows, count = combine(list(codes), len(terms))
+    sum_of_line = np.repeat(np.arange(len(lines)), [len(each.cells) for each in lines])
+    applies = np.bincount(rows, ~np.isnan(terms), count) > 0
+    for index in range(len(lines)) if rule.shifted else ():
+        applies &= np.bincount(rows[sum_of_line == index], minlength=count) > 0
+    if rule.ratio:
+        starts = np.concatenate([each.terms(table.starts) for each, table in zip(lines, homes)])
+        is_left = sum_of_line < rule.ratio.left_count
+        left, right, size = (
+            sum_by(rows, each, count)
+            for each in (starts * is_left, -starts * ~is_left, np.abs(starts) * ~is_left)
+        )
+        applies &= np.abs(right) > NOISE * size
+        terms = terms * np.where(is_left, 1, ratio(left, right)[rows])
     sums, sizes = sum_by(rows, terms, count), sum_by(rows, np.abs(terms), count)
-    has_figures = np.bincount(rows, ~np.isnan(terms), count) > 0
     has_room = rule.sense * (sums - rule.constant) > 0
-    due = np.where(has_figures & ~has_room, rule.constant, np.nan)
+    due = np.where(applies & ~has_room, rule.constant, np.nan)
 
     def title(row: int) -> str:
         first = first_of_each(rows, count)[row]
@@ -173,7 +210,8 @@ def _table_of(term: CellSum, tables: Mapping[str, WrittenTable]) -> WrittenTable
 def _range(name: str, uses: Sequence[_VariableColumn]) -> _VariableRange:
     """The labels that mean some cells wherever a variable is used."""
     labels = Dimension(name, texts([]), np.zeros(0, dtype=np.intp))
-    for use in uses:
+    unshifted = [use for use in uses if not use.shift] or [uses[0]._replace(shift=0)]
+    for use in unshifted:
         _, classes = use.table.meanings.classes(use.dimension)
         if not len(labels.labels):
             labels = replace(classes, name=name)
@@ -181,7 +219,9 @@ def _range(name: str, uses: Sequence[_VariableColumn]) -> _VariableRange:
             labels = Dimension.encode(name, pa.concat_arrays([labels.labels, further]))
 
     each = np.arange(len(labels.labels))
-    is_common = np.logical_and.reduce([np.isin(each, use.codes_among(labels)[0]) for use in uses])
+    is_common = np.logical_and.reduce(
+        [np.isin(each, use.codes_among(labels)[0]) for use in unshifted]
+    )
     labels = replace(labels, codes=each[is_common]).compact()
     return _VariableRange(labels, {use: use.codes_among(labels) for use in uses})
 

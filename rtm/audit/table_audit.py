@@ -47,6 +47,8 @@ class Given:
     timing: SeriesOptions | None = None
     benchmarks: Sequence[Benchmarks] = field(default_factory=list)
     blanks_are_zero: bool = False
+    starts_as_given: bool = False
+    """Whether no option scales them, so that the ratios which rules keep can be worked out."""
 
 
 def audit_tables(
@@ -70,7 +72,7 @@ def _audit_table(given: Given, written: Table) -> WrittenTable:
     if given.totals is not None and given.is_total is not None:
         _check_totals(given.totals, written.values[given.is_total], cells, given)
     if given.timing:
-        cells = WrittenTable(_check_over_time(given, body, cells), cells.values)
+        cells = WrittenTable(_check_over_time(given, body, cells), cells.values, cells.starts)
     return cells
 
 
@@ -102,7 +104,8 @@ def audit_cells(given: Given, columns: Sequence[Dimension], written: Table) -> W
         check = FigureCheck(figures, meanings)
         check.add(coded, values[None, :])
         check.close()
-    return WrittenTable(meanings, values)
+    is_as_given = given.starts_as_given and len(values) == len(given.cells)
+    return WrittenTable(meanings, values, given.cells.values if is_as_given else None)
 
 
 def _repeat_in_areas(

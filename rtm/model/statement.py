@@ -144,6 +144,8 @@ class Statement:
     """The targets, if the figures have been put on another scale."""
     unit: Hashable = None
     """What it sums, where that is not simply the cells: households, or an income."""
+    ratio: tuple[int, float] | None = None
+    """If it is yet to get the ratio of its sides: the terms on the left, and any relative error."""
 
     def __len__(self) -> int:
         return len(self.figures)

@@ -51,7 +51,7 @@ def build_problem(
     if cells.is_missing is not None:
         given = np.nan if cells.variance is None else cells.variance
         cells = cells._replace(variance=np.where(cells.is_missing > 0, given, 0.0))
-    start = _free_zeros(cells, options.zeros)
+    start = free_zeros(cells, options.zeros)
     variances = _variances(start, cells.variance, options.variance, has_negative_cells)
     if cells.alterability is not None:
         is_by_rule = np.isnan(np.nan if cells.variance is None else cells.variance)
@@ -89,7 +89,7 @@ def _fill_variances(constraint: Constraint, default: float | None) -> Constraint
     return replace(constraint, variances=np.nan_to_num(constraint.variances, nan=default or 0))
 
 
-def _free_zeros(cells: CellArrays, zeros: float | None) -> Floats:
+def free_zeros(cells: CellArrays, zeros: float | None) -> Floats:
     """The start, with `zeros` in each zero cell that is neither padding nor fixed outright."""
     if not zeros:
         return cells.start

@@ -1,9 +1,10 @@
 """The parser of rules. A rule is data, and is never run as code.
 
-rule      [NAME ":"] side ("=" | "<=" | ">=") side ["+-" NUMBER ["%"]] ["for each" DIM {"," DIM}]
+rule      [NAME ":"] side relation side ["+-" NUMBER ["%"]] ["for each" DIM {"," DIM}]
+relation  "=" | "<=" | ">=" | "~"
 side      ["-"] term {("+" | "-") term}
 term      NUMBER | [NUMBER "*"] [TABLE] "[" [selector {"," selector}] "]"
-selector  DIM ("=" | "!=") LABEL {"|" LABEL}  |  DIM ("=" | "!=") "$" NAME
+selector  DIM ("=" | "!=") LABEL {"|" LABEL}  |  DIM ("=" | "!=") "$" NAME [("+" | "-") DIGITS]
           |  DIM ("<" | "<=" | ">" | ">=") ["-"] NUMBER
 """
 
@@ -29,12 +30,13 @@ _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
 _NUMBER = re.compile(r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 _DIMENSION = re.compile(r'(?:[^,|\[\]"#=!<>≤≥]|!(?!=))++')
 _LABEL = re.compile(r'[^,|\[\]"#]++')
-_RELATION = re.compile("<=|>=|≤|≥|=")
+_RELATION = re.compile("<=|>=|≤|≥|=|~")
+_SHIFT = re.compile(r"([-−+])\s*+([0-9]{1,6}+)")
 _COMPARISON = re.compile("<=|>=|[<>≤≥]")
 _SIGN = re.compile(r"\+(?!-)|[-−]")
 _ERROR_SIGN = re.compile(r"\+-|±")
 _FOR_EACH = re.compile(r"for\s++each\b", re.IGNORECASE)
-_SENSES = {"=": 0, ">=": 1, "≥": 1, "<=": -1, "≤": -1}
+_SENSES = {"=": 0, "~": 0, ">=": 1, "≥": 1, "<=": -1, "≤": -1}
 _SHOWN = 20  # characters of what was found in place of what was expected
 
 
@@ -59,6 +61,8 @@ class Selector(NamedTuple):
     labels: tuple[Word, ...] = ()
     variable: Word | None = None
     comparison: Comparison | None = None
+    shift: int = 0
+    """So many periods after that of its variable; or before it, if negative."""
 
 
 class CellSum(NamedTuple):
@@ -68,6 +72,15 @@ class CellSum(NamedTuple):
     table: Word
     """Its text is empty if the rule names none."""
     selectors: tuple[Selector, ...]
+
+
+class Ratio(NamedTuple):
+    """What a rule has besides, if it keeps the ratio that its sides have at the start."""
+
+    left_count: int
+    """How many of its sums are on the left."""
+    relative_error: float
+    """A standard error, as a share of that side's start."""
 
 
 class Rule(NamedTuple):
@@ -81,6 +94,17 @@ class Rule(NamedTuple):
     variance: float
     for_each: tuple[Word, ...]
     priority: int = 0
+    ratio: Ratio | None = None
+
+    @property
+    def is_estimate(self) -> bool:
+        return bool(self.variance or (self.ratio and self.ratio.relative_error))
+
+    @property
+    def shifted(self) -> list[Word]:
+        """Its variables that have a lag or a lead."""
+        selectors = (each for term in self.terms for each in term.selectors)
+        return [each.variable for each in selectors if each.variable and each.shift]
 
 
 @cache
@@ -96,7 +120,7 @@ def read_rules(path: str, priority: int | None = None) -> Iterator[Rule]:
 
 def with_priority(rules: Iterable[Rule], priority: int | None) -> Iterator[Rule]:
     for rule in rules:
-        if priority and rule.variance:
+        if priority and rule.is_estimate:
             raise rule.title.error("the rule has both a priority and a variance", "leave out one")
         yield rule._replace(priority=priority or 0)
 
@@ -138,7 +162,7 @@ class _Parser:
         name = self._name_of_rule()
         first = self._position
         left, left_constant = self._side()
-        relation = self._take(_RELATION) or self._fail("=, <= or >=, or another term")
+        relation = self._take(_RELATION) or self._fail("=, <=, >= or ~, or another term")
         right, right_constant = self._side()
         terms = (*left, *(term._replace(coefficient=-term.coefficient) for term in right))
         if not terms:
@@ -146,12 +170,23 @@ class _Parser:
 
         sense = _SENSES[relation[0]]
         constant = right_constant - left_constant
-        variance = self._standard_error(sense, constant) ** 2
+        at_error = Word("", self._here())
+        error, share = self._standard_error(sense)
+        ratio = Ratio(len(left), share) if relation[0] == "~" else None
+        if ratio and (left_constant or right_constant or not (left and right)):
+            raise Word("", start).error(
+                "each side of ~ must be of sums alone", "for a number, write ="
+            )
+        if share and not (constant or ratio):
+            raise at_error.error(
+                "the rule's constant is 0, and has no per cent", "give a plain number"
+            )
+        variance = (error + abs(constant) * share) ** 2
         for_each = self._for_each()
         if not self.is_at_end():
             self._fail("the end of the rule")
         title = name or self._line[first : self._end_of_last].strip()
-        return Rule(Word(title, start), terms, sense, constant, variance, for_each)
+        return Rule(Word(title, start), terms, sense, constant, variance, for_each, ratio=ratio)
 
     def condition(self) -> tuple[Selector, ...]:
         selectors: list[Selector] = []
@@ -212,7 +247,13 @@ class _Parser:
             self._fail("=, !=, <, <=, > or >=", 'put a label that has a comma in "…"')
         if self._take("$"):
             variable = self._name() or self._fail("a name after $")
-            return Selector(dimension, is_negated, variable=variable)
+            found = self._take(_SHIFT)
+            shift = int(found[2]) * (1 if found[1] == "+" else -1) if found else 0
+            if shift and is_negated:
+                raise variable.error(
+                    "a lag or a lead goes with =", "subtract that sum from the whole"
+                )
+            return Selector(dimension, is_negated, variable=variable, shift=shift)
 
         labels: list[Word] = []
         while not labels or self._take("|"):
@@ -221,20 +262,17 @@ class _Parser:
             labels.append(self._text(_LABEL) or self._fail("a label"))
         return Selector(dimension, is_negated, tuple(labels))
 
-    def _standard_error(self, sense: int, constant: float) -> float:
+    def _standard_error(self, sense: int) -> tuple[float, float]:
+        """As a number, or else as a share."""
         sign = Word("", self._here())
         if not self._take(_ERROR_SIGN):
-            return 0.0
+            return 0.0, 0.0
         if sense:
             raise sign.error("an inequality cannot be an estimate", "leave out the +-")
         size = self._number()
         if size is None:
             self._fail("a standard error after +-")
-        if not self._take("%"):
-            return size
-        if not constant:
-            raise sign.error("the rule's constant is 0, and has no per cent", "give a plain number")
-        return abs(constant) * size / 100
+        return (0.0, size / 100) if self._take("%") else (size, 0.0)
 
     def _for_each(self) -> tuple[Word, ...]:
         dimensions: list[Word] = []

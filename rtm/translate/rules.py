@@ -16,7 +16,8 @@ from rtm.core.arrays import Floats, Integers, first_index
 from rtm.core.codes import CODE_LIMIT, sum_by
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
-from rtm.model.classification import Pick
+from rtm.messages.prose import NAMED, listing
+from rtm.model.classification import UNKNOWN, Pick
 from rtm.model.join import MOST_COEFFICIENTS
 from rtm.model.model import joined_alike
 from rtm.model.starting_table import StartingTable
@@ -60,9 +61,11 @@ def state_rules(
             )
             figures = replace(figures, extras={"size": np.asarray(sizes)})
             figures = figures.with_priorities(rule.priority)
-        statements.append(
-            Statement(rule.title.text, StatementKind.RULE, figures, terms, rule.sense)
-        )
+        statement = Statement(rule.title.text, StatementKind.RULE, figures, terms, rule.sense)
+        if rule.ratio:
+            left_count = sum(map(len, by_bracket[: rule.ratio.left_count]))
+            statement = replace(statement, ratio=(left_count, rule.ratio.relative_error))
+        statements.append(statement)
         terms_by_bracket.append(by_bracket)
 
     cell_counts = _cell_counts(terms_by_bracket)
@@ -110,7 +113,10 @@ def _combinations(
         size = len(variable.labels.labels)
         ties = [use for use in variable.uses if use.bracket == index and not use.is_negated]
         if ties:
-            codes = variable.labels.find(ties[0].column)[ties[0].column.codes]
+            column, own = ties[0].column, ties[0].codes
+            of_labels = np.full(len(column.labels), UNKNOWN)
+            of_labels[own[own != UNKNOWN]] = np.flatnonzero(own != UNKNOWN)
+            codes = of_labels[column.codes]
             combinations += stride * codes
             is_kept &= codes >= 0
         else:
@@ -146,6 +152,8 @@ def _terms(
     for variable, labels in zip(variables, figures.dimensions):
         for use in (use for use in variable.uses if use.bracket == index):
             pick = Pick(use.classification, use.codes[labels.codes])
+            if (use.codes == UNKNOWN).any():
+                pick = pick.with_unknown_as_empty()
             if use.signs and not use.is_negated:
                 pick = use.signs.take(labels.codes)
             (negated if use.is_negated else picks).append(pick)
@@ -183,10 +191,30 @@ def _drop_idle_rows(
         raise _too_large_error(rule)
     if cell_counts.all():
         return rows
+    if rule.shifted:
+        return _drop_rows_out_of_time(rule, rows, cell_counts, notices)
     if rows.dimensions and _is_idle_without_cells(rule):
         kept = np.flatnonzero(cell_counts.any(axis=0))
         rows, cell_counts = rows.take(kept), cell_counts[:, kept]
     # A table may leave out its zeros; but it may also lack a record by a slip.
-    if (row := first_index(cell_counts.min(axis=0) == 0)) is not None:
+    if not rule.ratio and (row := first_index(cell_counts.min(axis=0) == 0)) is not None:
         notices.note(f"{rows.row_name(row)}: one of its sums has no cells, and counts as 0")
     return rows
+
+
+def _drop_rows_out_of_time(
+    rule: Rule, rows: Statement, cell_counts: Floats, notices: Notices
+) -> Statement:
+    """A lag is not applied where a sum has no cell, as that is unknown and not 0."""
+    is_whole = cell_counts.min(axis=0) > 0
+    if not is_whole.any():
+        raise rule.title.error(
+            "in no period have all its sums a cell", "check the lag and the labels"
+        )
+    periods = rows.figures.require(rule.shifted[0].text).take(
+        ~is_whole & (cell_counts.max(axis=0) > 0)
+    )
+    if labels := periods.compact().labels.to_pylist():
+        skipped = listing(labels[:NAMED], len(labels))
+        notices.note(f"{rows.name}: not applied in {skipped}, where one of its sums has no cell")
+    return rows.take(np.flatnonzero(is_whole))

@@ -17,11 +17,13 @@ from rtm.core.codes import sum_by
 from rtm.doubts import doubt
 from rtm.messages.notices import Notices
 from rtm.messages.prose import NAMED, listing, quoted
-from rtm.model.classification import Classification, Pick, classify
+from rtm.model.classification import UNKNOWN, Classification, Pick, classify
 from rtm.model.starting_table import StartingTable
-from rtm.rules.syntax import Rule, Word
+from rtm.rules.syntax import Rule, Selector, Word
 from rtm.tables.labels import Dimension, fold
+from rtm.tables.time.clock import HOW_TO_WRITE, number_periods
 from rtm.tables.time.period_columns import dating_of
+from rtm.tables.time.periods import read_periods
 from rtm.translate.selectors import ResolvedSum
 
 _LABELS_COMPARED = 200
@@ -39,7 +41,7 @@ class Use(NamedTuple):
     is_negated: bool
     classification: Classification
     codes: Integers
-    """The code there of each of the variable's labels."""
+    """The code there of each of the variable's labels. A period that it lacks is UNKNOWN."""
     signs: Pick | None
     """If those are nodes that subtract some cells, the same labels as the tree has them."""
 
@@ -72,18 +74,19 @@ class Variables:
 
     def resolve(self, rule: Rule, brackets: Sequence[ResolvedSum]) -> list[RuleVariable]:
         words: dict[str, Word] = {}
-        selectors: dict[str, list[tuple[int, bool, _Place]]] = {}
+        selectors: dict[str, list[tuple[int, Selector, _Place]]] = {}
         for index, bracket in enumerate(brackets):
             for selector, column in bracket.varying:
                 assert selector.variable
                 name = fold(selector.variable.text)
                 words.setdefault(name, selector.variable)
                 place = (bracket.table, column)
-                selectors.setdefault(name, []).append((index, selector.is_negated, place))
+                selectors.setdefault(name, []).append((index, selector, place))
 
         variables = []
         for name, word in words.items():
-            places = tuple(dict.fromkeys(place for *_, place in selectors[name]))
+            unshifted = [place for _, selector, place in selectors[name] if not selector.shift]
+            places = tuple(dict.fromkeys(unshifted or [selectors[name][0][2]]))
             if places not in self._ranges:
                 self._ranges[places] = _range_of(word, places)
             labels, meanings, left_free, unbalanced = self._ranges[places]
@@ -93,7 +96,12 @@ class Variables:
             elif free := list(dict.fromkeys(chain.from_iterable(left_free))):
                 fact = f"leaves {_listed(free)} free, which only some of its sums have"
                 self._notices.note(f"{rule.title.text}: {fact}")
-            uses = [Use(index, sign, *meanings[place]) for index, sign, place in selectors[name]]
+            uses = [
+                Use(index, False, Classification(place[1]), _shifted(labels, each, place[1]), None)
+                if each.shift
+                else Use(index, each.is_negated, *meanings[place])
+                for index, each, place in selectors[name]
+            ]
             variables.append(RuleVariable(replace(labels, name=word.text), uses))
         return variables
 
@@ -129,6 +137,27 @@ def _range_of(variable: Word, places: Sequence[_Place]) -> _LabelRange:
         },
         left_free=[column.labels.filter(common.find(column) < 0).to_pylist() for column in columns],
     )
+
+
+def _shifted(labels: Dimension, selector: Selector, column: Dimension) -> Integers:
+    """The code in a column of the period that lies so far from each of some labels."""
+    ours, theirs = number_periods(labels), number_periods(column)
+    if ours is None or theirs is None:
+        odd = column if theirs is None else labels
+        label = next(
+            (each for each in odd.labels.to_pylist() if not read_periods([each])), odd.label(0)
+        )
+        raise selector.dimension.error(
+            f"a lag or a lead needs periods, and {odd.name} has the label {quoted(label)}",
+            "put them in one column, and " + HOW_TO_WRITE,
+        )
+    if ours[0] != theirs[0]:
+        raise selector.dimension.error(
+            f"{quoted(labels.label(0))} and {quoted(column.label(0))} are not periods of one kind",
+            "relate them with a lookup",
+        )
+    code_of = {number: code for code, number in enumerate(theirs[1].tolist())}
+    return np.array([code_of.get(number + selector.shift, UNKNOWN) for number in ours[1].tolist()])
 
 
 def _signed_nodes(labels: Dimension, table: StartingTable, column: Dimension) -> Pick | None:

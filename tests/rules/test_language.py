@@ -59,7 +59,7 @@ def test_labels_that_need_quotation_marks(rtm):
         ("[regoin=North] = 1", 2, "the nearest is 'region'"),
         ("u[] = 1", 1, "there is no table 'u'"),
         ("[item=a = 1", 12, "expected a comma, | or ]"),
-        ("[] < 1", 4, "expected =, <= or >="),
+        ("[] < 1", 4, "expected =, <=, >= or ~"),
         ("[] = 1,000", 7, "expected the end of the rule"),
         ("[] = 2 [item=a]", 8, "expected the end of the rule"),
         ("[] <= 1 +- 2", 9, "an inequality cannot be an estimate"),

@@ -127,7 +127,12 @@ class Auditor:
                 if self.timing and not options.scale_margins
             ],
             blanks_are_zero=inputs.blanks_are_zero,
+            starts_as_given=not (self._are_starts_moved or options.zeros),
         )
+
+    @property
+    def _are_starts_moved(self) -> bool:
+        return self.options.scale_table or bool(self.timing and self.timing.bias)
 
     def _figures(
         self, margin: Table, earlier: Sequence[Table], inputs: Inputs
@@ -165,7 +170,7 @@ class Auditor:
         is_zero = (start == 0) & (follows_start | options.distance.keeps_signs)
 
         is_biased = bool(self.timing and self.timing.bias)
-        limits = limits_of(options, with_multiples=not (options.scale_table or is_biased))
+        limits = limits_of(options, with_multiples=not self._are_starts_moved)
         reach = Reach.allowed(start, *limits)
         reach = reach.within(extras.get("lower", np.nan), extras.get("upper", np.nan))
         if options.scale_table:  # which the user has asked to move the fixed cells too

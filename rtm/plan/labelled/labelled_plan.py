@@ -25,9 +25,10 @@ from rtm.messages.notices import Notices
 from rtm.model.model import Model
 from rtm.model.statement import StatementKind
 from rtm.plan.chunks import CHUNK_CELLS, TableChunk, TablePlan
-from rtm.plan.engine_problem import CellArrays, build_problem
+from rtm.plan.engine_problem import CellArrays, build_problem, free_zeros
 from rtm.plan.labelled.cautions import find_undetermined_cells
 from rtm.plan.options import FOR_THE_ENGINE, Options
+from rtm.plan.ratios import fix_ratios
 from rtm.plan.rescaling import bring_to_one_scale
 from rtm.reading.totals.microdata import are_survey_records
 from rtm.tables.labels import Dimension, describe, described, keys
@@ -164,6 +165,14 @@ class LabelledPlan(TablePlan[LabelledChunk]):
         tick(*FOR_THE_ENGINE)
         self.options = options
         model = bring_to_one_scale(model, options, notices)
+        self.start = self._find_start(model, notices)
+        """For each record, before any factor of the model's."""
+        if any(statement.ratio for statement in model.statements):
+            start = free_zeros(
+                CellArrays(self.start, model.records.extras.get("variance")), options.zeros
+            )
+            factors = 1 if model.start_factors is None else model.start_factors
+            model = fix_ratios(model, start * factors, notices)
         self.compiled = compiled = CompiledModel(model, is_whole, is_finest=options.keep_going)
         self.model = compiled.model
         self.table = self.model.records
@@ -172,13 +181,16 @@ class LabelledPlan(TablePlan[LabelledChunk]):
         self.has_stated_variances = not (
             isinstance(options.variance, str) and np.isnan(stated).any()
         )
-        self.has_negative_cells = bool(self.table.values.min(initial=0) < 0)
+        self.has_negative_cells = bool(self.start.min(initial=0) < 0)
 
         self.areas = compiled.division.dimensions
         self.areas_are_added = compiled.areas_are_added
         self.has_areas = bool(self.areas)
         self.area_count = len(compiled.division.area_types)
         self.area_size = compiled.slot_count + sum(each.entry_count for each in compiled.margins)
+
+    def _find_start(self, model: Model, notices: Notices) -> Floats:
+        return model.records.values
 
     def spans(self) -> Iterator[slice]:
         if self.compiled.is_linked:

@@ -70,15 +70,16 @@ class SeriesPlan(LabelledPlan):
         self.series = model.series
         super().__init__(model, options, notices)
 
-        statements = self.model.statements
-        self.benchmarks = self.model.only(
-            each for each in statements if each.kind is StatementKind.BENCHMARK
+    def _find_start(self, model: Model, notices: Notices) -> Floats:
+        self.model, self.table = model, model.records
+        self.benchmarks = model.only(
+            each for each in model.statements if each.kind is StatementKind.BENCHMARK
         )
         self.bias = Bias.estimate(self.series, self.benchmarks, self._on_scale(self.table.values))
-        self.start = self._corrected_start(notices)
-        if timing.bias and timing.persistence < 1:
+        start = self._corrected_start(notices)
+        if self.timing.bias and self.timing.persistence < 1:
             self.bias.warn_if_some_lag(self._are_linked(), notices)
-        self.has_negative_cells = bool((self.start < 0).any())
+        return start
 
     @property
     def adds_its_bias(self) -> bool:

@@ -134,6 +134,10 @@ class SurveyJob:
             return []
         from rtm.translate.rules import state_rules
 
+        if ratios := [rule.title for rule in self.rules if rule.ratio]:
+            raise ratios[0].error(
+                "~ is for tables and series", "give the ratio, as in [a=x] = 2*[a=y]"
+            )
         factors = start.area_factors if start.is_scaled else 1.0
         of_areas = np.broadcast_to(factors, table.all_areas.count)
         statements = state_rules(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -16,7 +16,7 @@ from rtm.messages.message import Placeholder, Words, file_setting, remedy_with, 
 from rtm.messages.prose import listing, quoted
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
-from rtm.tables.time.period_columns import Dating, datings
+from rtm.tables.time.period_columns import Dating, dating_of, datings
 from rtm.tables.time.periods import (
     Frequency,
     Period,
@@ -89,6 +89,17 @@ class Clock:
 
     def stretch(self, first: int, last: int) -> str:
         return self.label(first) + (f" to {self.label(last)}" if last > first else "")
+
+
+def number_periods(column: Dimension) -> tuple[Frequency, Integers] | None:
+    """The number of each of a column's labels, if they are all periods of one length."""
+    every_label = replace(column, codes=np.arange(len(column.labels)))
+    if not dating_of(every_label):
+        return None
+    nothing = np.zeros(len(column.labels))
+    alone = Table(column.name, (every_label,), nothing, nothing.astype(np.intp))
+    clock = Clock.find(alone, None)
+    return clock.frequency, clock.times
 
 
 def _follows(dating: Dating, leader: Dating) -> bool:
