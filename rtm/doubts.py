@@ -6,7 +6,7 @@ can no longer succeed, and it lets the user hear of the next doubt too.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -33,9 +33,11 @@ def gathering_doubts() -> Iterator[None]:
         _GATHERED.reset(token)
 
 
-def doubt(evidence: Words, readings: dict[str, Words], about: Hashable = None) -> None:
+def doubt(
+    evidence: Words, readings: dict[str, Words], about: Hashable = None, file: Sequence[str] = ()
+) -> None:
     """Record a doubt, unless there is one `about` the same thing already."""
-    new = Doubt(evidence, readings)
+    new = Doubt(evidence, readings, tuple(file))
     gathered = _GATHERED.get()
     if gathered is None:
         raise DoubtError([new])

@@ -44,6 +44,7 @@ def reconcile_frame(
     rules: Sequence[Any] | str = (),
     trees: Mapping[str, Any] | None = None,
     subtotals: str | None = None,
+    residuals: Any = None,
     only_missing: bool = False,
     value: str | None = None,
     into: str | None = None,
@@ -76,7 +77,8 @@ def reconcile_frame(
         rules: Texts such as "[to=$k] = [from=$k]", or a `pathlib.Path` for a file of them.
         trees: For some dimensions, a frame of labels and their parents. Beside several tables,
             {table: {dimension: frame}} gives each its own.
-        subtotals: What the frame's own are: "recompute", "exact" or "estimate".
+        subtotals: What the frame's own are: "recompute", "exact", "estimate" or "top-down".
+        residuals: A frame of the past errors of every cell and subtotal, for MinT.
         only_missing: Hold every cell that has a value, and estimate the null ones.
         value: The column of values, or "none" to start every record at 1.
         into: Keep that column, and put the result in a new one.
@@ -116,6 +118,7 @@ def spelling_for(given: Mapping[str, Any]) -> Keywords:
     sources = [
         *_named_frames(given["frame"]).values(),
         *(t for *_, t in _each_tree(given["trees"])),
+        given["residuals"],
     ]
     for frames in (*_margins_by_table(given["margins"]).values(), given["lookups"]):
         if not isinstance(frames, list | tuple):
@@ -173,6 +176,7 @@ def _planned(
     lookups: Sequence[Any],
     trees: Mapping[str, Any] | None,
     variance: Any,
+    residuals: Any,
     rules: Sequence[Any] | str,
     into: str | None,
     **options: Any,
@@ -199,6 +203,7 @@ def _planned(
         lookups=_sheets(lookups, "lookups", reading),
         variances=[sheet_of(each, "variance", reading) for each in variances if not _is_rule(each)],
         trees=tree_sheets(trees, reading),
+        residuals=None if residuals is None else sheet_of(residuals, "residuals", reading),
     )
     of_tables = {key: options.pop(key) for key in ("complete", "only_missing", "subtotals")}
     table_options = TableOptions(add=several(options.pop("add")), timing=timing, **of_tables)
@@ -253,6 +258,7 @@ _SPELLING = Keywords(
         "margins": "margins=[frame]",
         "lookups": "lookups=[frame]",
         "trees": "trees={dimension: frame}",
+        "residuals": "residuals=frame",
     },
 )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
 import click
@@ -24,24 +24,28 @@ TROUBLE = 2
 _COLOURS = {"note": "cyan", "warning": "yellow", "error": "red"}
 
 
-def say(level: Level, text: str, *below: str) -> None:
-    """Print one line on standard error, and any that belong below it."""
+def say(level: Level, text: str, *below: str, file: Collection[str] = ()) -> None:
+    """Print one line on standard error, and any that belong below it.
+
+    Those that are of a `file` have no prefix, so that they can be saved as they stand.
+    """
     if sys.stderr is None:
         return
     prefix = f"{level}:"
     if sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
         prefix = click.style(prefix, fg=_COLOURS[level], bold=True)
     with suppress(OSError):  # there is nowhere else to say it, and the status must stay true
-        lines = [f"{prefix} {harmless(text)}", *map(harmless, below)]
-        print("\n".join(f"rtm: {line}" for line in lines), file=sys.stderr, flush=True)
+        lines = [harmless(line if line in file else f"rtm: {line}") for line in below]
+        print(f"rtm: {prefix} {harmless(text)}", *lines, sep="\n", file=sys.stderr, flush=True)
 
 
 def say_error(error: Error) -> int:
     """Print an error, and return the exit status that goes with it."""
     error.respell(spell_option)
     if isinstance(error, DoubtError):
+        of_files = {line for doubt in error.doubts for line in doubt.file}
         for lines in error.paragraphs(spell_option):
-            say("error", *lines)
+            say("error", *lines, file=of_files)
         return TROUBLE
     if isinstance(error, InputError):
         say("error", str(error))  # any line break in it comes from the user's text

@@ -67,6 +67,7 @@ class Files:
     rule_files: Sequence[FileSpec]
     rule_texts: Sequence[str]
     controls: FileSpec | None
+    residuals: FileSpec | None
 
     @staticmethod
     def parse(given: dict[str, Any]) -> Files:
@@ -78,6 +79,7 @@ class Files:
             rule_files=[parse_spec(text, Reading()) for text in given.get("rule_files", ())],
             rule_texts=given.get("rules", ()),
             controls=parse_spec(given["controls"], reading) if given.get("controls") else None,
+            residuals=parse_spec(given["residuals"], reading) if given.get("residuals") else None,
             margins=[parse_spec(text, reading) for text in given.get("margins", ())],
             lookups=[parse_spec(text, reading) for text in given.get("lookups", ())],
         )
@@ -90,7 +92,7 @@ class Files:
     def paths(self) -> list[str]:
         specs = [*self.tables, *self.margins, *self.lookups, *(spec for _, spec in self.trees)]
         specs += self.rule_files
-        return paths_of([*specs, *self.variances, *filter(None, [self.controls])])
+        return paths_of([*specs, *self.variances, *filter(None, [self.controls, self.residuals])])
 
     @property
     def names(self) -> list[str]:
@@ -126,6 +128,7 @@ class Files:
             lookups=[read_sheet(spec) for spec in self.lookups],
             trees=[(name, read_sheet(spec)) for name, spec in self.trees],
             variances=[read_sheet(spec) for spec in self.variances],
+            residuals=read_sheet(self.residuals) if self.residuals else None,
         )
 
 
@@ -158,6 +161,8 @@ class Request:
         variances = [each for each in rules_or_files if isinstance(each, FileSpec)]
         rules = [each for each in rules_or_files if not isinstance(each, FileSpec)]
         chosen["variance"] = only_variance_rule(rules, are_series=bool(timing))
+        if rules and given.get("residuals"):  # even the default, which is then not used
+            raise InputError("--residuals does not go with --variance", "leave one of them out")
         if timing:
             chosen["method"] = "ls"
         return Request(

@@ -116,7 +116,8 @@ def options_of_a_problem(margin: Declaration, *objective: Declaration) -> Decora
         TREE,
         option(
             "--subtotals",
-            "The table's own are summed afresh, are margins, or are estimates like the cells.",
+            "The table's own are summed afresh, are margins, are estimates like the cells, "
+            "or are shared out from the top.",
             type=click.Choice(SUBTOTALS),
         ),
         option("--total", "A grand total.", type=float, metavar="X"),
@@ -147,7 +148,13 @@ def options_of_a_problem(margin: Declaration, *objective: Declaration) -> Decora
     )
 
 
-problem_options = options_of_a_problem(MARGIN, METHOD, VARIANCE)
+RESIDUALS = option(
+    "--residuals",
+    "Past errors of every forecast and subtotal, for MinT: least squares with their covariance.",
+    type=INPUT_FILE,
+    metavar="FILE",
+)
+problem_options = options_of_a_problem(MARGIN, METHOD, VARIANCE, RESIDUALS)
 
 reading_options = options(
     "Reading (`rtm inspect FILE` shows the keys for one file)",

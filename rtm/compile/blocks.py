@@ -54,7 +54,7 @@ def find_areas_under_rules(
     """The table by the columns that no row sums over and no series crosses, if there are any."""
     if rules and not rules.all_have_cells:  # a row without is in no area
         return None
-    series = recognised.model.series
+    series, covariance = recognised.model.series, recognised.model.covariance
     cell_count = len(recognised.cells)
     entries = [_entries_of(partition, cell_count) for partition in recognised.partitions]
     has_one_table = len(recognised.model.tables) == 1
@@ -64,6 +64,7 @@ def find_areas_under_rules(
         if len(column.labels) > 1
         and not column.is_attribute
         and (series is None or series.is_steady(column.codes))
+        and (covariance is None or covariance.is_steady(column.codes))
         and (rules is None or rules.keep_apart(column.codes))
         and all(_keeps_apart(of_partition, column.codes) for of_partition in entries)
     ]

@@ -57,7 +57,8 @@ class Recognised:
     @property
     def is_linked(self) -> bool:
         """Whether it must go to the engine one area at a time."""
-        return bool(self.others or self.model.series or len(self.model.tables) > 1)
+        model = self.model
+        return bool(self.others or model.series or model.covariance or len(model.tables) > 1)
 
     @cached_property
     def columns(self) -> list[Dimension]:

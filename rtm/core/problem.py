@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtm.core.arrays import Flags, Floats, Integers, by_area, select_areas
+from rtm.core.covariance import Covariance
 from rtm.core.distances import Distance, Prior
 from rtm.core.series.movement import Movement
 from rtm.core.sums import Sums
@@ -131,6 +132,8 @@ class Problem:
     concessions: Concessions | None = None
     movement: Movement | None = None
     """If the cells are time series, it takes the place of the distance. There is then one area."""
+    covariance: Covariance | None = None
+    """If the cells' errors are correlated. The variances are its diagonal. There is one area."""
 
     free_signs: Flags | None = None
     """The cells that may change sign without a word."""
@@ -162,6 +165,10 @@ class Problem:
     @property
     def has_rules(self) -> bool:
         return not self.constraints[-1].sums.is_partition
+
+    @property
+    def has_independent_cells(self) -> bool:
+        return not (self.movement or self.covariance)
 
     @property
     def has_priorities(self) -> bool:
@@ -275,6 +282,24 @@ class Problem:
             free_signs=part(self.free_signs),
             undetermined=part(self.undetermined),
         )
+
+    def given_common_errors(self, common: Floats) -> Problem:
+        """The problem of independent cells that is left, if those of its covariance are known."""
+        assert self.covariance
+        return replace(
+            self,
+            start=self.start + self.covariance.spread(common).reshape(self.shape),
+            variances=self.covariance.own_share * self.variances,
+            covariance=None,
+            has_negative_cells=True,
+            variances_equal_start=False,
+        )
+
+    def common_errors(self, cells: Floats) -> Floats:
+        """Those that best account for the changes from the start to some cells."""
+        assert self.covariance
+        own_variances = self.covariance.own_share * self.variances.ravel()
+        return self.covariance.likeliest_common_errors((cells - self.start).ravel(), own_variances)
 
     def emptied(self, cells: Flags) -> Problem:
         """The problem with some cells fixed at 0."""

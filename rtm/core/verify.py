@@ -13,6 +13,9 @@ margin and not be the nearest.
 Rules that contradict each other drive their multipliers so high that Aᵀλ is only rounding. Cells
 made of that are huge, and beside them any gap looks small. So with rules, the multipliers must also
 determine the cells.
+
+With a covariance W = D + UUᵀ, the gradient W⁻¹(x − a) is D⁻¹(x − a − Uh) for an h that follows from
+x alone, by Woodbury's identity. So the same conditions are to hold from the start a + Uh.
 """
 
 from __future__ import annotations
@@ -31,6 +34,8 @@ def verify(
     problem: Problem, cells: Floats, multipliers: list[Floats], tolerance: float
 ) -> tuple[Flags, Floats]:
     """Say whether each area is the optimum, and give its largest gap."""
+    if problem.covariance:
+        problem = problem.given_common_errors(problem.common_errors(cells))
     gaps = np.zeros(problem.areas)
     for constraint, of_margin in zip(problem.constraints, multipliers):
         gaps = np.maximum(gaps, _largest_gaps(problem, constraint, cells, of_margin, tolerance))

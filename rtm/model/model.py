@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from rtm.core.arrays import Floats, Integers
 from rtm.core.codes import first_of_each
+from rtm.core.covariance import Covariance
 from rtm.core.problem import Published
 from rtm.messages.prose import listing
 from rtm.model.areas import Areas
@@ -37,6 +38,8 @@ class Model:
     is_on_one_scale: bool = True
     """Whether the starts are then about as large as the targets ask."""
     published: Published | None = None
+    covariance: Covariance | None = None
+    """If the cells' errors are correlated."""
 
     # Cells
 

@@ -14,6 +14,7 @@ import numpy as np
 from rtm.checklist import tick
 from rtm.core.arrays import Flags
 from rtm.core.codes import first_of_each
+from rtm.core.covariance import Covariance
 from rtm.messages.message import Words, setting
 from rtm.messages.notices import Notices
 from rtm.reading.cleaning import cleaned, completed, filled, resolve_repeats
@@ -24,6 +25,7 @@ from rtm.reading.naming import (
     name_margins_of_series,
     refuse_two_for_one_axis,
 )
+from rtm.reading.residuals import apply_residuals
 from rtm.reading.sheet import Origin, Reading, Sheet
 from rtm.reading.sources import Sources, read_margins, read_table
 from rtm.reading.table_options import TableOptions
@@ -79,6 +81,7 @@ class Inputs:
     """For a table of series, the margins that have time in them."""
     blanks_are_zero: bool = False
     """Whether the user says that there was nothing where a series has no figure."""
+    covariance: Covariance | None = None
 
     @property
     def all_margins(self) -> list[Table]:
@@ -134,7 +137,9 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
         table = completed(table, inputs.lookups.summed_by(inputs.margins, table), notices)
     inputs = replace(inputs, table=table)
     for sheet in reversed(sources.variances):  # each fills only what is still blank
-        inputs = apply_variances(inputs, sheet, totals, notices)
+        inputs = apply_variances(inputs, sheet, totals, sources.shares_variances, notices)
+    if sources.residuals:
+        inputs = apply_residuals(inputs, sources.residuals, notices)
     return inputs
 
 

@@ -65,6 +65,9 @@ class Sources:
     """Where several have a figure for a cell, the last counts."""
     trees: Sequence[tuple[str, Sheet]] = ()
     """Each with the name of its dimension."""
+    residuals: Sheet | None = None
+    shares_variances: bool = False
+    """Whether the files of variances are for other tables too, and so may have their labels."""
     may_lack_values: bool = False
     """Whether the table is only to be looked at, so that a missing value is no obstacle."""
     are_series: bool = False

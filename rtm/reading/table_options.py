@@ -12,7 +12,7 @@ from rtm.messages.message import Message, setting
 from rtm.messages.prose import listing
 from rtm.tables.labels import Dimension, texts
 
-SUBTOTALS = ("recompute", "exact", "estimate")
+SUBTOTALS = ("recompute", "exact", "estimate", "top-down")
 CONVERSIONS = ("sum", "mean", "first", "last")
 
 

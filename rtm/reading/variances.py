@@ -7,15 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rtm.checklist import excuse_column, expect_column, refuse_unused
+from rtm.checklist import excuse_column, expect, expect_column, refuse_unused, tick
 from rtm.core.arrays import Floats
+from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
-from rtm.messages.prose import suggestion
+from rtm.messages.prose import quoted, suggestion
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Term
 from rtm.reading.cell_kinds import is_named_as_description
@@ -46,13 +47,23 @@ _KIND_BY_HEADING = {
 }
 
 
+class SharedLabel(NamedTuple):
+    """What stands on the checklist for a label of a file that serves several tables."""
+
+    file: str
+    dimension: str
+    label: str
+
+
 def apply_variances(
-    inputs: Inputs, sheet: Sheet, totals: TableWithTotals | None, notices: Notices
+    inputs: Inputs, sheet: Sheet, totals: TableWithTotals | None, is_shared: bool, notices: Notices
 ) -> Inputs:
     """The inputs with a sheet's variances, for the cells and for any subtotals or own totals."""
     if totals and totals.marks.by_figures.any():
         sheet = _add_total_labels(sheet, totals)
     spreads, kind = _read_spreads(sheet, inputs.table, inputs.lookups, notices)
+    if is_shared:
+        spreads = _drop_labels_of_others(spreads, inputs, sheet.reading.total_labels)
     if inputs.levels is None or _are_only_of_cells(spreads, inputs):
         return _lay_over(inputs, spreads, kind, sheet.reading.total_labels)
 
@@ -67,6 +78,24 @@ def apply_variances(
     if added:
         table = _lay_over(replace(flat, table=table), _drop_subtotals(spreads, inputs), kind).table
     return replace(inputs, table=table, levels=levels)
+
+
+def _drop_labels_of_others(spreads: Table, inputs: Inputs, total_labels: Sequence[str]) -> Table:
+    """The records whose labels this table has. Some other table must have each of the rest."""
+    table = StartingTable(inputs.table, inputs.lookups, inputs.trees, [*total_labels, ONLY_A_STAR])
+    is_ours = np.ones(len(spreads), dtype=bool)
+    for wanted in spreads.dimensions:
+        is_known = table.classify(wanted, table.require(wanted.name), spreads.source)[1] >= 0
+        is_ours &= is_known[wanted.codes]
+        records = first_of_each(wanted.codes, len(wanted.labels))
+        for label, record, is_found in zip(wanted.labels.to_pylist(), records, is_known):
+            entry = SharedLabel(spreads.source, wanted.name, label)
+            if is_found:
+                tick(entry)
+            elif record < len(spreads):
+                fault = f"{wanted.name} {quoted(label)} is in none of the tables"
+                expect(entry, f"{spreads.place(record)}: {fault}", "correct the label")
+    return spreads.take(is_ours).compact()
 
 
 def _add_total_labels(sheet: Sheet, totals: TableWithTotals) -> Sheet:
@@ -198,7 +227,8 @@ def _drop_unmatched_columns(
         expect_column(spreads.source, name, f"matches none of the dimensions {table.names}{near}")
         if names_each_cell or is_named_as_description(name):
             excuse_column(spreads.source, name, "which the table lacks")
-    refuse_unused(lambda thing: isinstance(thing, tuple) and thing[0] == spreads.source)
+    columns = [(spreads.source, name) for name in (*numbers, *(d.name for d in strangers))]
+    refuse_unused(columns.__contains__)
     return replace(spreads, dimensions=tuple(d for d in spreads.dimensions if d not in strangers))
 
 

@@ -106,6 +106,10 @@ class TableAccount(CellAccount):
     def source(self) -> str:
         return self.plan.table.source
 
+    def statistics(self) -> dict[str, Any]:
+        covariance = self.plan.model.covariance
+        return super().statistics() | ({"shrinkage": covariance.shrinkage} if covariance else {})
+
     def extractor(self, chunk: LabelledChunk) -> Extractor:
         return partial(_figures_and_records, chunk.placement)
 
@@ -183,8 +187,8 @@ def _figures_of(result: ChunkResult, areas_share_a_start: bool) -> tuple[_ChunkF
         variances=problem.whole(problem.variances) * factors**2,
     )
 
-    # The test takes the cells' errors as independent, which those of a series are not.
-    tested = np.flatnonzero(answer.solved & (problem.movement is None))
+    # The test takes the cells' errors as independent, which those of series and forecasts are not.
+    tested = np.flatnonzero(answer.solved & problem.has_independent_cells)
     figures = _ChunkFigures(
         fit=statistics.fit(problem, answer.solution),
         margins=margin_figures(answer, np.broadcast_to(problem.start, problem.shape)),

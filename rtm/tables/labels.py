@@ -26,7 +26,7 @@ from rtm.tables import canonical_forms
 from rtm.tables.coding import Coding
 from rtm.tables.declared import NOTHING, Declared
 
-TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total")
+TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total", "__total", "<aggregated>")
 """The labels that mean a total, unless the user says otherwise."""
 PART_LABELS = (
     *("of which*", "memo:*", "darunter*", "dont *", "varav*", "därav*", "herav*", "waarvan*"),

@@ -21,7 +21,7 @@ def state_subtotals(
     telling = tuple(dimension for dimension in totals.dimensions if not dimension.is_attribute)
     figures = replace(totals, dimensions=telling, unlisted=FREE)
     subtotals = Statement(totals.source, StatementKind.SUBTOTALS, figures, (levels.term(table),))
-    if role == "exact":
+    if role in ("exact", "top-down"):
         return subtotals
     if role == "estimate":
         return _tied_to_cells(subtotals, totals, f"{table.name} (subtotals)")

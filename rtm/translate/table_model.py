@@ -76,9 +76,10 @@ def translate(
     # A statement may bring a table of its own, as estimated subtotals do.
     brought = (term.table for statement in statements for term in statement.terms)
     model = Model(list(dict.fromkeys([*tables.values(), *brought])), statements)
-    _refuse_nothing_to_meet(
-        model, is_plain=not (rules or any(each.levels for each in inputs.values()))
-    )
+    has_levels = any(each.levels for each in inputs.values())
+    if not (has_levels and table_options.subtotals == "recompute" and statements):  # bottom-up
+        _refuse_nothing_to_meet(model, is_plain=not (rules or has_levels))
+    model = replace(model, covariance=translated[0].inputs.covariance)
     if table_options.timing:
         model = _add_time_series(model, translated, list(zip(rules, of_rules)), table_options)
     return model, [_part_of(each, model) for each in translated]
@@ -120,6 +121,13 @@ def _translate_table(
     notices: Notices,
 ) -> _TranslatedTable:
     table = starting_table(name, inputs, table_options.add, notices)
+    if table.areas and inputs.covariance:
+        raise InputError(
+            f"{inputs.table.source}: lacks {table.areas.names}, and "
+            + setting("residuals")
+            + " adds no areas",
+            "give each area its forecasts",
+        )
     if table.areas and inputs.levels:
         inputs = _drop_subtotals(inputs, notices)
     if links_areas:

@@ -1,7 +1,7 @@
 """Benchmarks, for Linux.
 
     python -m tests.benchmarks \\
-        peers|rules|weights|series|growth|bands|labelled|commands|scale|audit [WORD]
+        peers|rules|weights|series|forecasts|growth|bands|labelled|commands|scale|audit [WORD]
 
 Each prints a Markdown table. WORD keeps only the rows whose name holds it.
 """
@@ -14,6 +14,7 @@ if len(sys.argv) < 2 or sys.argv[1] not in (
     "rules",
     "weights",
     "series",
+    "forecasts",
     "growth",
     "bands",
     "labelled",

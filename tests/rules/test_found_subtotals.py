@@ -140,3 +140,13 @@ def test_beside_a_true_subtotal_a_far_one_is_doubted_too(rtm):
 def test_a_total_that_adds_up_shows_that_such_a_label_is_a_category(rtm, options):
     write("t.csv", "kind,value\nWage,31\nRent,20\nLump sum,49\nOther,150\nTotal,250\n")
     assert rtm(f"reconcile t.csv {options} --method ls --strict").status == 0
+
+
+def test_the_refusal_shows_the_tree_as_a_file_that_ends_the_doubt(rtm):
+    lines = ["North,120,310", '"South, far",250,160', "Mainland,370,470", "Sea,9,7"]
+    write("t.csv", "\n".join(["area,F,M", *lines]) + "\n")
+    write("m.csv", "col,value\nF,758\nM,477\n")
+    refusal = rtm("reconcile t.csv -m m.csv").err.splitlines()
+    write("tree.csv", "".join(f"{line}\n" for line in refusal if not line.startswith("rtm:")))
+    ran = rtm("reconcile t.csv -m m.csv --tree area=tree.csv")
+    assert ran.rows[3] == ["Mainland", "740", "470"]

@@ -99,7 +99,8 @@ def test_a_ratio_is_kept(rtm, error, sizes):
 def test_a_ratio_is_that_of_the_scaled_table(rtm):
     write("t.csv", "kind,part,value\na,x,1\na,y,3\nb,x,2\nb,y,4\n")
     rule = "[kind=a, part=x] ~ [kind=b, part=x] +- 2%"
-    line = f"reconcile t.csv --total 1000 --scale-table --rule '{rule}' --rule '[part=x, kind=a] = 120'"
+    line = f"reconcile t.csv --total 1000 --scale-table --rule '{rule}' "
+    line += "--rule '[part=x, kind=a] = 120'"
     start = np.array([100.0, 300, 200, 400])
     rows = np.array([[1, 0, -0.5, 0], [1, 0, 0, 0], [1, 1, 1, 1]])
     expected = start + gain(rows, 100 * start, [4, 0, 0]) @ [0, 20, 0]

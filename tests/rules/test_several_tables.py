@@ -130,3 +130,15 @@ def test_totals_are_held_beside_a_known_cell(rtm):
     write("m.csv", "k,value\nb,12\n")
     options = "--only-missing -m m.csv::partial"
     assert solved(rtm, options, "t.csv") == pytest.approx([10, 12, 18, 40])
+
+
+def test_a_label_of_the_variances_need_be_in_only_one_table(rtm):
+    write("a.csv", "party,value\nHome,60\nAbroad,40\n")
+    write("b.csv", "party,value\nFirms,70\nHome,40\n")
+    write("v.csv", "party,variance\n*,1\nAbroad,5\nFirms,3\n")
+    line = "reconcile a.csv b.csv --rule 'a[] = b[]' --variance v.csv --output-dir o"
+    assert rtm(line).status == 0
+    assert Path("o/a.csv").read_text() == "party,value\nHome,61\nAbroad,45\n"
+    assert Path("o/b.csv").read_text() == "party,value\nFirms,67\nHome,39\n"
+    write("v.csv", "party,variance\n*,1\nAbroad,5\nFrims,3\n")
+    rtm(line).fails(2, "v.csv:4", "'Frims' is in none of the tables")

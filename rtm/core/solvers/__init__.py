@@ -26,6 +26,10 @@ def solve(problem: Problem, limits: Limits) -> Solution:
         from rtm.core.series import solver  # which imports scipy
 
         return solver.solve(problem, limits)
+    if problem.covariance:
+        from rtm.core.solvers import correlated  # which imports scipy
+
+        return correlated.solve(problem, limits)
     fast_paths = FAST_PATHS if limits.effort.uses_fast_paths else ()
     for fast_path in fast_paths:
         if fast_path.applies(problem):

@@ -39,8 +39,8 @@ CLIPPED_SLOPE = 1e-9
 
 
 def areas_at_once(problem: Problem) -> int:
-    """How many areas may be solved together; 0 if even one is too large, or is over time."""
-    if problem.movement:
+    """How many areas may be solved together; 0 if even one is too large, or links its cells."""
+    if not problem.has_independent_cells:
         return 0
     rows = sum(constraint.sums.size for constraint in problem.constraints)
     numbers = rows * (problem.size + 2 * rows)

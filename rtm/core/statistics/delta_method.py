@@ -37,6 +37,11 @@ from rtm.messages.message import setting
 
 def refuse_unaffordable_errors(problem: Problem) -> None:
     """Raise an error if some block of the problem is too large for its dense matrices."""
+    if problem.covariance:
+        raise InputError(
+            "standard errors are not worked out for " + setting("residuals"),
+            "leave out " + setting("standard_errors", True),
+        )
     if problem.movement:
         from rtm.core.statistics import over_time
 

@@ -49,6 +49,9 @@ class Fit(NamedTuple):
 
 def chi_square(posed: Problem, cells: Floats) -> float:
     """The statistic Σ (x − a)²/w + Σ (Ax − z)²/v. An area without an answer counts for nothing."""
+    if posed.covariance:
+        common = np.nan_to_num(posed.common_errors(cells))
+        return float(np.sum(common**2)) + chi_square(posed.given_common_errors(common), cells)
     if posed.movement:
         from rtm.core.statistics import over_time
 

@@ -69,6 +69,9 @@ class Auditor:
             margins.insert(0, Table("the total", (), total, np.zeros(1, dtype=np.intp)))
         if inputs.levels and inputs.subtotals == "exact":
             margins.append(exact_figures(_totals(inputs.levels, inputs.table), options))
+        if inputs.levels and inputs.subtotals == "top-down":
+            is_top = inputs.levels.depths == inputs.levels.depths.min()
+            margins.append(_totals(inputs.levels, inputs.table).take(is_top))
 
         count = len(margins) + len(inputs.timed_margins) + min(len(self.rules), MOST_SETS_OF_RULES)
         count += len(self.shares_within)

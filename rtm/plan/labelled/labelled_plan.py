@@ -15,6 +15,8 @@ from rtm.compile.compiled import CompiledModel
 from rtm.compile.margin_index import NO_ROW, MarginPart
 from rtm.compile.placement import Placement, prefix_area_labels
 from rtm.core.arrays import Flags, Floats, Integers, by_area
+from rtm.core.codes import renumber
+from rtm.core.covariance import Covariance
 from rtm.core.margins.alignment import members_of
 from rtm.core.problem import Problem
 from rtm.core.series.movement import Movement
@@ -310,6 +312,7 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             problem,
             comparisons=compiled.comparisons(margins, rules),
             movement=self._movement(placement),
+            covariance=self._covariance(placement),
             undetermined=self._undetermined(areas, placement),
             zones=self._zones(placement),
             published=self.model.published,
@@ -336,6 +339,13 @@ class LabelledPlan(TablePlan[LabelledChunk]):
     def _movement(self, placement: Placement) -> Movement | None:
         """What takes the place of the distance, if the cells are time series."""
         return None
+
+    def _covariance(self, placement: Placement) -> Covariance | None:
+        if (whole := self.model.covariance) is None:
+            return None
+        records = placement.typical_records
+        horizons, _ = renumber(whole.horizons[records], whole.shape[1])
+        return replace(whole, series=whole.series[records], horizons=horizons)
 
     def _undetermined(self, areas: slice, placement: Placement) -> Flags | None:
         if self.areas_are_added:

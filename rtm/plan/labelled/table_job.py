@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from rtm.checklist import keeping_a_checklist, refuse_unused, tick
 from rtm.doubts import take_doubts
 from rtm.errors import InputError
-from rtm.messages.message import Placeholder, X, either, file_setting, setting
+from rtm.messages.message import Placeholder, Words, X, either, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.model.model import Model
@@ -18,12 +18,14 @@ from rtm.plan.labelled.audit_of_tables import Auditor
 from rtm.plan.labelled.cautions import note_sums_over_time, refuse_estimates_over_zeros
 from rtm.plan.labelled.labelled_plan import LabelledPlan
 from rtm.plan.labelled.published import allow_for_rounding
-from rtm.plan.options import Options
+from rtm.plan.labelled.top_down import share_out_from_the_top
+from rtm.plan.options import DEFAULT_VARIANCE, Options
 from rtm.reading.inputs import Inputs, gather
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import Sources, TreeEntry
 from rtm.reading.table_options import TableOptions
 from rtm.reading.units import doubt_unlike_multipliers
+from rtm.reading.variances import SharedLabel
 from rtm.rules.syntax import Rule, labels_named_in
 from rtm.tables.labels import fold
 from rtm.tables.table import Table
@@ -41,7 +43,10 @@ class TableJob:
 
     def read(self, notices: Notices) -> dict[str, Inputs]:
         """Each table with its own margins."""
+        self._refuse_clashes()
         table_options = self._all_table_options
+        if self._shared.residuals:
+            table_options = replace(table_options, subtotals="estimate")
         _refuse_moving_published_cells(table_options, self.options)
         self._put_on_checklist()
         tables = _shared_out(self.tables, table_options)
@@ -55,7 +60,47 @@ class TableJob:
     def _put_on_checklist(self) -> None:
         self.options.put_on_checklist()
         self.table_options.put_on_checklist()
-        next(iter(self.tables.values())).put_on_checklist()
+        self._shared.put_on_checklist()
+
+    @property
+    def _shared(self) -> Sources:
+        return next(iter(self.tables.values()))
+
+    def _refuse_clashes(self) -> None:
+        """MinT and top-down each say how every figure is to move."""
+        options, of_tables, shared = self.options, self.table_options, self._shared
+        of_both: list[tuple[object, Words]] = [
+            (len(self.tables) > 1, "several tables"),
+            (of_tables.timing, "time series"),
+            (shared.variances or options.variance != DEFAULT_VARIANCE, setting("variance")),
+            (of_tables.only_missing, setting("only_missing")),
+            (of_tables.complete, setting("complete")),
+            (options.scale_table, setting("scale_table")),
+        ]
+        if shared.residuals:
+            _refuse_any_beside(
+                setting("residuals"),
+                [
+                    *of_both,
+                    (options.distance.name != "ls", setting("method", options.method)),
+                    (
+                        of_tables.subtotals not in (None, "estimate"),
+                        setting("subtotals", of_tables.subtotals),
+                    ),
+                ],
+            )
+        if of_tables.subtotals == "top-down":
+            _refuse_any_beside(
+                setting("subtotals", "top-down"),
+                [
+                    *of_both,
+                    (
+                        shared.margins or self.rules or options.total is not None,
+                        "a margin, a total or a rule",
+                    ),
+                    (options.scale_margins, setting("scale_margins")),
+                ],
+            )
 
     @property
     def _all_table_options(self) -> TableOptions:
@@ -87,7 +132,11 @@ class TableJob:
             inputs, self.rules, self._total(notices), self._all_table_options, notices
         )
         if not may_be_rounded:
-            model = model.only(each for each in model.statements if not each.is_only_watched)
+            with_targets = [each for each in model.statements if not each.is_only_watched]
+            model = model.only(with_targets or model.statements)
+        if self.table_options.subtotals == "top-down":
+            [only] = inputs.values()
+            model = share_out_from_the_top(model, only.levels, self.options.zeros)
         refuse_estimates_over_zeros(model, self.options)
         if not model.series:
             note_sums_over_time(model, notices)
@@ -113,6 +162,12 @@ class TableJob:
         return SeriesPlan(model, self.table_options.timing, self.options, notices)
 
 
+def _refuse_any_beside(option: Words, others: Sequence[tuple[object, Words]]) -> None:
+    for is_given, other in others:
+        if is_given:
+            raise InputError(option + " does not go with " + other, "leave one of them out")
+
+
 def _refuse_moving_published_cells(table_options: TableOptions, options: Options) -> None:
     moves_all = {
         "scale_table": options.scale_table,
@@ -135,6 +190,7 @@ def _shared_out(tables: Mapping[str, Sources], table_options: TableOptions) -> d
     tables = {
         name: replace(
             sources,
+            shares_variances=len(tables) > 1,
             trees=[each for each in first.trees if _named_by(each[1], tables) in (None, name)],
         )
         for name, sources in tables.items()
@@ -200,7 +256,7 @@ def _homes(
             take_doubts()
         with suppress(InputError), keeping_a_checklist():
             if _is_met_by(gather(with_sheet, table_options, Notices()), table_options):
-                refuse_unused()
+                refuse_unused(lambda thing: not isinstance(thing, SharedLabel))
                 homes.append(name)
     if not homes:
         raise InputError(

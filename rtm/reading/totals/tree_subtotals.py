@@ -111,6 +111,15 @@ class TableWithSubtotals:
         """The totals × the cells of the body."""
         return sparse.csr_array(self.term(StartingTable(self.body)).matrix())
 
+    @cached_property
+    def depths(self) -> Integers:
+        """For each total, a number that is larger the further it is below the top."""
+        depths = -self.marks.summed_over[:, self.is_total].sum(axis=0)
+        for dimension in self.totals.dimensions:
+            if tree := self.trees.get(fold(dimension.name)):
+                depths += np.append(tree.depths, 0)[tree.nodes.find(dimension)[dimension.codes]]
+        return np.asarray(depths)
+
     def filled(self, body: Floats) -> Floats:
         """Values for all the records: those given for the body, and their sums for the totals."""
         values = np.empty(len(self.whole))
@@ -153,7 +162,7 @@ def found_trees(bordered: TableWithTotals) -> dict[int, Tree]:
         # With the others out of the way, one of them may have proved to be the total of the whole.
         is_of_some = ~np.isin(grouping.sums.totals, codes[marks.summed_over[axis]])
         sums = grouping.sums.take(is_of_some)
-        parents = _parents(grouping._replace(sums=sums))
+        parents = find_parents(grouping._replace(sums=sums))
         if len(sums.totals) and parents is not None:
             is_category = ~np.isin(np.arange(len(parents)), codes[marks.summed_over[axis]])
             trees[axis] = Tree.of_branches(grouping.dimension, parents, is_category, table.source)
@@ -161,7 +170,7 @@ def found_trees(bordered: TableWithTotals) -> dict[int, Tree]:
     return {} if is_left.any() else trees
 
 
-def _parents(grouping: SubtotalGroups) -> Integers | None:
+def find_parents(grouping: SubtotalGroups) -> Integers | None:
     """The parent of each label; or None, if two subtotals share only some of their parts."""
     dimension, sums, empty = grouping
     parents = np.full(len(dimension.labels), NO_PARENT)
