@@ -23,7 +23,7 @@ from rtm.core.codes import Groups, alike_columns, first_of_each, sum_by
 FEW_PERIODS = 3
 """With no more, the correlations are taken as 0."""
 LEAST_SHRINKAGE = 1e-6
-"""With none at all, W would be singular."""
+"""With less, W is as good as singular."""
 
 
 def estimate_shrinkage(errors: Floats) -> float:
@@ -51,13 +51,9 @@ class Covariance:
     errors: Floats
     """Series × past periods."""
     shrinkage: float
+    """λ, which is what d is of a cell's whole variance."""
     series: Integers
     horizons: Integers
-
-    @property
-    def own_share(self) -> float:
-        """What d is of a cell's whole variance."""
-        return max(self.shrinkage, LEAST_SHRINKAGE)
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -67,7 +63,7 @@ class Covariance:
     @property
     def _loading(self) -> float:
         """U is the errors times this."""
-        return float(np.sqrt((1 - self.own_share) / self.errors.shape[1]))
+        return float(np.sqrt((1 - self.shrinkage) / self.errors.shape[1]))
 
     def is_steady(self, codes: Integers) -> bool:
         """Whether all the cells of each horizon have the same code."""

@@ -289,7 +289,7 @@ class Problem:
         return replace(
             self,
             start=self.start + self.covariance.spread(common).reshape(self.shape),
-            variances=self.covariance.own_share * self.variances,
+            variances=self.covariance.shrinkage * self.variances,
             covariance=None,
             has_negative_cells=True,
             variances_equal_start=False,
@@ -298,7 +298,7 @@ class Problem:
     def common_errors(self, cells: Floats) -> Floats:
         """Those that best account for the changes from the start to some cells."""
         assert self.covariance
-        own_variances = self.covariance.own_share * self.variances.ravel()
+        own_variances = self.covariance.shrinkage * self.variances.ravel()
         return self.covariance.likeliest_common_errors((cells - self.start).ravel(), own_variances)
 
     def emptied(self, cells: Flags) -> Problem:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtm.core.arrays import Floats, Integers, first_index
 from rtm.core.codes import combine, first_of_each
-from rtm.core.covariance import Covariance, estimate_shrinkage
+from rtm.core.covariance import LEAST_SHRINKAGE, Covariance, estimate_shrinkage
 from rtm.errors import InputError
 from rtm.messages.message import COLUMN, Placeholder, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
@@ -44,6 +44,14 @@ def apply_residuals(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
     of_table, of_file, count = _match_series(whole, file, by_series)
     errors = _errors_by_series(file, of_file, count, time, notices)
 
+    shrinkage = estimate_shrinkage(errors)
+    if shrinkage < LEAST_SHRINKAGE:
+        raise InputError(
+            f"{file.source}: its series move as one, so their covariance is singular",
+            "give errors, and not the past figures themselves",
+            "give variances in place of " + setting("residuals"),
+        )
+
     names = [dimension.name for dimension in by_series]
     others = [d for d in whole.dimensions if not d.is_attribute and d not in map(whole.get, names)]
     horizons, horizon_count = keys(others, len(whole))
@@ -54,7 +62,7 @@ def apply_residuals(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
     )
     is_total = levels.is_total if levels else np.zeros(len(whole), dtype=bool)
     order = np.append(np.flatnonzero(~is_total), np.flatnonzero(is_total & ~np.isnan(whole.values)))
-    covariance = Covariance(errors, estimate_shrinkage(errors), of_table[order], horizons[order])
+    covariance = Covariance(errors, shrinkage, of_table[order], horizons[order])
     table = replace(inputs.table, extras=whole.take(~is_total).extras)
     levels = replace(levels, whole=whole) if levels else None
     return replace(inputs, table=table, levels=levels, covariance=covariance)

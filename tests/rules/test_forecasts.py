@@ -174,6 +174,7 @@ def test_a_series_without_errors_is_fixed(rtm, drawn):
     [
         (lambda e: e[e.place != "n3x"], "no residuals for place=n3x"),
         (lambda e: pd.concat([e, e[:1].assign(place="other")]), "place=other is not in"),
+        (lambda e: e.assign(value=(-1.0) ** e.year), "move as one"),
         (lambda e: pd.concat([e, e[:1]]), "a second error"),
         (lambda e: pd.concat([e.assign(model="a"), e.assign(model="b")]), "'model' and 'year'"),
     ],
