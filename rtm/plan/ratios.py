@@ -47,7 +47,8 @@ def _fixed(rule: Statement, model: Model, start: Floats, notices: Notices) -> St
         raise InputError(
             f"{rule.name}: its right side starts at 0, so it has no ratio to keep", "leave it out"
         )
-    if (row := first_index(~has_ratio)) is not None:
-        rows = counted(int((~has_ratio).sum()), "such row")
+    is_skipped = ~has_ratio & (left != 0)  # a cell that is empty on both sides needs no word
+    if (row := first_index(is_skipped)) is not None:
+        rows = counted(int(is_skipped.sum()), "such row")
         notices.note(f"{rule.row_name(row)}: not applied, as its right side starts at 0 ({rows})")
     return fixed.take(np.flatnonzero(has_ratio))
