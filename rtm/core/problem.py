@@ -112,6 +112,7 @@ class Published(NamedTuple):
     of_totals: float
     has_other_sources: bool
     """Whether totals come from other files too. Those are first scaled to agree, if allowed."""
+    has_negative_figures: bool
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -121,7 +121,7 @@ NARROWEST_BRACKET = 1e-15
 
 # The engine
 
-CANCELLED_CELL = 1e-14
+CANCELLED_CELL = 1e-13
 """A cell of least squares that ends below this share of its start is the rounding error of 0."""
 NEGATIVE_NOISE = 1e-12
 """A cell counts as negative only past this share of the largest start in its area."""

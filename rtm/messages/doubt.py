@@ -19,7 +19,7 @@ class Doubt:
         """The evidence, and below it each reading that is open to the user of one front end."""
         choices = (f"  if {case}: " + keys for case, keys in self.readings.items())
         message = Message(self.evidence, *choices)
-        lead = ["  where FILE is the tree that the figures show:"] if self.file else []
+        lead = ["  the figures show this tree, which you can save:"] if self.file else []
         return [
             Message(self.evidence).spelt(spelling),
             *message.remedies_in(spelling),

@@ -399,6 +399,7 @@ def _beyond_rounding(finding: found.BeyondRounding, context: Context) -> Message
         f"the published figures are further out than rounding explains: above all, {entry} is "
         f"{figure(finding.target)}, and its cells come to {finding.end:.9g}",
         "correct it",
+        "if a hidden cell may be negative, give " + setting("method", "ls"),
         "if each figure may be out by more, say how much with " + setting("max_gap", X),
     )
 

@@ -83,9 +83,12 @@ def _giving_a_scale(
     """Of the layers of one statement, those that take in every cell, or are meant to."""
     statement = layers[0].statement
     kind = statement.kind
-    has_signs = any(pick.has_signs for pick in statement.picks)
-    if has_signs or (options.scale_margins and not layers[0].may_be_scaled):
-        if options.scale_margins and kind is not StatementKind.RULE:
+    if any(pick.has_signs for pick in statement.picks):
+        if is_asked and kind is not StatementKind.RULE:
+            notices.note(f"{statement.name}: its nodes subtract, so it gives no total to scale by")
+        return []
+    if options.scale_margins and not layers[0].may_be_scaled:
+        if kind is not StatementKind.RULE:
             notices.note(f"{statement.name}: has no total, so it is not scaled")
         return []
     if kind is StatementKind.BENCHMARK:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtm.checklist import excuse_column, expect, expect_column, tick
 from rtm.errors import InputError
-from rtm.messages.message import FILE, Placeholder, file_setting, setting
+from rtm.messages.message import FILE, Placeholder, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
 from rtm.reading.cell_kinds import is_named_as_description
@@ -25,7 +25,7 @@ from rtm.reading.totals.marks import Marks
 from rtm.reading.totals.tree_subtotals import TableWithSubtotals, found_trees
 from rtm.tables.labels import Dimension, fold, shared
 from rtm.tables.table import Table
-from rtm.tables.trees import NO_PARENT, Tree
+from rtm.tables.trees import NO_PARENT, Tree, looks_like_signs
 
 _LEVEL_HEADING = re.compile("level|depth|niveau|ebene", re.IGNORECASE)
 
@@ -94,6 +94,14 @@ def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
         expect_column(file.source, column.name, "is neither the labels nor their parents")
         if column in tree.columns:
             tick((file.source, column.name))
+        elif looks_like_signs(column):
+            raise InputError(
+                f"{file.source}: the column {quoted(column.name)} seems to hold signs",
+                "head it sign",
+                remedy_with(
+                    "if it does not, leave it out", file_setting("ignore", column.name, file.source)
+                ),
+            )
         elif _only_describes(column, *tree.columns[:2]):
             excuse_column(file.source, column.name, "which only describes the labels")
     return tree

@@ -21,7 +21,7 @@ from rtm.reading.roles.settled import OtherFiles
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.units import convert_units
-from rtm.tables.labels import Dimension, describe, keys, mostly_same
+from rtm.tables.labels import Dimension, describe, keys, mostly_same, shared, texts
 from rtm.tables.table import Table, refuse_too_many
 from rtm.tables.time.period_columns import datings
 
@@ -75,6 +75,12 @@ def _read(sheet: Sheet, inputs: Inputs, whole: Table, notices: Notices) -> Table
         raise InputError(
             f"{file.source}: residuals have no variances or bounds",
             remedy_with("leave out those columns", file_setting("ignore", COLUMN, file.source)),
+        )
+    headings = Dimension.encode("", texts([dimension.name for dimension in file.dimensions]))
+    if file.is_grid and any(shared(dimension, headings) for dimension in whole.dimensions):
+        raise InputError(
+            f"{file.source}: has a column for each series, and none for the periods",
+            "put one first",
         )
     for axis in map(file.require, file.unnamed):  # as the series across a grid have no name
         if fits := [d for d in whole.dimensions if not file.get(d.name) and mostly_same(d, axis)]:

@@ -172,6 +172,11 @@ class Tree:
         return np.asarray((nodes >= 0) & has_descendants[nodes])
 
 
+def looks_like_signs(column: Dimension) -> bool:
+    meanings = {_SIGNS.get(label) for label in column.labels.to_pylist()}
+    return meanings == {1, -1}
+
+
 def _read_signs(signs: Dimension, file: Table) -> Floats:
     of_labels = np.array([_SIGNS.get(label, 0) for label in signs.labels.to_pylist()])
     of_records: Floats = of_labels[signs.codes]

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from rtm.core.arrays import Flags, Integers
 from rtm.core.codes import first_of_each
+from rtm.doubts import doubt
 from rtm.errors import InputError
 from rtm.messages.message import Setting, Words, either, file_setting, remedy_with, setting
 from rtm.messages.notices import Notices
@@ -20,6 +21,9 @@ from rtm.model.statement import Statement, StatementKind, Term
 from rtm.model.unlisted import refuse_unlisted
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
+
+FAR_NEARER = 0.2
+"""The share of one miss that another must be under."""
 
 
 def grand_total(total: float, variance: float | None, notices: Notices) -> Table:
@@ -151,3 +155,24 @@ def _lacking_error(
 def _listed(dimension: Dimension, codes: Integers) -> str:
     """The labels of some codes, as a message lists them."""
     return listing([quoted(dimension.label(code)) for code in codes[:NAMED]], len(codes))
+
+
+def doubt_unsigned_sums(margin: Statement, table: StartingTable) -> None:
+    """Doubt a margin that sums a dimension of accounts as it is, but is near its balance."""
+    given = ~np.isnan(margin.targets)
+    values = table.records.values
+    for name, tree in table.trees.items():
+        column = table.require(name)
+        if not tree.has_signs or margin.figures.get(name) or table.areas:
+            continue
+        plain, signed = (
+            np.abs(margin.sums(figures) - margin.targets)[given].sum()
+            for figures in (values, values * tree.signs_of(column)[column.codes])
+        )
+        if signed < FAR_NEARER * plain:
+            root = quoted(tree.nodes.label(tree.depths.argmin()))
+            saying = f"write a rule, or give it a column {column.name} with the label "
+            doubt(
+                f"{margin.name}: would add what {tree.source} subtracts, but is nearer to {root}",
+                {f"it is of {root}": saying + root, "it is the plain sum": saying + "'Total'"},
+            )

@@ -23,7 +23,7 @@ from rtm.reading.table_options import TableOptions
 from rtm.rules.syntax import Rule
 from rtm.tables.table import Table
 from rtm.tables.time.spans import TimedMargin
-from rtm.translate.margins import state_margins
+from rtm.translate.margins import doubt_unsigned_sums, state_margins
 from rtm.translate.rules import state_rules
 
 if TYPE_CHECKING:
@@ -157,6 +157,8 @@ def _translate_table(
         statements, wholes = _multiply_out_shares(statements, table, notices)
         shares_within = {m: [c.name for c in w] for m, w in zip(margins, wholes) if w is not None}
     statements += benchmarks
+    for statement in statements if inputs.trees else ():
+        doubt_unsigned_sums(statement, table)
     if inputs.levels and (inputs.bordered or inputs.subtotals != "recompute"):
         from rtm.translate.subtotals import state_subtotals  # which imports scipy
 

@@ -176,7 +176,17 @@ REDUNDANT = {
     # One margin scales the table, whatever the method; and it has none of the tree's nodes.
     "reconcile": {"scale-table", "method", "tree"},
     "check": {  # whichever way it is asked, the answer is that it can be done
-        *("margin-variance", "method", "rules", "scale-table", "tree", "value", "variance", "zeros")
+        *(
+            "margin-variance",
+            "method",
+            "rules",
+            "scale-table",
+            "tree",
+            "value",
+            "variance",
+            "zeros",
+        ),
+        "residuals",
     },
     "weight": {
         "drop-zeros",
@@ -262,12 +272,12 @@ def test_every_key(outcome, place):
         ("reconcile t.csv -m m.csv --lookup lookup.csv", ["lookup.csv", "no margin or rule"]),
         ("reconcile s.csv -m m.csv --subtotals exact", ["--subtotals", "no totals"]),
         ("reconcile s.csv --total 9 --margin-variance 1", ["--total-variance"]),
-        ("reconcile t.csv -m nodes.csv --tree region=signed.csv", ["signed.csv", "'sign'"]),
+        ("reconcile t.csv -m nodes.csv --tree region=signed.csv", ["signed.csv", "'share'"]),
         ("reconcile s.csv -m m.csv --variance strange.csv", ["strange.csv", "'source'"]),
     ],
 )
 def test_a_refusal_names_what_was_not_used(rtm, outcome, line, words):
-    write("signed.csv", "child,parent,sign\nNorth,,\nSouth,Rest,1\nWest,Rest,-1\n")
+    write("signed.csv", "child,parent,share\nNorth,,\nSouth,Rest,1\nWest,Rest,0.5\n")
     write("strange.csv", "sex,source,variance\nF,census,1\nM,survey,9\n")
     assert rtm(line).fails(2, *words)
 

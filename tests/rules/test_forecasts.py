@@ -238,3 +238,13 @@ def test_the_totals_of_sktime_and_fable(rtm, mark):
     assert values(rtm("reconcile t.csv --subtotals top-down")) == pytest.approx(
         [60, 20, 40, 5, 15, 40]
     )
+
+
+def test_a_node_of_nothing_leaves_exact_zeros(rtm, small):
+    write("t.csv", FORECASTS.replace("N,50", "N,0"))
+    assert list(values(rtm(WITH_TREE + "--subtotals top-down"))[[1, 4, 5]]) == [0, 0, 0]
+
+
+def test_errors_without_periods_are_told_so(rtm, drawn):
+    pd.DataFrame(drawn.errors, columns=drawn.labels).to_csv("e.csv", index=False)
+    rtm(MINT).fails(2, "none for the periods")

@@ -108,3 +108,9 @@ def test_an_estimate_keeps_a_neighbour_before_others_get_their_nearest(rtm):
     write("r.rules", "[k=a] = [k=b]\n[k=b] = [k=c]\n[] = 2.25 +- 1\n")
     ran = rtm("reconcile t.csv -m m.csv --rules r.rules --round 0")
     assert [row[-1] for row in ran.rows[1:]] == ["1", "1", "1", "0"]
+
+
+def test_a_cv_for_a_whole_margin_may_be_in_per_cent(rtm):
+    write("t.csv", "kind,value\na,100\nb,300\n")
+    write("m.csv", "kind,value\na,200\nb,300\n")
+    assert float(rtm("reconcile t.csv -m m.csv::cv=10%").rows[1][1]) == pytest.approx(120)

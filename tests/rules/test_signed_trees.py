@@ -95,3 +95,20 @@ def test_a_sign_without_a_meaning_is_refused(rtm, cells, more, words):
 def test_weights_take_no_signs(rtm, cells):
     write("m.csv", "item,value\nUse,950\nNet,150\n")
     rtm("weight t.csv --weight value --tree item=tree.csv -m m.csv").fails(2, "has signs")
+
+
+def test_a_plain_total_that_looks_like_the_balance_is_a_doubt(rtm, cells):
+    line = "reconcile t.csv --tree item=tree.csv --total "
+    rtm(line + "1080").fails(2, "nearer to 'GDP'")
+    assert list(figures(rtm(line + "1837")).values()) == pytest.approx(1.1 * START)
+
+
+def test_signs_under_another_heading_are_not_to_be_dropped(rtm, cells):
+    write("tree.csv", TREE.format(1, -1).replace("sign", "operator"))
+    rtm("reconcile t.csv --tree item=tree.csv --total 1700").fails(2, "head it sign")
+
+
+def test_a_hidden_cell_of_accounts_may_be_negative(rtm):
+    write("tree.csv", TREE.format(1, -1))
+    write("t.csv", "item,value\nGDP,150\nUse,x\nNet,170\nExports,470\nImports,300\n")
+    assert figures(rtm("reconcile t.csv --tree item=tree.csv --only-missing"))["Use"] == -20

@@ -325,7 +325,8 @@ class LabelledPlan(TablePlan[LabelledChunk]):
             for k, v in self.table.extras.items()
             if k in CellArrays._fields
         }
-        if self.has_negative_cells:
+        published = self.model.published
+        if self.has_negative_cells or (published and published.has_negative_figures):
             extras["free_signs"] = placement.as_cells(self._free_signs) > 0
         start = placement.as_cells(self.table.values)
         return CellArrays(start, listed=placement.listed_cells(len(self.table)), **extras)

@@ -47,9 +47,15 @@ def allow_for_rounding(model: Model, options: Options, is_rounded: bool, notices
             )
             statement = replace(statement, figures=_giving_way(statement.figures, allowances))
         statements.append(statement)
-    if options.method is None and (model.records.values < 0).any():
+    figures = [
+        model.records.values,
+        *(each.targets for each in statements if each.kind is not StatementKind.RULE),
+    ]
+    subtracts = any(tree.has_signs for tree in model.tables[0].trees.values())
+    has_negative_figures = subtracts or any((each < 0).any() for each in figures)
+    if options.method is None and has_negative_figures:
         statements += map(_as_little_negative_as_may_be, model.tables)
-    published = Published(max(halves.values()), largest, has_other_sources)
+    published = Published(max(halves.values()), largest, has_other_sources, has_negative_figures)
     return replace(model, statements=statements, published=published)
 
 

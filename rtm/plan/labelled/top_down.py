@@ -71,7 +71,8 @@ def share_out_from_the_top(
             "give them forecasts",
             "if they are cells, start them at a small figure with " + setting("zeros", X),
         )
-    return model.only([replace(subtotals, rescaled=targets)])
+    exact = replace(subtotals.figures, extras={"variance": np.zeros(len(totals))})
+    return model.only([replace(subtotals, figures=exact, rescaled=targets)])
 
 
 def _refuse_all_but_one_tree(levels: TableWithSubtotals) -> None:

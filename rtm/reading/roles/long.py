@@ -141,9 +141,12 @@ def constant_extras(cut: Cut) -> dict[str, float]:
     constants = {}
     for name in EXTRAS:
         text = getattr(cut.reading, name)
+        if not text or cut.get(text):
+            continue
         with suppress(ValueError):
-            if text and not cut.get(text) and abs(float(text)) <= LARGEST_NUMBER:
-                constants[name] = float(text)
+            number = float(text[:-1]) / 100 if name == "cv" and text[-1] == "%" else float(text)
+            if abs(number) <= LARGEST_NUMBER:
+                constants[name] = number
     return constants
 
 
