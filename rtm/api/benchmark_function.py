@@ -10,22 +10,26 @@ from rtm.api.frame_functions import bind_defaults, planned, spelling_for
 from rtm.api.frame_io import name_time_index
 from rtm.api.keywords import call_of, speaking
 from rtm.api.results import Result, result_of
-from rtm.errors import InputError
 from rtm.plan.options import VARIANCE_OF_SERIES
 from rtm.reading.table_options import SeriesOptions
 from rtm.run.provenance import Provenance
 from rtm.streams.ledger import keeping_a_ledger
+from rtm.tables.time.series_settings import DENTON
 
 
 def benchmark(
     frame: Any,
     margins: Sequence[Any] = (),
     *,
+    method: str = DENTON,
     time: str | None = None,
     rho: float | None = None,
     bias: bool = False,
     conversion: str | None = None,
     variance: Any = VARIANCE_OF_SERIES,
+    indicators: str | None = None,
+    to: str | None = None,
+    settings: Any = None,
     **options: Any,
 ) -> Result:
     """Make time series meet their benchmarks and keep their movement, as `rtm benchmark` does.
@@ -35,22 +39,34 @@ def benchmark(
             other labels is a series. A dict of several frames gives a dict of results.
         margins: Benchmarks by longer periods, or with the columns `start` and `end`; and any other
             margins.
+        method: "denton" keeps the movement, and "chow-lin" and "fernandez" regress on it.
         time: The column of periods, if there are several.
-        rho: 1, the default, is Denton's method, and less is Cholette and Dagum's.
+        rho: 1, the default, is Denton's method, and less is Cholette and Dagum's. Under
+            "chow-lin", it takes the place of the estimate.
         bias: First bring each series to the level of its benchmarks.
         conversion: What a benchmark is of its periods: "sum" (default), "mean", "first" or "last".
         variance: "squared" keeps rates of growth, and "equal" keeps differences.
-        **options: Those of `reconcile_frame`, such as `rules` and `lower`, apart from `method`.
+        indicators: The column whose labels are several indicators of one series.
+        to: "quarters" or "months", if there is no indicator and `frame` holds the benchmarks.
+        settings: A frame of labels of series, each with its `method`, `conversion`, `variance`,
+            `rho` or `bias`.
+        **options: Those of `reconcile_frame`, such as `rules` and `lower`.
     """
     command = call_of("benchmark", dict(locals()))
-    if "method" in options:
-        raise InputError("benchmark has no method, as it is always least squares", "remove it")
     frame, margins = (_with_time_named(each) for each in (frame, margins))
-    given = bind_defaults(frame, margins, {**options, "variance": variance})
+    given = bind_defaults(frame, margins, {**options, "variance": variance, "settings": settings})
     spelling = spelling_for(given)
-    names = {*spelling.names, *(field.name for field in fields(SeriesOptions))} - {"method"}
+    names = {*spelling.names, *(field.name for field in fields(SeriesOptions))} | {"settings"}
     with speaking(replace(spelling, names=names)) as notices, keeping_a_ledger() as ledger:
-        timing = SeriesOptions(time=time, rho=rho, bias=bias, conversion=conversion)
+        timing = SeriesOptions(
+            method=method,
+            time=time,
+            rho=rho,
+            bias=bias,
+            conversion=conversion,
+            indicators=indicators,
+            to=to,
+        )
         form = planned(notices, timing, given)
         return result_of(form.plan, form, Provenance(command, ledger, notices))
 

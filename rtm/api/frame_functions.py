@@ -197,7 +197,9 @@ def _planned(
     }
 
     variances = list(variance) if isinstance(variance, list | tuple) else [variance]
+    settings = options.pop("settings", None) if timing else None
     shared = Sources(
+        settings=None if settings is None else sheet_of(settings, "settings", reading),
         table=next(iter(tables.values())),
         margins=_margin_sheets(margins, reading),
         lookups=_sheets(lookups, "lookups", reading),
@@ -259,6 +261,7 @@ _SPELLING = Keywords(
         "lookups": "lookups=[frame]",
         "trees": "trees={dimension: frame}",
         "residuals": "residuals=frame",
+        "settings": "settings=frame",
     },
 )
 

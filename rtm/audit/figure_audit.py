@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtm.audit.leeway import Leeway, refuse_any
 from rtm.audit.meanings import Meanings
@@ -71,7 +73,7 @@ class Benchmarks:
     time_names: Sequence[str]
     firsts: Integers
     lasts: Integers
-    conversion: str | None
+    conversions: NDArray[Any]
 
 
 TIME = "(time)"
@@ -86,10 +88,10 @@ def check_benchmarks(
     benchmarks: Benchmarks, meanings: Meanings, values: Floats, series: Integers, origin: int
 ) -> None:
     """Check those whose whole span the table has. `series` is −1 for a cell without a figure."""
-    figures, conversion = benchmarks.figures, benchmarks.conversion
+    figures, conversions = benchmarks.figures, benchmarks.conversions
     table = figures.table
-    firsts = (benchmarks.lasts if conversion == "last" else benchmarks.firsts) - origin
-    lasts = (benchmarks.firsts if conversion == "first" else benchmarks.lasts) - origin
+    firsts = np.where(conversions == "last", benchmarks.lasts, benchmarks.firsts) - origin
+    lasts = np.where(conversions == "first", benchmarks.firsts, benchmarks.lasts) - origin
     period_count = len(meanings.classes(TIME)[1].labels)
     spans = (lasts - firsts + 1) * ((firsts >= 0) & (lasts < period_count))
 
@@ -109,7 +111,7 @@ def check_benchmarks(
 
     of_periods, marked = tally.sums
     is_covered = by_benchmark((marked > 0) & (marked == marked[beginnings])) == np.maximum(spans, 1)
-    due = np.where(is_covered, table.values * (spans if conversion == "mean" else 1), np.nan)
+    due = np.where(is_covered, table.values * np.where(conversions == "mean", spans, 1), np.nan)
     sums = by_benchmark(of_periods)
     faults = figures.leeway.misses(sums, due, by_benchmark(tally.sizes[0]))
     refuse_any(faults, figures.name, sums, due)

@@ -20,12 +20,24 @@ from rtm.cli.shared_options import (
     options_of_a_problem,
     reading_options,
 )
-from rtm.reading.table_options import CONVERSIONS, SeriesOptions
+from rtm.reading.table_options import CONVERSIONS, SHORTER_PERIODS, SeriesOptions
+from rtm.tables.time.series_settings import DENTON, SERIES_METHODS
 
 
 @click.command(
     cls=Command,
-    commonest=("-m", "--rho", "--bias", "--conversion", "--variance", "--round", "-o", "--report"),
+    commonest=(
+        "-m",
+        "--method",
+        "--rho",
+        "--bias",
+        "--conversion",
+        "--to",
+        "--settings",
+        "--round",
+        "-o",
+        "--report",
+    ),
     keys=("sheet", "across", "where", "partial", "priority", "se", "name"),
     epilog="rtm benchmark output.csv -m years.csv --rho 0.729 --bias",
 )
@@ -33,9 +45,15 @@ from rtm.reading.table_options import CONVERSIONS, SeriesOptions
 @options(
     "Time",
     option(
+        "--method series_method",
+        "denton (the default) keeps the movement; chow-lin and fernandez fit a regression.",
+        type=click.Choice(SERIES_METHODS, case_sensitive=False),
+        metavar="NAME",
+    ),
+    option(
         "--rho",
         "How much of an adjustment lasts to the next period: 1 is Denton's method, and less is "
-        "Cholette and Dagum's. Default: 1.",
+        "Cholette and Dagum's. Default: 1. Under chow-lin, it takes the place of the estimate.",
         type=float,
         metavar="R",
     ),
@@ -45,6 +63,22 @@ from rtm.reading.table_options import CONVERSIONS, SeriesOptions
         "What a benchmark is of its periods: their sum (the default), mean, first or last.",
         type=click.Choice(CONVERSIONS),
         metavar="NAME",
+    ),
+    option(
+        "--indicators",
+        "The dimension whose labels are several indicators of a series.",
+        metavar="DIM",
+    ),
+    option(
+        "--to",
+        "There is no indicator: share TABLE's own figures among these.",
+        type=click.Choice(SHORTER_PERIODS),
+    ),
+    option(
+        "--settings",
+        "Labels of series, each with its method, conversion, variance, rho or bias.",
+        type=INPUT_FILE,
+        metavar="FILE",
     ),
     option("--time", "The dimension of periods, if there are several.", metavar="DIM"),
 )
@@ -66,9 +100,7 @@ from rtm.reading.table_options import CONVERSIONS, SeriesOptions
 )
 @options("Writing", *RESULT, REPORT)
 @output_options(formats.WRITTEN, STRICT, heading="Writing")
-def benchmark(
-    time: str | None, rho: float | None, bias: bool, conversion: str | None, **given: Any
-) -> None:
+def benchmark(series_method: str | None, **given: Any) -> None:
     """Make time series meet their benchmarks, and keep their movement.
 
     TABLE has a dimension of periods, such as 2024Q1, 2024-01 or 2024-01-01, and each combination of
@@ -76,5 +108,8 @@ def benchmark(
     some. For fiscal years it has the columns start and end. Other margins, rules and trees tie the
     series together.
     """
-    timing = SeriesOptions(time=time, rho=rho, bias=bias, conversion=conversion)
+    names = ("time", "rho", "bias", "conversion", "indicators", "to")
+    timing = SeriesOptions(
+        method=series_method or DENTON, **{name: given.pop(name) for name in names}
+    )
     carry_out(Request.parse(given, timing), OutputOptions.parse(given))

@@ -68,18 +68,24 @@ class Files:
     rule_texts: Sequence[str]
     controls: FileSpec | None
     residuals: FileSpec | None
+    settings: FileSpec | None
 
     @staticmethod
     def parse(given: dict[str, Any]) -> Files:
         reading = _reading(given, _FOR_EVERY_FILE)
         tables = given["tables"] if "tables" in given else [given["table"]]
+
+        def at_most_one(name: str) -> FileSpec | None:
+            return parse_spec(given[name], reading) if given.get(name) else None
+
         return Files(
             tables=[parse_spec(text, table_reading(given)) for text in tables],
             trees=[_tree(text, reading) for text in dict.fromkeys(given.get("trees", ()))],
             rule_files=[parse_spec(text, Reading()) for text in given.get("rule_files", ())],
             rule_texts=given.get("rules", ()),
-            controls=parse_spec(given["controls"], reading) if given.get("controls") else None,
-            residuals=parse_spec(given["residuals"], reading) if given.get("residuals") else None,
+            controls=at_most_one("controls"),
+            residuals=at_most_one("residuals"),
+            settings=at_most_one("settings"),
             margins=[parse_spec(text, reading) for text in given.get("margins", ())],
             lookups=[parse_spec(text, reading) for text in given.get("lookups", ())],
         )
@@ -92,7 +98,9 @@ class Files:
     def paths(self) -> list[str]:
         specs = [*self.tables, *self.margins, *self.lookups, *(spec for _, spec in self.trees)]
         specs += self.rule_files
-        return paths_of([*specs, *self.variances, *filter(None, [self.controls, self.residuals])])
+        return paths_of(
+            [*specs, *self.variances, *filter(None, [self.controls, self.residuals, self.settings])]
+        )
 
     @property
     def names(self) -> list[str]:
@@ -129,6 +137,7 @@ class Files:
             trees=[(name, read_sheet(spec)) for name, spec in self.trees],
             variances=[read_sheet(spec) for spec in self.variances],
             residuals=read_sheet(self.residuals) if self.residuals else None,
+            settings=read_sheet(self.settings) if self.settings else None,
         )
 
 

@@ -15,7 +15,8 @@ from rtm.compile.division import Division
 from rtm.compile.recognition import Partition, Recognised
 from rtm.core.arrays import Integers
 from rtm.core.codes import combine, first_of_each, rank_in_group, renumber
-from rtm.tables.labels import Dimension, joint_keys
+from rtm.model.model import Model
+from rtm.tables.labels import Dimension, joint_keys, texts
 
 if TYPE_CHECKING:
     from rtm.compile.linear_rows import LinearRows  # which imports scipy
@@ -68,10 +69,20 @@ def find_areas_under_rules(
         and (rules is None or rules.keep_apart(column.codes))
         and all(_keeps_apart(of_partition, column.codes) for of_partition in entries)
     ]
+    of_cells, count = combine([column.codes for column in kept], cell_count)
+    if series and (linked := _linked_series(recognised.model)) and len(linked.labels) > count:
+        kept, of_cells = [linked], linked.codes
     if not kept:
         return None
-    of_cells, _ = combine([column.codes for column in kept], cell_count)
     return _division(recognised, whole, entries, of_cells, kept)
+
+
+def _linked_series(model: Model) -> Dimension:
+    """For each cell, the series that sums link it to, by the name of the first."""
+    assert model.series
+    groups = model.series.linked_by(model.matrix)
+    names = map(model.series.name, first_of_each(groups, int(groups.max()) + 1).tolist())
+    return Dimension("linked to", texts(list(names)), groups[model.series.series].astype(np.intp))
 
 
 def _keeps_apart(entries: Sequence[Integers], codes: Integers) -> bool:

@@ -67,11 +67,12 @@ def _gradient(movement: Movement, cells: Integers, u: Floats, sign: int) -> Floa
     later = np.flatnonzero(series[1:] == series[:-1]) + 1
     earlier = later - 1
     lags = movement.times[cells[later]] - movement.times[cells[earlier]]
-    carried = movement.rho**lags
-    spreads = lags if movement.rho == 1 else 1 - carried**2
+    rho = movement.rho[cells]
+    carried = rho[later] ** lags
+    spreads = np.where(rho[later] == 1, lags, 1 - carried**2)
     terms = (u[later] + sign * carried * u[earlier]) / spreads
 
-    gradient = np.zeros(len(u)) if movement.rho == 1 else u.copy()  # right for each first period
+    gradient = np.where(rho == 1, 0, u)  # right for each first period
     gradient[later] = terms
     gradient[earlier] += sign * carried * terms
     return gradient

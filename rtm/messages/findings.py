@@ -87,6 +87,12 @@ class LooseLevel(CellFinding):
     effect = Effect.WRONG_INPUT
 
 
+class Unfitted(CellFinding):
+    """The series of these cells have no start, as their regression failed."""
+
+    effect = Effect.REFUSAL
+
+
 class WeakLevel(CellFinding):
     """Only their movements would set the levels of the series that begin with these cells."""
 

@@ -160,6 +160,11 @@ def _loose_level(finding: found.LooseLevel, context: Context) -> Message:
 
 
 @_word.register
+def _unfitted(finding: found.Unfitted, context: Context) -> Message:
+    return Message("a series has no regression", "see the warning about it")
+
+
+@_word.register
 def _emptied(finding: found.Emptied, context: Context) -> Message:
     count = counted(finding.cells.total, "cell")
     return Message(f"a sum of 0 empties {count}: {_cell_names(finding, context)}")

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from rtm.core.arrays import Flags, Integers
+from rtm.core.graphs import Edges, components
 from rtm.core.series.chain import column_ranges
+from rtm.tables.time.series_settings import Indicators, SeriesSettings
 from rtm.tables.time.timeline import Timeline
 
 
@@ -18,6 +20,8 @@ from rtm.tables.time.timeline import Timeline
 class TimeSeries:
     timelines: Mapping[str, Timeline]
     """By the name of their table."""
+    settings: SeriesSettings
+    indicators: Indicators
 
     @cached_property
     def _first_series(self) -> Integers:
@@ -40,6 +44,10 @@ class TimeSeries:
     @cached_property
     def times(self) -> Integers:
         return np.concatenate([each.clock.times for each in self.timelines.values()])
+
+    @cached_property
+    def first_times(self) -> Integers:
+        return np.concatenate([each.first_times for each in self.timelines.values()])
 
     @cached_property
     def is_absent(self) -> Flags:
@@ -74,6 +82,12 @@ class TimeSeries:
         of_series = np.zeros(self.count, dtype=np.intp)
         of_series[self.series] = codes
         return bool((of_series[self.series] == codes).all())
+
+    def linked_by(self, matrix: sparse.csr_array) -> Integers:
+        """A code for each series, which it shares with those that some rows link it to."""
+        rows, cells = matrix.tocoo().coords
+        links = Edges(self.series[matrix.indices[matrix.indptr[rows]]], self.series[cells])
+        return components(links.take(links.tails != links.heads), self.count)
 
     def own_series(self, matrix: sparse.csr_array) -> Integers:
         """For each of some rows of coefficients, the series that has all its cells; or −1."""

@@ -15,9 +15,12 @@ from rtm.checklist import tick
 from rtm.core.arrays import Flags
 from rtm.core.codes import first_of_each
 from rtm.core.covariance import Covariance
+from rtm.errors import InputError
 from rtm.messages.message import Words, setting
 from rtm.messages.notices import Notices
 from rtm.reading.cleaning import cleaned, completed, filled, resolve_repeats
+from rtm.reading.disaggregation import level_start
+from rtm.reading.indicators import part_indicators, with_indicators_across
 from rtm.reading.lookup_files import match_lookups, read_lookups
 from rtm.reading.margin_files import clean_margin, tell_of_empty_sums
 from rtm.reading.naming import (
@@ -26,9 +29,10 @@ from rtm.reading.naming import (
     refuse_two_for_one_axis,
 )
 from rtm.reading.residuals import apply_residuals
+from rtm.reading.settings_file import SettingsFile, read_settings
 from rtm.reading.sheet import Origin, Reading, Sheet
 from rtm.reading.sources import Sources, read_margins, read_table
-from rtm.reading.table_options import TableOptions
+from rtm.reading.table_options import SeriesOptions, TableOptions
 from rtm.reading.totals.belied_totals import doubt_labelled_totals, doubt_unmet_totals
 from rtm.reading.totals.bordered import (
     TableWithTotals,
@@ -82,6 +86,9 @@ class Inputs:
     blanks_are_zero: bool = False
     """Whether the user says that there was nothing where a series has no figure."""
     covariance: Covariance | None = None
+    indicators: Table | None = None
+    """If each series may have several, all their figures."""
+    settings: SettingsFile | None = None
 
     @property
     def all_margins(self) -> list[Table]:
@@ -111,7 +118,17 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
     are_series = bool(table_options.timing)
     sources = replace(sources, are_series=are_series, allows_gaps=table_options.allows_gaps)
     sources = sources.sharing_categories()
+    if (
+        table_options.timing
+        and table_options.timing.indicators
+        and isinstance(sources.table, Sheet)
+    ):
+        sources = replace(
+            sources, table=with_indicators_across(sources.table, table_options.timing.indicators)
+        )
     as_read = _read_table_and_lookups(sources, table_options, notices)
+    if table_options.timing:
+        as_read, sources = _as_series(as_read, sources, table_options.timing, notices)
     inputs, reading = _allow_blanks(as_read, sources.table_reading, table_options)
     separator = _Separator(sources, reading, table_options, notices)
     inputs, totals = separator.separate(inputs)
@@ -119,7 +136,8 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
     table = cleaned(inputs.table, reading)
     doubt_categories(inputs, totals, sources, table_options)
     summed_afresh = inputs.levels or totals
-    if summed_afresh and separator.has_other_targets and not table_options.subtotals:
+    is_plainly_summed = table_options.subtotals or sources.benchmarks  # which have them too
+    if summed_afresh and separator.has_other_targets and not is_plainly_summed:
         if not _has_missing_cells(as_read.table, reading):
             replacing = [*inputs.all_margins, *[_A_TOTAL] * table_options.has_total]
             doubt_unmet_totals(summed_afresh, table, replacing, inputs.trees, reading)
@@ -127,7 +145,7 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
             holding = "to hold them, give " + setting("subtotals", "exact")
             notices.note(f"{table.source}: its subtotals are summed afresh", holding)
 
-    if are_series and not sources.margins and inputs.margins:
+    if are_series and not sources.has_margins and inputs.margins:
         _, timeless, timed = name_margins_of_series(
             table, inputs.margins, inputs.lookups, table_options, notices
         )
@@ -155,6 +173,30 @@ def _read_table_and_lookups(sources: Sources, options: TableOptions, notices: No
     addressed = None if table.columns is None else table
     labels = sources.table_reading.total_labels
     return Inputs(table, margins, lookups, origin=origin, addressed=addressed, total_labels=labels)
+
+
+def _as_series(
+    inputs: Inputs, sources: Sources, timing: SeriesOptions, notices: Notices
+) -> tuple[Inputs, Sources]:
+    """With a record for each cell of the result, which the file may not have."""
+    inputs = replace(inputs, settings=read_settings(sources.settings) if sources.settings else None)
+    if not (timing.to or timing.indicators):
+        return inputs, sources
+    table, reading = inputs.table, sources.table_reading
+    if reading.missing_as is not None:
+        table = filled(table, np.isnan(table.values), reading)
+    if timing.indicators:
+        table, indicators = part_indicators(table, timing.indicators)
+        inputs = replace(inputs, indicators=indicators)
+    if timing.to:
+        tick("to")
+        if table.extras.keys() - {"variance"}:
+            raise InputError(
+                f"{table.source}: a benchmark cannot have bounds", "leave out those columns"
+            )
+        sources = replace(sources, benchmarks=table)
+        table = level_start(table, timing.to, notices)
+    return replace(inputs, table=table, origin=None, addressed=None), sources
 
 
 def _allow_blanks(
@@ -198,23 +240,29 @@ class _Separator:
     def has_other_targets(self) -> bool:
         """A subtotal that is published is held, as any cell is, if only the missing are to move."""
         return (
-            bool(self.sources.margins or self.options.has_rules) and not self.options.only_missing
+            bool(self.sources.has_margins or self.options.has_rules)
+            and not self.options.only_missing
         )
 
     def separate(self, inputs: Inputs) -> tuple[Inputs, TableWithTotals | None]:
         """The cells and the margins; and any totals that were found without trees."""
         sources, reading, options = self.sources, self.reading, self.options
         has_trees = sources.trees or sources.declaring_trees(inputs.table)
-        if has_trees or options.subtotals or (options.only_missing and sources.margins):
+        if (
+            has_trees
+            or options.subtotals
+            or sources.benchmarks
+            or (options.only_missing and sources.margins)
+        ):
             return self._separate_subtotals(inputs), None
 
         every_axis = range(len(inputs.table.dimensions))
         table = drop_named_subtotals(inputs.table, reading, self.notices, every_axis, options)
-        if not sources.margins:
+        if not sources.has_margins:
             table = drop_subtotals(table, reading.total_labels, self.notices, are_margins=True)
         totals = self._find_totals(table)
         inputs = replace(inputs, table=table)
-        if sources.margins:
+        if sources.has_margins:
             inputs = self._read_margin_sheets(inputs, totals)
         elif totals and self.has_other_targets:
             inputs = self._separate_subtotals(inputs)
@@ -235,7 +283,7 @@ class _Separator:
         is_total = levels.is_total
         doubt_labelled_totals(levels.whole, levels.marks, is_total, reading, options.is_scaled)
         inputs = replace(inputs, table=levels.body, trees=trees)
-        if self.sources.margins:
+        if self.sources.has_margins:
             inputs = self._read_margin_sheets(inputs, None)
         if not is_total.any():
             return inputs
@@ -296,6 +344,8 @@ class _Separator:
         # Dimensions are matched by their labels apart from totals.
         body = totals.body if totals else inputs.table
         written = []
+        if sources.benchmarks:
+            written += clean_margin(sources.benchmarks, self.reading, body, inputs.trees, notices)
         for margin, reading in read_margins(sources, body, lookups, options.are_estimates, notices):
             written += clean_margin(margin, reading, body, inputs.trees, notices)
         if options.timing:

@@ -66,6 +66,9 @@ class Sources:
     trees: Sequence[tuple[str, Sheet]] = ()
     """Each with the name of its dimension."""
     residuals: Sheet | None = None
+    settings: Sheet | None = None
+    benchmarks: Table | None = None
+    """The table as it was read, if it is a margin of the shorter periods that take its place."""
     shares_variances: bool = False
     """Whether the files of variances are for other tables too, and so may have their labels."""
     may_lack_values: bool = False
@@ -86,6 +89,10 @@ class Sources:
                 "give its columns the names that those and the table use",
                 "leave it out",
             )
+
+    @property
+    def has_margins(self) -> bool:
+        return bool(self.margins or self.benchmarks)
 
     @property
     def table_reading(self) -> Reading:

@@ -11,9 +11,11 @@ from rtm.errors import InputError
 from rtm.messages.message import Message, setting
 from rtm.messages.prose import listing
 from rtm.tables.labels import Dimension, texts
+from rtm.tables.time.series_settings import DENTON, SERIES_METHODS
 
 SUBTOTALS = ("recompute", "exact", "estimate", "top-down")
 CONVERSIONS = ("sum", "mean", "first", "last")
+SHORTER_PERIODS = ("quarters", "months")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,24 +23,33 @@ class SeriesOptions:
     """How a table is to be taken as time series."""
 
     time: str | None = None
-    rho: float | None = None
+    method: str = DENTON
+    indicators: str | None = None
+    """The dimension whose labels are several indicators of one series."""
+    to: str | None = None
+    """If the table holds the benchmarks, the periods that they are to be shared among."""
     bias: bool = False
+    rho: float | None = None
     conversion: str | None = None
     """Without these two, they are 1 and a sum, unless the figures raise a doubt of that."""
 
     def __post_init__(self) -> None:
         if self.rho is not None and not (isinstance(self.rho, Real) and 0 <= self.rho <= 1):
             raise InputError(setting("rho") + f" is {self.rho!r}", "give a number from 0 to 1")
-        if self.conversion not in (None, *CONVERSIONS):
-            raise InputError(
-                setting("conversion") + f" is {self.conversion!r}",
-                f"choose among {listing(CONVERSIONS)}",
-            )
-
-    @property
-    def persistence(self) -> float:
-        """ρ, given or not."""
-        return 1.0 if self.rho is None else self.rho
+        for name, choices in (
+            ("method", SERIES_METHODS),
+            ("to", SHORTER_PERIODS),
+            ("conversion", CONVERSIONS),
+        ):
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise InputError(
+                    setting(name) + f" is {given!r}", f"choose among {listing(choices)}"
+                )
+        for name in ("indicators", "time") if self.to else ():
+            if getattr(self, name):
+                raise InputError(
+                    setting("to") + " does not go with " + setting(name), "leave one of them out"
+                )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +74,12 @@ class TableOptions:
     """The dimensions that rules name, each with the labels that they name."""
 
     def __post_init__(self) -> None:
+        if self.timing and self.timing.to:
+            for name in ("only_missing", "complete", "subtotals"):
+                if getattr(self, name) not in (None, False, "recompute"):
+                    raise InputError(
+                        setting("to") + " does not go with " + setting(name), "leave out the second"
+                    )
         if self.only_missing and self.subtotals == "estimate":
             raise InputError(
                 "subtotals that move as the cells do would give way to the starts of the missing",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import jinja2
@@ -30,6 +31,7 @@ MOST_RULES = 100
 MOST_TABLES = 8
 NO_CHANGE = 1e-10
 """A target that is within this share of the figure that was given has not been scaled."""
+MOST_REGRESSIONS = 200
 DIGITS = 6
 IN_FULL = (1e5, 1e18)
 """Between these sizes a number is shown with all its whole digits, and no others."""
@@ -128,7 +130,16 @@ def _particulars(account: Account, solved: int) -> dict[str, Any]:
     particulars["p_value_shown"] = None if p_value is None else f"{p_value:.3g}"
     if isinstance(account, SeriesAccount):
         drawn = [(each.name, series_chart(each)) for each in account.most_moved()]
-        return {**particulars, "drawn": drawn}
+        regressions = list(islice(account.regressions(), MOST_REGRESSIONS))
+        methods = set(account.plan.series.settings.method)
+        count = len(account.plan.regressions.fits)
+        return {
+            **particulars,
+            "drawn": drawn,
+            "regressions": regressions,
+            "regression_count": count,
+            "methods": methods,
+        }
     if not (solved and isinstance(account, TableAccount)):
         return {**particulars, "heat_maps": []}
     return {**particulars, "heat_maps": _heat_maps(account)}

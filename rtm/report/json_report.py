@@ -17,6 +17,7 @@ from rtm.messages.findings import FAILURES
 from rtm.report.account import ListedMiss, Ranked
 from rtm.report.factors import Scaling
 from rtm.report.finished_run import Run
+from rtm.report.series_account import SeriesAccount
 from rtm.tables.labels import Dimension
 from rtm.version import __version__
 
@@ -86,6 +87,10 @@ def render(run: Run) -> Iterator[bytes]:
         ({"rule": rule.name, "relation": rule.relation}, rule.dimensions, figures._asdict())
         for rule, figures in account.rules
     )
+    if isinstance(account, SeriesAccount):
+        lines = (json.dumps(each, ensure_ascii=False) for each in account.regressions())
+        listed = ",".join(f"\n    {line}" for line in lines)
+        yield f',\n  "regressions": [{listed}\n  ]'.encode(errors="replace")
     yield b"\n}\n"
 
 

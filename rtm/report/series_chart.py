@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtm.core.arrays import is_far, ratio
+from rtm.plan.series.regressions import Regression
 from rtm.report.charts import BLUE, ORANGE, STYLE, WIDTH, inline, short
 from rtm.report.series_account import DrawnSeries
 
@@ -24,15 +25,19 @@ LEAST_SPREAD = 0.001
 def series_chart(series: DrawnSeries) -> str:
     """An image of the indicator and the result, above one of their ratio, as a data URL."""
     with rc_context(STYLE):
-        figure = Figure((WIDTH, HEIGHT), layout="constrained")
-        levels, adjustments = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        heights = (3, 2, 2) if series.regression else (3, 2)
+        figure = Figure((WIDTH, HEIGHT * sum(heights) / 5), layout="constrained")
+        levels, *lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         _draw_levels(levels, series)
-        _draw_adjustments(adjustments, series)
+        if series.regression:
+            _draw_fit(lower[0], lower[1], series.regression)
+        else:
+            _draw_adjustments(lower[0], series)
 
         count = len(series.periods)
         step = next((each for each in TICK_STEPS if count <= MOST_TICKS * each), count)
-        adjustments.set_xticks(range(0, count, step), list(map(short, series.periods[::step])))
-        for axes in (levels, adjustments):
+        levels.set_xticks(range(0, count, step), list(map(short, series.periods[::step])))
+        for axes in (levels, *lower):
             axes.spines[["top", "right"]].set_visible(False)
             axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-5, 9))
             axes.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 0.95))
@@ -46,6 +51,17 @@ def _draw_levels(axes: Axes, series: DrawnSeries) -> None:
     label = "indicator" if factor == 1 else f"indicator × {factor:g}"
     axes.plot(factor * series.indicator, color=DARK_GREY, linestyle="--", label=label)
     axes.plot(series.result, color=BLUE, label="result")
+
+
+def _draw_fit(of_levels: Axes, of_residuals: Axes, fit: Regression) -> None:
+    begins, ends = fit.spans.firsts - HALF_A_PERIOD, fit.spans.ends - HALF_A_PERIOD
+    of_levels.hlines(fit.benchmarks, begins, ends, color=ORANGE, label="benchmark")
+    of_levels.plot((begins + ends) / 2, fit.fitted, ".", color=BLUE, label="fitted")
+    residuals = fit.benchmarks - fit.fitted
+    of_residuals.bar(
+        (begins + ends) / 2, residuals, 0.8 * (ends - begins), color=DARK_GREY, label="residual"
+    )
+    of_residuals.axhline(0, color=DARK_GREY, linewidth=0.5)
 
 
 def _draw_adjustments(axes: Axes, series: DrawnSeries) -> None:

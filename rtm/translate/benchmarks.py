@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from rtm.checklist import tick
@@ -18,11 +20,13 @@ from rtm.messages.prose import counted
 from rtm.model.classification import Classification, Holds, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, StatementKind, Term
+from rtm.reading.disaggregation import MEAN_BENCHMARK
 from rtm.reading.inputs import Inputs
 from rtm.reading.keys import line_spans
 from rtm.reading.table_options import TableOptions
 from rtm.tables.labels import Dimension, describe, fold, texts
 from rtm.tables.table import FREE, Table
+from rtm.tables.time.series_settings import SeriesSettings
 from rtm.tables.time.spans import TimedMargin
 from rtm.tables.time.timeline import Timeline
 from rtm.translate.conversion import doubt_conversion
@@ -67,11 +71,44 @@ def add_year_lookup(table: StartingTable, timeline: Timeline) -> StartingTable:
     return replace(table, lookups=table.lookups.beside(lookup))
 
 
+def level_by_conversion(
+    table: StartingTable, timeline: Timeline, settings: SeriesSettings
+) -> StartingTable:
+    """A start that was made from benchmarks took them for sums, which some may not be."""
+    records = table.records
+    if MEAN_BENCHMARK not in records.extras:
+        return table
+    is_sum = np.isin(settings.conversion, ["", "sum"])[timeline.series]
+    values = np.where(is_sum, records.values, records.extras[MEAN_BENCHMARK])
+    return replace(table, records=replace(records, values=values))
+
+
+def conversions_of(
+    margin: TimedMargin, table: StartingTable, timeline: Timeline, settings: SeriesSettings
+) -> NDArray[Any]:
+    """That of each record, which all its series must share. It is blank if none was given."""
+    conversions = np.full(len(margin.table), "", dtype=object)
+    term = Term.plain(table, picks_of_series(margin, table), len(conversions)).unsigned
+    is_long = margin.lasts > margin.firsts
+    meant = np.full(len(conversions), "", dtype=object)
+    for conversion in sorted(set(settings.conversion)):
+        has_it = term.sums((settings.conversion == conversion)[timeline.series].astype(float)) > 0
+        differs = has_it & is_long & (meant != "") & (meant != (conversion or "sum"))
+        if (row := first_index(differs)) is not None:
+            raise InputError(
+                f"{margin.table.place(row)}: is of series whose conversions are "
+                f"{meant[row]} and {conversion}",
+                "give each series its own benchmark",
+            )
+        conversions[has_it], meant[has_it] = conversion, conversion or "sum"
+    return conversions
+
+
 def state_benchmarks(
     margin: TimedMargin,
     table: StartingTable,
     timeline: Timeline,
-    conversion: str | None,
+    conversions: NDArray[Any],
     notices: Notices,
 ) -> Statement:
     """The records that the table covers, as sums, means or single periods of its cells."""
@@ -79,24 +116,23 @@ def state_benchmarks(
     figures = replace(margin.table, unlisted=FREE)
     if figures.are_shares:
         raise InputError(f"{figures.source}: a benchmark cannot be a share", "give its figure")
-    firsts = margin.lasts if conversion == "last" else margin.firsts
-    lasts = margin.firsts if conversion == "first" else margin.lasts
+    firsts = np.where(conversions == "last", margin.lasts, margin.firsts)
+    lasts = np.where(conversions == "first", margin.firsts, margin.lasts)
     lengths = lasts - firsts + 1
 
     picks = [*picks_of_series(margin, table), _pick_spans(firsts, lasts, timeline)]
-    factors = 1 / lengths if conversion == "mean" else np.ones(len(figures))
+    factors = np.where(conversions == "mean", 1 / lengths, 1.0)
     term = Term(table, tuple(picks), factors, measures=np.where(timeline.is_absent, 0.0, 1.0))
     benchmarks = Statement(figures.source, StatementKind.BENCHMARK, figures, (term,))
     is_covered = _are_covered(benchmarks, lengths, timeline, notices)
     if _must_take_in_every_cell(margin, timeline):
         _refuse_uncovered(figures, timeline, term.by_pattern.indices)
-    if not is_covered.all():
-        benchmarks = benchmarks.take(np.flatnonzero(is_covered))
-    if conversion is None:
+    if len(unsaid := np.flatnonzero(is_covered & (conversions == ""))):
         ends = replace(term, picks=(*picks[:-1], _pick_spans(lasts, lasts, timeline)))
-        at_the_ends = ends.sums(table.records.values)[is_covered]
-        doubt_conversion(benchmarks, firsts[is_covered], lengths[is_covered], at_the_ends)
-    return benchmarks
+        at_the_ends = ends.sums(table.records.values)[unsaid]
+        doubted = benchmarks if len(unsaid) == len(figures) else benchmarks.take(unsaid)
+        doubt_conversion(doubted, firsts[unsaid], lengths[unsaid], at_the_ends)
+    return benchmarks if is_covered.all() else benchmarks.take(np.flatnonzero(is_covered))
 
 
 def picks_of_series(margin: TimedMargin, table: StartingTable) -> list[Pick]:

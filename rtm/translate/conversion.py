@@ -8,9 +8,10 @@ import numpy as np
 
 from rtm.core.arrays import Flags, Floats, Integers, is_far, ratio
 from rtm.doubts import doubt
-from rtm.messages.message import Words, setting
+from rtm.messages.message import FILE, Words, setting
 from rtm.messages.prose import figure, quoted
 from rtm.model.statement import Statement
+from rtm.reading.disaggregation import MEAN_BENCHMARK
 from rtm.tables.labels import describe
 
 _AT_ONE_LEVEL = 1.3
@@ -35,7 +36,7 @@ _READINGS: dict[str, Words] = {
     "they are sums": setting("conversion", "sum"),
 }
 _OF_TWO_KINDS: dict[str, Words] = {
-    "only some series are sums": "run the others by themselves, with " + setting("conversion"),
+    "only some series are sums": "give the others their conversion in " + setting("settings", FILE),
     "all are": setting("conversion", "sum"),
 }
 
@@ -48,6 +49,10 @@ def doubt_conversion(
     Each has a first period, a length, and the indicator's figure for its last period.
     """
     indicators, figures = benchmarks.terms[0].table.records, benchmarks.figures
+    if MEAN_BENCHMARK in indicators.extras:  # there is no indicator, so only words can tell
+        if words := _NO_SUM.search(figures.caption):
+            doubt(f"{figures.source}: says {quoted(words[0])}", _READINGS, about="conversion")
+        return
     sums = benchmarks.sums(indicators.values)
     has_one_sign = (np.abs(sums) == benchmarks.sums(np.abs(indicators.values))) & (sums != 0)
     rows = np.flatnonzero((lengths > 1) & has_one_sign)

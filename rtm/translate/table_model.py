@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rtm.checklist import refuse_unused
 from rtm.core.arrays import Flags
 from rtm.errors import InputError
 from rtm.messages.message import FILE, X, setting
@@ -22,9 +24,12 @@ from rtm.reading.inputs import Inputs
 from rtm.reading.table_options import TableOptions
 from rtm.rules.syntax import Rule
 from rtm.tables.table import Table
+from rtm.tables.time.series_settings import SeriesSettings
 from rtm.tables.time.spans import TimedMargin
+from rtm.translate.indicators import indicators_of, join_indicators
 from rtm.translate.margins import doubt_unsigned_sums, state_margins
 from rtm.translate.rules import state_rules
+from rtm.translate.settings import settings_of
 
 if TYPE_CHECKING:
     from rtm.tables.time.timeline import Timeline
@@ -37,6 +42,8 @@ class Part(NamedTuple):
     inputs: Inputs
     shares_within: Mapping[Table, Sequence[str]]
     """For each margin of shares, the dimensions within whose labels they make a whole."""
+    conversions: Sequence[NDArray[Any]]
+    """For each file of benchmarks, that of every record."""
     table: Table | None = None
     cells: slice | None = None
     """Its records, and their place in the model's. Both are None if it is all that there is."""
@@ -48,6 +55,8 @@ class _TranslatedTable(NamedTuple):
     statements: list[Statement]
     timeline: Timeline | None
     shares_within: Mapping[Table, Sequence[str]]
+    settings: SeriesSettings | None
+    conversions: Sequence[NDArray[Any]]
 
 
 def translate(
@@ -133,21 +142,21 @@ def _translate_table(
     if links_areas:
         table = table.with_areas_built()
 
-    timeline = None
-    benchmarks = []
+    timeline = settings = None
+    benchmarks, conversions = [], []
     if table_options.timing:
-        from rtm.translate.benchmarks import (
-            add_year_lookup,
-            state_benchmarks,
-            timeline_of,
-        )  # with scipy
+        from rtm.translate import benchmarks as in_time  # which imports scipy
 
-        timeline = timeline_of(table.records, inputs, table_options, notices)
-        table = add_year_lookup(table, timeline)
+        timeline = in_time.timeline_of(table.records, inputs, table_options, notices)
+        settings = settings_of(table, timeline, table_options.timing, inputs.settings)
+        table = in_time.add_year_lookup(
+            in_time.level_by_conversion(table, timeline, settings), timeline
+        )
         for margin in inputs.timed_margins:
-            benchmarks += [
-                state_benchmarks(margin, table, timeline, table_options.timing.conversion, notices)
-            ]
+            conversions.append(in_time.conversions_of(margin, table, timeline, settings))
+            benchmarks.append(
+                in_time.state_benchmarks(margin, table, timeline, conversions[-1], notices)
+            )
 
     # A total comes first, so that it is the other margins that are scaled to it.
     margins = inputs.margins if total is None else [total, *inputs.margins_beside(total.values[0])]
@@ -163,7 +172,9 @@ def _translate_table(
         from rtm.translate.subtotals import state_subtotals  # which imports scipy
 
         statements.append(state_subtotals(inputs.levels, inputs.subtotals, table))
-    return _TranslatedTable(inputs, table, statements, timeline, shares_within)
+    return _TranslatedTable(
+        inputs, table, statements, timeline, shares_within, settings, conversions
+    )
 
 
 def _multiply_out_shares(
@@ -221,11 +232,20 @@ def _add_time_series(
 
     assert table_options.timing
     timelines = {each.table.name: each.timeline for each in translated if each.timeline}
+    settings = [each.settings for each in translated if each.settings]
+    several = [each.inputs.indicators for each in translated]
     for table in model.tables[len(translated) :]:
         timelines[table.name] = Timeline.build(
             table.records, table_options.timing.time, (), Notices()
         )
-    series = TimeSeries(timelines)
+        file = translated[0].inputs.settings
+        settings.append(settings_of(table, timelines[table.name], table_options.timing, file))
+        several.append(None)
+    indicators = join_indicators(list(map(indicators_of, timelines.values(), several)))
+    series = TimeSeries(timelines, SeriesSettings(*map(np.concatenate, zip(*settings))), indicators)
+    refuse_unused(
+        lambda thing: isinstance(thing, tuple)
+    )  # a column, before the records that it spoils
     model = replace(model, series=series)
 
     series_checks.refuse_blanks_under_sums(model, series)
@@ -243,10 +263,10 @@ def _has_calendar_years(translated: _TranslatedTable) -> bool:
 
 
 def _part_of(translated: _TranslatedTable, model: Model) -> Part:
-    inputs, table, _, timeline, shares_within = translated
+    inputs, table, _, timeline, shares_within, _, conversions = translated
     if len(model.tables) == 1 and timeline is None:
-        return Part(table.name, inputs, shares_within)
+        return Part(table.name, inputs, shares_within, conversions)
     is_blank: Flags | bool = timeline.is_absent if timeline else False
     as_given = np.where(is_blank, np.nan, table.records.values)
     records = replace(table.records, values=as_given, extras={})
-    return Part(table.name, inputs, shares_within, records, model.cells_of(table))
+    return Part(table.name, inputs, shares_within, conversions, records, model.cells_of(table))

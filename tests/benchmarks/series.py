@@ -84,5 +84,18 @@ WORK = {
 }
 
 
+def chow_lin(case):
+    table, groups = case
+    margins = [groups[0]["value"].sum()]
+    return lambda: rtm.benchmark(table, margins, method="chow-lin").table["value"].to_numpy()
+
+
+REGRESSIONS = {
+    "Chow–Lin, 1,000 series of 80 quarters": (partial(system, 1000, 1, 80, margins=1), None),
+    "Chow–Lin, 10,000 series of 80 quarters": (partial(system, 10_000, 1, 80, margins=1), None),
+}
+
+
 def main(word):
+    compare(REGRESSIONS, word, chow_lin)
     compare(WORK, word, ours, atol=0.1)

@@ -232,7 +232,9 @@ def two_quarters(**fields):
     rules = fields.pop("rules", [([1, 1], 2)])
     matrix = sparse.csr_array([row for row, _ in rules], dtype=float)
     constraint = Constraint(LinearSums(matrix, (2,)), np.array([[float(z)] for _, z in rules]))
-    movement = Movement(0, series=np.zeros(2, int), times=np.arange(2), is_anchor=np.zeros(2, bool))
+    movement = Movement(
+        np.zeros(2), series=np.zeros(2, int), times=np.arange(2), is_anchor=np.zeros(2, bool)
+    )
     return problem_of("ls", np.ones((2, 1)), [constraint], movement=movement, **fields)
 
 

@@ -7,12 +7,30 @@ import numpy as np
 from rtm.core.arrays import Flags, by_area
 from rtm.core.problem import Constraint, Problem
 from rtm.core.selection import cell_findings
-from rtm.messages.findings import CellOutOfReach, CrossedBounds, Emptied, Finding, NegativeStart
+from rtm.messages.findings import (
+    CellOutOfReach,
+    CrossedBounds,
+    Emptied,
+    Finding,
+    NegativeStart,
+    Unfitted,
+)
 
 
 def wrong_input(problem: Problem) -> list[Finding]:
     """Cells for which the problem is not defined."""
-    return _negative_starts(problem) or _crossed_bounds(problem) or _loose_levels(problem)
+    return (
+        _negative_starts(problem)
+        or _crossed_bounds(problem)
+        or _unfitted_series(problem)
+        or _loose_levels(problem)
+    )
+
+
+def _unfitted_series(problem: Problem) -> list[Finding]:
+    if not problem.movement or (flags := problem.movement.is_unfitted) is None:
+        return []
+    return cell_findings(Unfitted, flags[:, None], flags[:, None].astype(float))
 
 
 def _loose_levels(problem: Problem) -> list[Finding]:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.arrays import Flags, Floats, Integers, ratio
 from rtm.core.graphs import Edges, components
 from rtm.core.problem import Problem
 from rtm.core.series.movement import Movement
@@ -114,12 +114,12 @@ class Chain:
         return sparse.csr_array(_penalty(movement, with_anchors)[kept][:, kept])
 
     @cached_property
-    def is_anchored(self) -> Flags:
-        """Which series have an anchor, which sets their level."""
+    def has_level(self) -> Flags:
+        """Which series have their level from an anchor, or from a ρ below 1."""
         movement = self.problem.movement
         assert movement
         own = movement.series[self.cells[_is_first(self.series)]]
-        return np.isin(own, movement.series[movement.anchors])
+        return np.isin(own, movement.series[movement.anchors | ~movement.has_free_level])
 
     @cached_property
     def transposed(self) -> sparse.csr_array:
@@ -163,11 +163,8 @@ def _penalty(movement: Movement, cells: Integers) -> sparse.csr_array:
         return sparse.csr_array((0, 0))
     is_first = _is_first(movement.series[cells])
     lags = np.where(is_first, 1, np.diff(movement.times[cells], prepend=0))
-    carries = np.where(is_first, 0, movement.rho**lags)
-    if movement.leaves_levels_free:
-        weights = np.where(is_first, 0, 1 / lags)
-    else:
-        weights = 1 / (1 - carries**2)
+    carries = np.where(is_first, 0, movement.rho[cells] ** lags)
+    weights = np.where(movement.has_free_level[cells], ~is_first / lags, ratio(1.0, 1 - carries**2))
 
     beside = -(weights * carries)[1:]
     diagonal = weights + np.append(-beside * carries[1:], 0)

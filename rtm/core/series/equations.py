@@ -115,6 +115,7 @@ class OptimalityEquations:
         _, last = column_ranges(local)
         holds_level = np.abs(local.sum(axis=1)) > tolerances.CANCELLED_WEIGHT
         is_held = np.bincount(self._series[last], holds_level, chain.series_count) > 0
+        is_held[chain.series[~chain.problem.movement.has_free_level[chain.cells]]] = True
         return np.where(is_held[self._series], 0, tolerances.LEVEL_HOLD)
 
     def _near_inverse(self) -> Solver:

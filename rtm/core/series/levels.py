@@ -51,7 +51,7 @@ def _are_free(chain: Chain, matrix: sparse.csr_array) -> Flags:
 
     # Nearly always, each series has a row of its own.
     is_alone = np.diff(effects.indptr) == 1
-    is_open = ~chain.is_anchored
+    is_open = ~chain.has_level
     is_open[effects.indices[effects.indptr[:-1][is_alone]]] = False
     if not is_open.any():
         return is_open
@@ -78,7 +78,7 @@ def _have_only_identities(chain: Chain) -> Flags:
     groups = chain.linked_by(rows)
     first_variables = rows.indices[rows.indptr[:-1]]
     with_level = np.append(
-        chain.series[first_variables[gives_level]], np.flatnonzero(chain.is_anchored)
+        chain.series[first_variables[gives_level]], np.flatnonzero(chain.has_level)
     )
     return ~np.isin(groups, groups[with_level])
 

@@ -19,14 +19,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
 class Movement:
     """Where the cells of one area stand in their series."""
 
-    rho: float
+    rho: Floats
+    """That of each cell's series."""
     series: Integers
     times: Integers
     """The number of each cell's period. Neighbouring periods differ by 1."""
@@ -34,15 +35,21 @@ class Movement:
     """Which cells the user has fixed. Under Denton's method, their u is 0."""
     accepts_weak_levels: bool = True
     """Whether levels may rest on nothing but the differences between the series' movements."""
+    is_unfitted: Flags | None = None
+    """The cells of series that have no start, as their regression failed."""
+
+    @property
+    def has_free_level(self) -> Flags:
+        """For each cell, whether to add a constant to every u of its series costs nothing."""
+        return np.asarray(self.rho == 1)
 
     @property
     def leaves_levels_free(self) -> bool:
-        """Whether to add a constant to every u of a series costs nothing."""
-        return self.rho == 1
+        return bool(self.has_free_level.any())
 
     @property
     def anchors(self) -> Flags:
-        return self.is_anchor & self.leaves_levels_free
+        return self.is_anchor & self.has_free_level
 
     def in_order(self, chosen: Flags) -> Integers:
         """Some cells, series by series, and each series in the order of time."""

@@ -27,7 +27,7 @@ def refuse_unaffordable_errors(problem: Problem) -> None:
     if problem.movement.leaves_levels_free:
         raise InputError(
             "Denton's method has no standard errors, as it gives the level of a series no variance",
-            "give " + setting("rho") + " below 1",
+            "give " + setting("rho") + " below 1, and no regression",
             "leave out " + setting("standard_errors", True),
         )
     chain = Chain.build(problem)

@@ -8,10 +8,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from rtm.audit.cell_bounds import Reach
 from rtm.audit.figure_audit import Benchmarks, Figures
@@ -34,6 +35,7 @@ from rtm.reading.totals.precision import half_unit
 from rtm.rules.syntax import Rule
 from rtm.tables.labels import Dimension, texts
 from rtm.tables.table import Table
+from rtm.tables.time.series_settings import DENTON
 
 if TYPE_CHECKING:
     from rtm.reading.totals.tree_subtotals import TableWithSubtotals  # which imports scipy
@@ -48,7 +50,8 @@ class Auditor:
     options: Options
     timing: SeriesOptions | None
     shares_within: Mapping[Table, Sequence[str]]
-    """All that is taken from the model: which margins are shares, and within what."""
+    conversions: Mapping[Table, NDArray[Any]]
+    """Only these two are taken from the model: what shares are of, and what benchmarks are."""
 
     def check(self, written: Mapping[str, Table], round_to: int | None) -> None:
         given = {name: self._given(inputs, round_to) for name, inputs in self.inputs.items()}
@@ -124,7 +127,7 @@ class Auditor:
                     each.time_names,
                     each.firsts,
                     each.lasts,
-                    self.timing.conversion,
+                    self.conversions[each.table],
                 )
                 for each in inputs.timed_margins
                 if self.timing and not options.scale_margins
@@ -135,7 +138,16 @@ class Auditor:
 
     @property
     def _are_starts_moved(self) -> bool:
-        return self.options.scale_table or bool(self.timing and self.timing.bias)
+        return self.options.scale_table or self._are_starts_replaced
+
+    @property
+    def _are_starts_replaced(self) -> bool:
+        """Whether they may be, by a bias, a regression or a level, so that even a 0 moves."""
+        has_settings = any(each.settings for each in self.inputs.values())
+        timing = self.timing
+        return bool(
+            timing and (timing.bias or timing.to or timing.method != DENTON or has_settings)
+        )
 
     def _figures(
         self, margin: Table, earlier: Sequence[Table], inputs: Inputs
@@ -172,13 +184,12 @@ class Auditor:
         follows_start = is_by_rule & (options.variance in ("proportional", "squared"))
         is_zero = (start == 0) & (follows_start | options.distance.keeps_signs)
 
-        is_biased = bool(self.timing and self.timing.bias)
         limits = limits_of(options, with_multiples=not self._are_starts_moved)
         reach = Reach.allowed(start, *limits)
         reach = reach.within(extras.get("lower", np.nan), extras.get("upper", np.nan))
         if options.scale_table:  # which the user has asked to move the fixed cells too
             is_fixed = is_fixed & (start == 0)
-        return reach.fixing(is_fixed | (is_zero & (not is_biased)), start)
+        return reach.fixing(is_fixed | (is_zero & (not self._are_starts_replaced)), start)
 
 
 def _may_overlap(inputs: Inputs) -> bool:

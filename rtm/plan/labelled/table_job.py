@@ -118,7 +118,13 @@ class TableJob:
 
     def auditor(self, inputs: Mapping[str, Inputs], parts: Sequence[Part]) -> Auditor:
         shares = {margin: within for part in parts for margin, within in part.shares_within.items()}
-        return Auditor(inputs, self.rules, self.options, self.table_options.timing, shares)
+        conversions = {
+            margin.table: of_records
+            for part in parts
+            for margin, of_records in zip(part.inputs.timed_margins, part.conversions)
+        }
+        timing = self.table_options.timing
+        return Auditor(inputs, self.rules, self.options, timing, shares, conversions)
 
     def model(
         self,

@@ -27,9 +27,11 @@ class Bias:
     has_benchmarks: Flags
     factors: Floats
     constants: Floats
+    is_added: Flags
+    """Where the variances are equal, a bias is a constant and not a factor."""
 
     @staticmethod
-    def estimate(system: TimeSeries, benchmarks: Model, start: Floats) -> Bias:
+    def estimate(system: TimeSeries, benchmarks: Model, start: Floats, is_added: Flags) -> Bias:
         """A series' benchmarks are the margin entries that have no other series in them."""
         matrix = benchmarks.matrix
         series = system.own_series(matrix)
@@ -39,33 +41,45 @@ class Bias:
             for of_rows in (benchmarks.targets, matrix @ start, matrix.sum(axis=1))
         )
         factors = ratio(targets, aggregates, otherwise=1)
-        return Bias(system, weights > 0, factors, ratio(targets - aggregates, weights))
+        return Bias(system, weights > 0, factors, ratio(targets - aggregates, weights), is_added)
 
-    def corrected(self, start: Floats, is_additive: bool) -> Floats:
+    @property
+    def is_asked_for(self) -> Flags:
+        return self.system.settings.bias
+
+    def corrected(self, start: Floats) -> Floats:
         series = self.system.series
-        moved = start + self.constants[series] if is_additive else start * self.factors[series]
-        return np.where(self.system.is_absent, 0, moved)
+        moved = np.where(
+            self.is_added[series], start + self.constants[series], start * self.factors[series]
+        )
+        return np.where(self.is_asked_for[series] & ~self.system.is_absent, moved, start)
 
-    def tell(self, is_additive: bool, notices: Notices) -> None:
+    def tell(self, notices: Notices) -> None:
         """Say what the correction does."""
-        sizes = (self.constants if is_additive else self.factors)[self.has_benchmarks]
-        if not len(sizes):
+        is_corrected = self.is_asked_for & self.has_benchmarks
+        if not is_corrected.any():
             notices.note(setting("bias") + " changes nothing: no series has benchmarks of its own")
-            return
-        extent = " to ".join(dict.fromkeys(f"{size:.6g}" for size in (sizes.min(), sizes.max())))
-        which = counted(len(sizes), "series", "series")
-        action = f"adds {extent} to {which}" if is_additive else f"multiplies {which} by {extent}"
-        notices.note(setting("bias") + f" {action}")
+        for sizes, action in (
+            (self.constants[is_corrected & self.is_added], " adds {extent} to {which}"),
+            (self.factors[is_corrected & ~self.is_added], " multiplies {which} by {extent}"),
+        ):
+            if len(sizes):
+                extent = " to ".join(
+                    dict.fromkeys(f"{size:.6g}" for size in (sizes.min(), sizes.max()))
+                )
+                which = counted(len(sizes), "series", "series")
+                notices.note(setting("bias") + action.format(extent=extent, which=which))
 
-    def refuse_both_signs(self, start: Floats, sets_levels: bool) -> None:
+    def refuse_both_signs(self, start: Floats) -> None:
         """The sum of such a series may nearly cancel, and a ratio to it then means nothing.
 
-        Unless the start `sets_levels`, as it does below ρ = 1, a factor near 1 does no harm.
+        Unless the start sets the level, as it does below ρ = 1, a factor near 1 does no harm.
         """
         series = self.system.series
         has_both = (sum_by(series, start < 0) > 0) & (sum_by(series, start > 0) > 0)
-        has_both &= sets_levels | is_far(self.factors)
-        mixed = first_index((has_both | (self.factors < 0)) & self.has_benchmarks)
+        has_both &= (self.system.settings.dentons_rho < 1) | is_far(self.factors)
+        is_multiplied = self.is_asked_for & self.has_benchmarks & ~self.is_added
+        mixed = first_index((has_both | (self.factors < 0)) & is_multiplied)
         if mixed is not None:
             raise InputError(
                 setting("bias") + f" cannot multiply {self.system.name(mixed)}, whose figures and "
@@ -76,6 +90,7 @@ class Bias:
 
     def warn_if_some_lag(self, is_linked: Flags, notices: Notices) -> None:
         """A series without benchmarks keeps its level, and pulls at those that it is linked to."""
+        is_linked = is_linked & self.is_asked_for & (self.system.settings.dentons_rho < 1)
         series = first_index(is_linked & ~self.has_benchmarks)
         shifts = np.abs(self.factors[is_linked & self.has_benchmarks] - 1)
         if series is not None and len(shifts) and np.median(shifts) > _LARGE_BIAS:
@@ -87,13 +102,17 @@ class Bias:
 
     def judge_levels(self, notices: Notices) -> None:
         """Under ρ < 1 a series goes back to its start wherever it has no benchmark."""
-        are_far = is_far(self.factors) & (self.factors > 0)
+        rho = self.system.settings.dentons_rho
+        is_drawn_back = (rho > 0) & (rho < 1) & ~self.is_asked_for
+        are_far = is_far(self.factors) & (self.factors > 0) & is_drawn_back
         if (series := first_index(are_far)) is None:
             return
         fact = (
             f"the benchmarks of {self.system.name(series)} are {self.factors[series]:.3g} "
             "times its start, to which it is drawn back at its ends"
         )
-        if are_far[self.has_benchmarks].all():  # the indicators are indices, or in another unit
+        if are_far[
+            self.has_benchmarks & is_drawn_back
+        ].all():  # the indicators are indices, or in another unit
             raise InputError(fact, "give " + setting("bias", True), setting("rho", "1"))
         notices.warn(fact, "bring each series to its benchmarks with " + setting("bias", True))

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtm.checklist import tick
 from rtm.compile.placement import Placement
-from rtm.core.arrays import Flags, Floats
+from rtm.core.arrays import Flags, Floats, first_index
 from rtm.core.codes import sum_by
 from rtm.core.margins.alignment import members_of
 from rtm.core.series.movement import Movement
+from rtm.errors import InputError
 from rtm.messages.context import Compared
 from rtm.messages.findings import Disagreement
+from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.model.model import Model
 from rtm.model.statement import StatementKind
-from rtm.plan.engine_problem import CellArrays
+from rtm.plan.engine_problem import CellArrays, free_zeros
 from rtm.plan.labelled.labelled_plan import LabelledChunk, LabelledPlan
 from rtm.plan.options import Options
 from rtm.plan.series.bias import Bias
+from rtm.plan.series.links import LinkedSeries, powers_of
+from rtm.plan.series.regressions import Regressions
 from rtm.reading.table_options import SeriesOptions
 from rtm.tables.labels import describe
+from rtm.tables.time.series_settings import CHOW_LIN
 
 
 class SeriesChunk(LabelledChunk):
@@ -65,7 +72,7 @@ class SeriesPlan(LabelledPlan):
         self, model: Model, timing: SeriesOptions, options: Options, notices: Notices
     ) -> None:
         assert model.series
-        tick("time", "rho", "bias")
+        tick("time", "bias", "method")
         self.timing = timing
         self.series = model.series
         super().__init__(model, options, notices)
@@ -75,25 +82,39 @@ class SeriesPlan(LabelledPlan):
         self.benchmarks = model.only(
             each for each in model.statements if each.kind is StatementKind.BENCHMARK
         )
-        self.bias = Bias.estimate(self.series, self.benchmarks, self._on_scale(self.table.values))
-        start = self._corrected_start(notices)
-        if self.timing.bias and self.timing.persistence < 1:
-            self.bias.warn_if_some_lag(self._are_linked(), notices)
-        return start
+        self._refuse_idle_settings()
+        can_move = sum_by(self.series.series, ~self._is_fixed, self.series.count) > 0
+        self._links = LinkedSeries(self.series, model, can_move)
+        self._links.refuse_unlike_rho()
+        self.regressions = Regressions(
+            self.series, self.benchmarks, self._is_anchor, self.options.margin_variance
+        )
+        self.regressions.refuse_faults(self.options.keep_going, notices)
+        self.regressions.warn(bool(self.options.lower) or "lower" in self.table.extras, notices)
+        is_regressed = np.isin(self.series.series, list(self.regressions.fits))
+        unscaled = self.regressions.start / self._on_scale(np.ones(len(self.table)))
+        return np.where(is_regressed, unscaled, self._corrected_start(notices))
 
-    @property
-    def adds_its_bias(self) -> bool:
-        """Whether the variances are equal, so that a bias is a constant and not a factor."""
-        return self.options.variance == "equal" or not isinstance(self.options.variance, str)
-
-    def _are_linked(self) -> Flags:
-        """Which series can move, and share a constraint with another."""
-        matrix = self.model.matrix
-        is_shared = (self.series.own_series(matrix) < 0) & ~np.isnan(self.model.targets)
-        is_linked = np.zeros(self.series.count, dtype=bool)
-        is_linked[self.series.series[matrix[np.flatnonzero(is_shared)].indices]] = True
-        is_linked &= sum_by(self.series.series, ~self._is_fixed) > 0
-        return is_linked
+    def _refuse_idle_settings(self) -> None:
+        settings, name = self.series.settings, self.series.name
+        has_several = self.series.indicators.names.astype(bool).sum(axis=1) > 1
+        if self.timing.indicators and not settings.are_regressed.any():
+            raise InputError(
+                setting("indicators") + " is for a regression",
+                "give " + setting("method", CHOW_LIN),
+            )
+        if (odd := first_index(has_several & ~settings.are_regressed)) is not None:
+            raise InputError(
+                f"{name(odd)} has several indicators, and Denton's method takes one",
+                "give it the method chow-lin",
+            )
+        tick("indicators")
+        has_stand_in = (self.timing.indicators or self.timing.to) and self._is_anchor.any()
+        if has_stand_in or ("is_missing" in self.table.extras and settings.are_regressed.any()):
+            raise InputError(
+                f"{self.table.source}: its figures are only indicators, so none can be held",
+                "give those that are known as benchmarks of one period",
+            )
 
     @property
     def _is_fixed(self) -> Flags:
@@ -117,32 +138,66 @@ class SeriesPlan(LabelledPlan):
 
     def _corrected_start(self, notices: Notices) -> Floats:
         values = self.table.values
-        if not self.timing.bias:
-            if 0 < self.timing.persistence < 1 and not self.options.scale_margins:
-                self.bias.judge_levels(notices)
+        on_scale = self._on_scale(values)
+        self.bias = bias = Bias.estimate(
+            self.series, self.benchmarks, on_scale, powers_of(self._variance_rules) == 0
+        )
+        if not self.options.scale_margins:
+            bias.judge_levels(notices)
+        if not bias.is_asked_for.any():
             return values
-        if not self.adds_its_bias:
-            self.bias.refuse_both_signs(values, sets_levels=self.timing.persistence < 1)
-        start = self.bias.corrected(self._on_scale(values), self.adds_its_bias)
-        start = start / self._on_scale(np.ones(len(values)))  # posing will scale it again
-        self.bias.tell(self.adds_its_bias, notices)
-        stays = self._is_fixed
-        if self.timing.persistence == 1:  # where a bias would only make a step at each anchor
-            stays = np.isin(self.series.series, self.series.series[stays])
-        return np.where(stays, values, start)
+        bias.refuse_both_signs(values)
+        bias.tell(notices)
+        if (self._rho < 1).any():
+            bias.warn_if_some_lag(self._links.is_linked, notices)
+        start = bias.corrected(on_scale) / self._on_scale(np.ones(len(values)))  # posing scales it
+
+        # At ρ = 1, a bias would only make a step at each anchor.
+        series = self.series.series
+        is_anchored = np.isin(series, series[self._is_fixed]) & (
+            self.series.settings.dentons_rho[series] == 1
+        )
+        return np.where(self._is_fixed | is_anchored, values, start)
 
     def _cells(self, placement: Placement) -> CellArrays:
         cells = super()._cells(placement)._replace(start=placement.as_cells(self.start))
+        if self._variances is not None:
+            cells = cells._replace(variance=placement.as_cells(self._variances), alterability=None)
         if not self.series.is_absent.any():
             return cells
         return cells._replace(listed=placement.as_cells(~self.series.is_absent) > 0)
 
+    @cached_property
+    def _variance_rules(self) -> NDArray[Any]:
+        """That of each series: a name, or a number."""
+        stated = self.series.settings.variance
+        return np.where(stated == "", np.array(self.options.variance, dtype=object), stated)
+
+    @cached_property
+    def _variances(self) -> Floats | None:
+        """Those of all the cells, if some series has a rule of its own."""
+        if not any(self.series.settings.variance):
+            return None
+        extras = self.table.extras
+        given = extras.get("variance", np.full(len(self.table), np.nan))
+        start = free_zeros(CellArrays(self.start, given), self.options.zeros)
+        alterabilities = np.nan_to_num(extras.get("alterability", 1), nan=1)
+        by_rule = alterabilities * self._links.variances(self._variance_rules, start)
+        return np.where(np.isnan(given), by_rule, given)
+
+    @cached_property
+    def _rho(self) -> Floats:
+        return self.series.settings.dentons_rho
+
     def _movement(self, placement: Placement) -> Movement:
         records = placement.typical_records
+        series = self.series.series[records]
+        faults = self.regressions.faults
         return Movement(
-            self.timing.persistence,
-            self.series.series[records],
+            self._rho[series],
+            series,
             self.series.times[records],
             is_anchor=self._is_anchor[records],
-            accepts_weak_levels=self.timing.rho is not None,
+            accepts_weak_levels=not np.isnan(self.series.settings.rho[series]).all(),
+            is_unfitted=np.isin(series, list(faults)) if faults else None,
         )

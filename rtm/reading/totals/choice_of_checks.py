@@ -45,7 +45,7 @@ def doubt_categories(
         totals = TableWithTotals(inputs.levels.whole, inputs.levels.marks)
     if totals:  # only the table has been given the margins' names for its dimensions
         totals = replace(totals, whole=totals.whole.named_like(table))
-    margins = inputs.margins if sources.margins else []
+    margins = inputs.margins if sources.has_margins else []
     if reading.duplicates != "keep":
         doubt_cells(table, totals if not inputs.levels else None, patterns)
         if not are_survey_records(table):

@@ -87,6 +87,7 @@ def timed(margin: Table, table: Table, clock: Clock, lookups: Lookups) -> TimedM
         firsts, lasts = _spans_by_classification(margin, *grouped, clock)
     elif found:
         _refuse_other_times(margin, found)
+        _refuse_exchanged(margin, found[0], table, clock)
         used = list(found[0].dimensions)
         firsts, lasts = _spans_by_labels(margin, found[0], clock)
     else:
@@ -132,6 +133,18 @@ def _refuse_other_times(margin: Table, found: Sequence[Dating]) -> None:
                 "call them start and end, if that is what they are",
                 remedy_with("drop one", file_setting("ignore", COLUMN)),
             )
+
+
+def _refuse_exchanged(margin: Table, dating: Dating, table: Table, clock: Clock) -> None:
+    """Refuse benchmarks of which several lie within one period of their indicator."""
+    begins, ends = _numbers(list(set(dating.periods)), clock)
+    within_one = begins[begins == ends]
+    if len(np.unique(within_one)) < len(within_one) and margin.source != table.source:
+        raise InputError(
+            f"{margin.source}: its periods, such as {quoted(dating.labels[0])}, are shorter than "
+            f"those of {table.source}, so the indicator and the benchmarks seem to be exchanged",
+            f"give {margin.source} as the table, and {table.source} as the margin",
+        )
 
 
 def _ensure_name(dimension: Dimension) -> Dimension:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NoReturn
@@ -45,7 +45,7 @@ class Timeline:
     ) -> Timeline:
         """`used` has the folded names of the dimensions that margins and rules go by."""
         clock = Clock.find(table, time)
-        dimensions = _telling(table, clock, used, notices)
+        dimensions = telling_dimensions(table, clock.dimensions, used, notices)
         timeline = Timeline(
             table, clock, dimensions, *keys(dimensions, len(table)), blanks_are_zero
         )
@@ -153,12 +153,14 @@ def _refuse_fiscal_order(table: Table, clock: Clock) -> None:
         )
 
 
-def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices) -> list[Dimension]:
+def telling_dimensions(
+    table: Table, times: Sequence[Dimension], used: Container[str], notices: Notices
+) -> list[Dimension]:
     """The dimensions other than time, less any that would only cut a series into stretches.
 
     Such a one is a status like 'provisional': nothing goes by it, and no period has two of it.
     """
-    kept = [dimension for dimension in table.dimensions if dimension not in clock.dimensions]
+    kept = [dimension for dimension in table.dimensions if dimension not in times]
     count = keys(kept, len(table))[1]
     for dimension in reversed(kept.copy()):
         if len(dimension.labels) == 1 or fold(dimension.name) in used:
@@ -167,7 +169,7 @@ def _telling(table: Table, clock: Clock, used: Container[str], notices: Notices)
         fewer = keys(rest, len(table))[1]
         if fewer == count:  # it cuts no series
             continue
-        _, distinct_cells = keys([*rest, *clock.dimensions], len(table))
+        _, distinct_cells = keys([*rest, *times], len(table))
         if distinct_cells < len(table):  # some period has two of it
             continue
         if fold(dimension.name).startswith("alter"):
