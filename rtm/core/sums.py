@@ -79,7 +79,9 @@ class Sums(ABC):
 
         rows = codes_by_area(self.codes, areas)
         shape = (self.size * areas, len(rows))
-        return csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape)
+        narrow = np.int32 if max(shape) < 2**31 else np.intp  # as all that is made from it will be
+        starts = np.arange(len(rows) + 1, dtype=narrow)
+        return csc_array((np.ones(len(rows)), rows.astype(narrow), starts), shape)
 
     def whole(self, cells: NDArray[Any]) -> Floats:
         """The cells as floats, broadcast to the shape of the table. The axis of areas is left."""

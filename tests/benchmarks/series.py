@@ -90,12 +90,31 @@ def chow_lin(case):
     return lambda: rtm.benchmark(table, margins, method="chow-lin").table["value"].to_numpy()
 
 
+def tempdisagg(case):
+    """The Python package. It estimates ρ in its own way, so only its time is compared."""
+    from tempdisagg import TempDisaggModel
+
+    table, groups = case
+    quarters = table["quarter"].nunique()
+    starts = table["value"].to_numpy().reshape(-1, quarters)
+    years = groups[0]["value"].sum()["value"].to_numpy().reshape(len(starts), -1)
+    periods = {"Index": 2000 + np.arange(quarters) // 4, "Grain": 1 + np.arange(quarters) % 4}
+    frames = [pd.DataFrame({**periods, "y": y.repeat(4), "X": x}) for x, y in zip(starts, years)]
+
+    def one_series(frame):
+        model = TempDisaggModel(method="chow-lin-opt", rho_min=0, rho_max=0.999)
+        model.fit(frame)
+        return np.ravel(model.predict())
+
+    return lambda: np.concatenate(list(map(one_series, frames)))
+
+
 REGRESSIONS = {
-    "Chow–Lin, 1,000 series of 80 quarters": (partial(system, 1000, 1, 80, margins=1), None),
+    "Chow–Lin, 1,000 series of 80 quarters": (partial(system, 1000, 1, 80, margins=1), tempdisagg),
     "Chow–Lin, 10,000 series of 80 quarters": (partial(system, 10_000, 1, 80, margins=1), None),
 }
 
 
 def main(word):
-    compare(REGRESSIONS, word, chow_lin)
+    compare(REGRESSIONS, word, chow_lin, atol=np.inf)
     compare(WORK, word, ours, atol=0.1)

@@ -121,9 +121,9 @@ class Chain:
         own = movement.series[self.cells[_is_first(self.series)]]
         return np.isin(own, movement.series[movement.anchors | ~movement.has_free_level])
 
-    @cached_property
-    def transposed(self) -> sparse.csr_array:
-        return sparse.csr_array(self.matrix.T)
+    @property
+    def transposed(self) -> sparse.csc_array:
+        return self.matrix.T
 
     @cached_property
     def blocks(self) -> Integers:

@@ -22,7 +22,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from rtm.core import tolerances
-from rtm.core.arrays import Flags, Floats, Integers
+from rtm.core.arrays import Flags, Floats
 from rtm.core.conjugate_gradients import conjugate_gradients
 from rtm.core.interruptible import interruptibly
 from rtm.core.limits import Effort
@@ -83,8 +83,9 @@ class OptimalityEquations:
         places = np.concatenate([np.arange(len(free)), middles])
         system = self._system(self._stiffness + self._level_holds(chain, local), local)
         self._solve_local = _factorise_band(system, places)
+        del system, local, matrix  # each is as large as the table
         if self._is_link.any():
-            self._spread = sparse.csr_array(self._links.T)
+            self._spread = self._links.T
             self._preconditioner = self._near_inverse()
 
     def _system(self, stiffness: Floats, rows: sparse.csr_array) -> sparse.coo_array:
@@ -94,7 +95,7 @@ class OptimalityEquations:
         terms = rows.tocoo()
 
         # Each part is its figures, their rows, and their columns.
-        everything = np.arange(len(diagonal))
+        everything = np.arange(len(diagonal), dtype=np.int32)
         earlier = everything[: len(beside)]
         below = terms.row + len(stiffness)
         parts = [
@@ -130,11 +131,12 @@ class OptimalityEquations:
         softness = (self._variances[self._is_link] + tolerances.SERIES_RIDGE) * stiffness
         softness += tolerances.LINK_RIDGE * links.power(2).sum(axis=1)
         within_periods = _factorised(links @ links.T + sparse.diags_array(softness))
-        spread = sparse.csr_array(links.T)
+        spread = links.T
+        penalty = self._penalty  # to name `self` below would make a cycle, and keep the factors
 
         def applied(shortfalls: Floats) -> Floats:
             shares = within_periods(shortfalls)
-            over_time = links @ (self._penalty @ (spread @ shares))
+            over_time = links @ (penalty @ (spread @ shares))
             return within_periods(over_time + stiffness * softness * shares)
 
         return applied
@@ -213,7 +215,7 @@ def _factorised(matrix: sparse.coo_array) -> Solver:
 def _factorise_band(matrix: sparse.coo_array, places: Floats) -> Solver:
     """Factorise a matrix that is banded once its unknowns are sorted by their places."""
     order = np.argsort(places, kind="stable")
-    ranks: Integers = np.empty_like(order)
+    ranks = np.empty(len(order), dtype=np.int32)
     ranks[order] = np.arange(len(order))
     columns = ranks[matrix.col]
     offsets = ranks[matrix.row] - columns
@@ -221,7 +223,8 @@ def _factorise_band(matrix: sparse.coo_array, places: Floats) -> Solver:
 
     # LAPACK keeps a diagonal in each row, below as many spare rows as pivoting may fill.
     band = np.zeros((3 * width + 1, len(order)), order="F")
-    band[2 * width + offsets, columns] = matrix.data
+    offsets += 2 * width
+    band[offsets, columns] = matrix.data
     factors, pivots, _ = lapack.dgbtrf(band, width, width, overwrite_ab=True)
 
     def solve(right: Floats) -> Floats:

@@ -42,6 +42,7 @@ def approach(point: ActiveSet, limits: Limits, history: list[float]) -> None:
     equations = OptimalityEquations(point.chain, point.sides == 0, point.binds, limits.effort)
     point.refine(equations, tolerances.ROUGH_GUESS)
 
+    del equations
     barrier = _Barrier(point)
     halved = np.inf
     idle_steps = 0

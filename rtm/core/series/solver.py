@@ -55,6 +55,7 @@ def _pivot(
             faults = point.faults(tolerances.BOUND_NOISE if accuracy == limits.aim else accuracy)
             if faults.any():
                 break
+        del equations  # before the next are factorised
         history.append(max(gap, float(faults.max(initial=0))))
 
         is_met = gap <= max(accuracy, limits.tolerance)
