@@ -67,6 +67,7 @@ def benchmark(
             indicators=indicators,
             to=to,
         )
+        timing.refuse_in_place(into=given["into"])
         form = planned(notices, timing, given)
         return result_of(form.plan, form, Provenance(command, ledger, notices))
 

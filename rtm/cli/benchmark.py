@@ -112,4 +112,5 @@ def benchmark(series_method: str | None, **given: Any) -> None:
     timing = SeriesOptions(
         method=series_method or DENTON, **{name: given.pop(name) for name in names}
     )
+    timing.refuse_in_place(into=given["into"], write_back=given["write_back"])
     carry_out(Request.parse(given, timing), OutputOptions.parse(given))

@@ -23,8 +23,11 @@ MEAN_BENCHMARK = "mean_benchmark"
 _EXAMPLES = {"quarters": ("quarter", "2000Q1"), "months": ("month", "2000M01")}
 
 
-def level_start(benchmarks: Table, to: str, notices: Notices) -> Table:
-    """Each series from its first benchmark to its last, at the mean that they give a period."""
+def level_start(benchmarks: Table, to: str, notices: Notices) -> tuple[Table, Table]:
+    """Each series from its first benchmark to its last, at the mean that they give a period.
+
+    With that come the benchmarks, less any column that only changes along a series.
+    """
     name, example = _EXAMPLES[to]
     model = Table(
         benchmarks.source, (Dimension.encode(name, texts([example])),), np.ones(1), np.zeros(1, int)
@@ -38,7 +41,8 @@ def level_start(benchmarks: Table, to: str, notices: Notices) -> Table:
     if not spans.is_of_longer_periods:
         raise InputError(f"{benchmarks.source}: is in {to} already", "leave out " + setting("to"))
     times = [d for d in benchmarks.dimensions if d.name in spans.time_names]
-    series, count = keys(telling_dimensions(benchmarks, times, (), notices), len(benchmarks))
+    telling = telling_dimensions(benchmarks, times, (), notices)
+    series, count = keys(telling, len(benchmarks))
 
     def extents(records: Integers) -> tuple[Integers, Integers]:
         firsts, lasts = (
@@ -87,11 +91,9 @@ def level_start(benchmarks: Table, to: str, notices: Notices) -> Table:
         grid=_rename_in_grid(benchmarks.grid, times[0].name, name) if len(times) == 1 else None,
         columns=None,
     )
-    return cells.take(
-        np.lexsort(
-            [dimension.codes for dimension in reversed(dimensions) if not dimension.is_attribute]
-        )
-    )
+    in_order = np.lexsort([each.codes for each in reversed(dimensions) if not each.is_attribute])
+    kept = tuple(each for each in benchmarks.dimensions if each in (*times, *telling))
+    return cells.take(in_order), replace(benchmarks, dimensions=kept)
 
 
 def _rename_in_grid(grid: Grid | None, old: str, new: str) -> Grid | None:

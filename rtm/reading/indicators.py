@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from rtm.reading.cleaning import refuse_repeats
 from rtm.reading.cutting import cut_sheet
 from rtm.reading.sheet import Sheet
 from rtm.tables.labels import Dimension, fold, keys
-from rtm.tables.table import Table
+from rtm.tables.table import Grid, Table
 from rtm.tables.time.period_columns import dating_of
 
 CELL = "indicated_cell"
@@ -56,10 +57,24 @@ def part_indicators(table: Table, name: str) -> tuple[Table, Table]:
     ]
     in_order = np.argsort(firsts)
     dimensions = tuple(replace(each, is_attribute=False) for each in kept)
-    of_cells = replace(table, dimensions=dimensions, grid=None, columns=None).take(firsts[in_order])
+    of_cells = replace(
+        table, dimensions=dimensions, grid=_narrowed(table, kept), columns=None
+    ).take(firsts[in_order])
     of_cells = replace(of_cells, values=values[in_order], extras={CELL: in_order.astype(float)})
     figures = replace(table, dimensions=(indicator,), extras={CELL: cells.astype(float)})
     return mark_attributes(of_cells), figures.take(with_figures)
+
+
+def _narrowed(table: Table, kept: Sequence[Dimension]) -> Grid | None:
+    """The table's grid, if some columns at its side and all across it are kept."""
+    if (
+        not (grid := table.grid)
+        or grid.after_cells
+        or not set(table.dimensions[-grid.across :]) < set(kept)
+    ):
+        return None
+    pairs = zip(table.dimensions, grid.side_headings)
+    return grid._replace(side_headings=tuple(headings for side, headings in pairs if side in kept))
 
 
 def _describes(column: Dimension, indicator: Dimension) -> bool:

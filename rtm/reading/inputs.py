@@ -194,8 +194,8 @@ def _as_series(
             raise InputError(
                 f"{table.source}: a benchmark cannot have bounds", "leave out those columns"
             )
-        sources = replace(sources, benchmarks=table)
-        table = level_start(table, timing.to, notices)
+        table, benchmarks = level_start(table, timing.to, notices)
+        sources = replace(sources, benchmarks=benchmarks)
     return replace(inputs, table=table, origin=None, addressed=None), sources
 
 
@@ -345,7 +345,9 @@ class _Separator:
         body = totals.body if totals else inputs.table
         written = []
         if sources.benchmarks:
-            written += clean_margin(sources.benchmarks, self.reading, body, inputs.trees, notices)
+            written += clean_margin(
+                sources.benchmarks, sources.table_reading, body, inputs.trees, notices
+            )
         for margin, reading in read_margins(sources, body, lookups, options.are_estimates, notices):
             written += clean_margin(margin, reading, body, inputs.trees, notices)
         if options.timing:

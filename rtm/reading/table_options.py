@@ -51,6 +51,17 @@ class SeriesOptions:
                     setting("to") + " does not go with " + setting(name), "leave one of them out"
                 )
 
+    def refuse_in_place(self, **settings: object) -> None:
+        """Refuse to put the result beside or over the figures of a table that has other records."""
+        for name in filter(settings.get, settings) if self.to or self.indicators else ():
+            raise InputError(
+                setting(name)
+                + " needs the table's own records, which "
+                + setting("to" if self.to else "indicators")
+                + " replaces",
+                "leave it out",
+            )
+
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:

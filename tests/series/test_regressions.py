@@ -176,6 +176,22 @@ def test_published_quarters_may_repeat_their_year(rtm):
     assert values(rtm(LINE + "-m q.csv --method fernandez")) == pytest.approx(expected.result)
 
 
+@pytest.mark.parametrize("options", ["--method fernandez", "--bias --rho 0.7"])
+def test_a_benchmark_that_gives_way_does_not_set_the_start(rtm, options):
+    drawn = plain(3)
+    save({"a": drawn})
+    expected = values(rtm(LINE + options))
+    save({"a": drawn._replace(y=drawn.y * [1, 1, 1, 1, 2, 1])})
+    line = f"benchmark t.csv -m y.csv::priority=1 --rule '[year=2004] = {drawn.y[4]}' {options}"
+    assert values(rtm(line)) == pytest.approx(expected)
+
+
+def test_a_held_period_is_no_indicator(rtm):
+    save({"a": plain(3)})
+    write("v.csv", "quarter,variance\n2000Q1,0\n")
+    rtm(LINE + "--method fernandez --variance v.csv").fails(2, "is held")
+
+
 def test_the_second_step_scales_unlike_variances(rtm):
     a, b = plain(1), plain(2)
     save({"a": a, "b": b})
@@ -280,6 +296,21 @@ class TestWithoutAnIndicator:
         assert np.array([row[1:] for row in rows], float) == pytest.approx(
             np.outer([1, 0.1, 1.1], self.SMOOTH)
         )
+
+    def test_a_status_does_not_cut_a_series(self, rtm):
+        write("y.csv", "year,status,value\n2000,final,400\n2001,final,440\n2002,early,520\n")
+        assert values(rtm("benchmark y.csv --to quarters")) == pytest.approx(self.SMOOTH)
+
+    def test_a_blank_year_is_no_zero(self, rtm):
+        write("y.csv", "s,year,value\na,2000,100\na,2001,\na,2002,116\nb,2000,\nb,2001,5\n")
+        found = values(rtm("benchmark y.csv --to quarters --conversion last"))
+        assert found[:12] == pytest.approx(np.interp(range(12), [3, 11], [100, 116]))
+
+    def test_a_balance_may_change_sign_but_a_regression_warns_if_it_does_so_alone(self, rtm):
+        write("y.csv", "year,value\n2000,40\n2001,-10\n2002,30\n")
+        assert rtm("benchmark y.csv --to quarters").err == ""
+        write("y.csv", "year,value\n2000,400\n2001,1\n2002,400\n")
+        assert "below 0" in rtm("benchmark y.csv --to quarters --method fernandez --lower 0x").err
 
     def test_a_stock_is_interpolated_over_a_missing_year(self, rtm):
         write("y.csv", "year,value\n2000,100\n2001,104\n2003,120\n")

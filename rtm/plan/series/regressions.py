@@ -60,7 +60,7 @@ class Regressions:
     def __init__(
         self, system: TimeSeries, benchmarks: Model, is_fixed: Flags, margin_variance: float | None
     ) -> None:
-        """A fixed cell is a benchmark of one period. A series that is all fixed stays as it is."""
+        """A series that is all fixed stays as it is."""
         self.system = system
         self.start = benchmarks.records.values.copy()
         self.fits: dict[int, Regression] = {}
@@ -70,10 +70,14 @@ class Regressions:
         is_due = system.settings.are_regressed & can_move
         if not is_due.any():
             return
-        self._own = _own_benchmarks(system, benchmarks, is_due, is_fixed, margin_variance)
+        if (cell := first_index(is_fixed & is_due[system.series])) is not None:
+            raise InputError(
+                f"{benchmarks.records.place(cell)}: is held, but is an indicator to a regression",
+                "give the known figure in a margin, as a benchmark of one period",
+            )
+        self._own = _own_benchmarks(system, benchmarks, is_due, margin_variance)
         for shape, members in self._by_shape(is_due).items():
             self._fit_shape(shape, members)
-        self.start[is_fixed] = benchmarks.records.values[is_fixed]
 
     def _by_shape(self, is_due: Flags) -> dict[_Shape, dict[int, Integers]]:
         """The series of each shape, with their benchmarks."""
@@ -210,10 +214,9 @@ def _own_benchmarks(
     system: TimeSeries,
     benchmarks: Model,
     is_due: Flags,
-    is_fixed: Flags,
     margin_variance: float | None,
 ) -> _Benchmarks:
-    """Those of some series: fixed cells, exact figures, and then any that may give way."""
+    """Those of some series: the exact figures, and then any that may give way."""
     matrix = benchmarks.matrix
     series = system.own_series(matrix)
     rows = np.flatnonzero(np.append(is_due, False)[series])
@@ -233,11 +236,4 @@ def _own_benchmarks(
         type(own)((own.data, times[own.indices], own.indptr), (len(rows), int(times.max()) + 1))
     )
     factors = own.data[own.indptr[:-1]]
-    held = np.flatnonzero(is_fixed & is_due[system.series])
-    return _Benchmarks(
-        series=np.append(system.series[held], series[rows]),
-        firsts=np.append(times[held], firsts),
-        ends=np.append(times[held], lasts) + 1,
-        sums=np.append(benchmarks.records.values[held], benchmarks.targets[rows] / factors),
-        factors=np.append(np.ones(len(held)), factors),
-    )
+    return _Benchmarks(series[rows], firsts, lasts + 1, benchmarks.targets[rows] / factors, factors)

@@ -27,6 +27,7 @@ from rtm.plan.options import Options
 from rtm.plan.series.bias import Bias
 from rtm.plan.series.links import LinkedSeries, powers_of
 from rtm.plan.series.regressions import Regressions
+from rtm.plan.series.settled import as_settled
 from rtm.reading.table_options import SeriesOptions
 from rtm.tables.labels import describe
 from rtm.tables.time.series_settings import CHOW_LIN
@@ -82,6 +83,9 @@ class SeriesPlan(LabelledPlan):
         self.benchmarks = model.only(
             each for each in model.statements if each.kind is StatementKind.BENCHMARK
         )
+        settings = self.series.settings
+        if self.benchmarks.priorities.any() and (settings.are_regressed | settings.bias).any():
+            self.benchmarks = as_settled(self.benchmarks, model, self.options)
         self._refuse_idle_settings()
         can_move = sum_by(self.series.series, ~self._is_fixed, self.series.count) > 0
         self._links = LinkedSeries(self.series, model, can_move)
@@ -90,7 +94,9 @@ class SeriesPlan(LabelledPlan):
             self.series, self.benchmarks, self._is_anchor, self.options.margin_variance
         )
         self.regressions.refuse_faults(self.options.keep_going, notices)
-        self.regressions.warn(bool(self.options.lower) or "lower" in self.table.extras, notices)
+        lower = self.options.lower
+        has_floor = bool(lower and not lower.is_multiple) or "lower" in self.table.extras
+        self.regressions.warn(has_floor, notices)
         is_regressed = np.isin(self.series.series, list(self.regressions.fits))
         unscaled = self.regressions.start / self._on_scale(np.ones(len(self.table)))
         return np.where(is_regressed, unscaled, self._corrected_start(notices))
@@ -109,11 +115,10 @@ class SeriesPlan(LabelledPlan):
                 "give it the method chow-lin",
             )
         tick("indicators")
-        has_stand_in = (self.timing.indicators or self.timing.to) and self._is_anchor.any()
-        if has_stand_in or ("is_missing" in self.table.extras and settings.are_regressed.any()):
+        if (self.timing.indicators or self.timing.to) and self._is_anchor.any():
             raise InputError(
-                f"{self.table.source}: its figures are only indicators, so none can be held",
-                "give those that are known as benchmarks of one period",
+                f"{self.table.source}: has no figures of the result, so none can be held",
+                "give those that are known in a margin, as benchmarks of one period",
             )
 
     @property
@@ -163,9 +168,17 @@ class SeriesPlan(LabelledPlan):
         cells = super()._cells(placement)._replace(start=placement.as_cells(self.start))
         if self._variances is not None:
             cells = cells._replace(variance=placement.as_cells(self._variances), alterability=None)
+        if self.timing.to:  # a level start says nothing of signs
+            cells = cells._replace(free_signs=placement.as_cells(self._has_both_signs) > 0)
         if not self.series.is_absent.any():
             return cells
         return cells._replace(listed=placement.as_cells(~self.series.is_absent) > 0)
+
+    @cached_property
+    def _has_both_signs(self) -> Flags:
+        """The cells of the series whose own benchmarks have."""
+        own, targets = self.series.own_series(self.benchmarks.matrix), self.benchmarks.targets
+        return np.isin(self.series.series, np.intersect1d(own[targets < 0], own[targets > 0]))
 
     @cached_property
     def _variance_rules(self) -> NDArray[Any]:
