@@ -258,6 +258,12 @@ def test_a_series_that_fails_stops_only_those_that_are_linked_to_it(rtm):
     assert np.isnan(values(ran, 1)[26:]).all() and "collinear" in ran.err
 
 
+def test_settings_may_have_blank_lines(rtm):
+    save({"a": plain(1), "b": plain(2)})
+    write("s.csv", "s,method,conversion,rho,bias\n*,denton,sum,,\n\na,,sum,,\nb,,sum,1,no\n")
+    assert values(rtm(LINE + "--settings s.csv")) == pytest.approx(values(rtm(LINE)))
+
+
 def test_the_page_has_the_regression(rtm):
     save({"a": plain(1)})
     assert rtm(LINE + "--method fernandez --report r.html").status == 0

@@ -113,7 +113,8 @@ def _rows_of_new_headings(
             is_of_units = is_line_of_units(line, pattern) and wide[1] is below
             is_of_words = line.has_only_words(line.filled) and not is_of_units
             are_distinct = len(set(line.cells)) == len(line.cells)
-            is_new = is_alike or (is_of_words and are_distinct and 2 * line.end >= below.end)
+            is_wide = 2 * line.end >= below.end and 2 * len(line.filled) > len(below.filled)
+            is_new = is_alike or (is_of_words and are_distinct and is_wide)
         found += [line.row] * is_new
     return found
 
