@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -154,15 +156,21 @@ class Tree:
     def strange_roots(self, dimension: Dimension) -> list[str]:
         """The parents that are neither listed nor in a dimension, beside a root that is its total.
 
-        What lies under them is left out of that total, so they are probably mistyped.
+        What lies under them is left out of that total, so they are probably mistyped. So are any
+        that differ from another node only in case or punctuation.
         """
         is_root = self.parents == NO_PARENT
         is_present = dimension.find(self.nodes) >= 0
         has_descendants = np.diff(self.above(dimension).indptr) > 0
         is_strange = has_descendants & ~is_present
         is_strange[: self._listed_count] = False
-        if not (is_root & is_present & self.nodes.totals(_WHOLES)).any():
-            return []
+        if is_strange.any() and not (is_root & is_present & self.nodes.totals(_WHOLES)).any():
+            bare = [
+                re.sub(r"\W", "", normalize("NFKC", x)).casefold()
+                for x in self.nodes.labels.to_pylist()
+            ]
+            counts = Counter(bare)
+            is_strange &= [counts[label] > 1 for label in bare]
         return list(self.nodes.labels.filter(is_strange).to_pylist())
 
     def are_sums(self, dimension: Dimension) -> Flags:

@@ -112,3 +112,9 @@ def test_a_hidden_cell_of_accounts_may_be_negative(rtm):
     write("tree.csv", TREE.format(1, -1))
     write("t.csv", "item,value\nGDP,150\nUse,x\nNet,170\nExports,470\nImports,300\n")
     assert figures(rtm("reconcile t.csv --tree item=tree.csv --only-missing"))["Use"] == -20
+
+
+def test_a_parent_that_is_spelt_two_ways_is_refused(rtm):
+    write("tree.csv", TREE.format(1, -1).replace("Use,GDP", "Use,gdp."))
+    write("t.csv", "item,value\nGDP,1100\nUse,900\nNet,150\nExports,470\nImports,300\n")
+    rtm("reconcile t.csv --tree item=tree.csv").fails(2, "'gdp.' has no record")
