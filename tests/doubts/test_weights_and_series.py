@@ -163,7 +163,7 @@ def test_an_indicator_that_runs_to_date_or_changes_its_base(rtm):
 def test_a_flow_beside_a_stock_is_offered_no_one_conversion_for_both(rtm):
     write("t.csv", "half,Sales,Stock\n2021H1,100,500\n2021H2,110,520\n")
     ran = rtm(f"benchmark t.csv -m {write('y.csv', 'year,Sales,Stock' + chr(10) + '2021,215,523')}")
-    assert ran.fails(2, "run the others by themselves") and "--conversion last" not in ran.err
+    assert ran.fails(2, "--settings FILE") and "--conversion last" not in ran.err
 
 
 def test_probabilities_are_no_weights(rtm):
