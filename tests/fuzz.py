@@ -263,7 +263,7 @@ def case(target):
             {"t": mutated(PAPER_INPUT)},
         )
     if target == "listing":
-        printed = (SAMPLES / "lutjohann" / "printed" / "exact.txt").read_text()
+        printed = (SAMPLES / "lutjohann" / "printed" / "exact.txt").read_text("utf-8")
         return command, ["diff a b"], {"a": mutated(printed), "b": mutated(printed)}
     files = {
         "t": random.choice(TABLES),

@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "samples"
-PAPER_INPUT = (SAMPLES / "lutjohann" / "exact.rtmdat").read_text()
+PAPER_INPUT = (SAMPLES / "lutjohann" / "exact.rtmdat").read_text("utf-8")
 
 
 class Ran(NamedTuple):
@@ -64,7 +66,13 @@ def environment():
     return {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
+def require_posix(feature):
+    if os.name != "posix":
+        pytest.skip(f"needs {feature}")
+
+
 def shell(command, cwd=None):
+    require_posix("bash")
     done = subprocess.run(
         ["bash", "-o", "pipefail", "-c", command],
         cwd=cwd,

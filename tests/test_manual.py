@@ -96,7 +96,7 @@ def test_the_readme_shows_the_real_listing_and_the_test_command_of_ci(rtm):
     assert all(
         line in readme for line in rtm(f"exact {ROOT / install.split()[-1]}").out.splitlines()[-6:]
     )
-    assert test in (ROOT / ".ci" / "run").read_text()
+    assert test in (ROOT / ".ci" / "run").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -14,6 +14,7 @@ import click
 
 from rtm.cli.console import DONE, TROUBLE, say, say_error
 from rtm.cli.declaring import ARGUMENTS, Command
+from rtm.cli.shells import speak_unicode
 from rtm.errors import Error
 from rtm.version import __version__
 
@@ -117,13 +118,12 @@ def rtm() -> None:
 
 
 def exit_status(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and turn every way that it can end into a message and a status.
-
-    Without `arguments`, click reads the process's own. Only then does it expand their wildcards on
-    Windows, whose shells do not.
-    """
+    """Run a command, and turn every way that it can end into a message and a status."""
+    speak_unicode()
     try:
-        return int(rtm.main(arguments, "rtm", standalone_mode=False) or DONE)
+        return int(
+            rtm.main(arguments, "rtm", standalone_mode=False, windows_expand_args=False) or DONE
+        )
     except click.exceptions.NoArgsIsHelpError as error:
         with suppress(OSError):
             error.show()

@@ -7,8 +7,6 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
-import click
-
 from rtm.cli.option_spelling import spell_option
 from rtm.errors import AuditError, DoubtError, Error, InputError
 from rtm.messages.notices import Level, Notices
@@ -31,12 +29,18 @@ def say(level: Level, text: str, *below: str, file: Collection[str] = ()) -> Non
     """
     if sys.stderr is None:
         return
-    prefix = f"{level}:"
-    if sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
-        prefix = click.style(prefix, fg=_COLOURS[level], bold=True)
+    lines = [harmless(line if line in file else f"rtm: {line}") for line in below]
+    rest = "\n".join([harmless(text), *lines])
     with suppress(OSError):  # there is nowhere else to say it, and the status must stay true
-        lines = [harmless(line if line in file else f"rtm: {line}") for line in below]
-        print(f"rtm: {prefix} {harmless(text)}", *lines, sep="\n", file=sys.stderr, flush=True)
+        if sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
+            from rich.console import Console  # which knows how each console takes its colours
+
+            Console(stderr=True).out(
+                f"rtm: {level}:", style=f"bold {_COLOURS[level]}", end="", highlight=False
+            )
+        else:
+            print(f"rtm: {level}:", end="", file=sys.stderr)
+        print("", rest, file=sys.stderr, flush=True)
 
 
 def say_error(error: Error) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +9,10 @@ import click
 
 from rtm.checklist import keeping_a_checklist
 from rtm.cli.key_help import KEY_HELP
+from rtm.cli.shells import expand_input, quote
 from rtm.errors import InputError
 from rtm.formats import NAME_BY_EXTENSION, extension_of
+from rtm.messages.prose import listing
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -83,6 +84,9 @@ class Command(click.Command):
         self._keys = keys
 
     def invoke(self, ctx: click.Context) -> Any:
+        for parameter in self.params:
+            if parameter.type is INPUT_FILE and (given := ctx.params[str(parameter.name)]):
+                ctx.params[str(parameter.name)] = _expanded(given, parameter)
         with keeping_a_checklist():
             return super().invoke(ctx)
 
@@ -103,6 +107,14 @@ class Command(click.Command):
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write(f"\nExample:\n  {self.epilog}\n")
+
+
+def _expanded(given: str | tuple[str, ...], parameter: click.Parameter) -> str | tuple[str, ...]:
+    texts = (given,) if isinstance(given, str) else given
+    names = tuple(name for text in texts for name in expand_input(text))
+    if len(names) > len(texts) and (isinstance(given, str) or parameter.nargs > 1):
+        raise click.UsageError(f"{' '.join(texts)} matches too many files: {listing(names)}")
+    return names[0] if isinstance(given, str) else names
 
 
 STRICT = option("--strict", "Make any warning a failure (exit 1).", is_flag=True)
@@ -151,4 +163,4 @@ def choose_format(asked: str | None, output: str | None, formats: Collection[str
 
 def command_line() -> str:
     """The command that is being run, as it could be typed again."""
-    return shlex.join(["rtm", *click.get_current_context().meta[ARGUMENTS]])
+    return " ".join(map(quote, ["rtm", *click.get_current_context().meta[ARGUMENTS]]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import groupby
@@ -17,6 +16,7 @@ from rtm.cli.console import fail_on_warnings, telling
 from rtm.cli.declaring import INPUT_FILE, STRICT, Command, choose_format, options, output_options
 from rtm.cli.request import Files
 from rtm.cli.shared_options import ADD, LOOKUP, MARGIN, reading_options
+from rtm.cli.shells import quote
 from rtm.doubts import note_doubts
 from rtm.errors import InputError
 from rtm.messages.notices import Notices
@@ -170,7 +170,7 @@ def _description_lines(description: Description) -> Iterator[str]:
     for how in description.matches:
         yield f"  It gives {how}."
     if description.keys:
-        yield f"  To say so outright: {shlex.quote(description.keys)}"
+        yield f"  To say so outright: {quote(description.keys)}"
 
 
 def _runs(columns: Sequence[DescribedColumn]) -> list[tuple[str, ...]]:

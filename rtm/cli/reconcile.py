@@ -23,11 +23,10 @@ from rtm.cli.shared_options import (
     LIMITS,
     REPORT,
     RESULT,
+    WORKERS,
     problem_options,
     reading_options,
 )
-
-MOST_WORKERS = 1024
 
 
 @click.command(
@@ -43,13 +42,7 @@ MOST_WORKERS = 1024
     "Solving",
     *LIMITS,
     KEEP_GOING,
-    option(
-        "--workers",
-        "Spread areas over N local processes.",
-        type=click.IntRange(1, MOST_WORKERS),
-        metavar="N",
-    ),
-    option("--scheduler", "Spread areas over a Dask cluster.", metavar="ADDRESS"),
+    *WORKERS,
 )
 @options(
     "Writing",

@@ -189,6 +189,17 @@ LIMITS = (
     ),
 )
 
+MOST_WORKERS = 1024
+WORKERS = (
+    option(
+        "--workers",
+        "Spread the work over N local processes.",
+        type=click.IntRange(1, MOST_WORKERS),
+        metavar="N",
+    ),
+    option("--scheduler", "Spread the work over a Dask cluster.", metavar="ADDRESS"),
+)
+
 KEEP_GOING = option(
     "--keep-going",
     "Write the areas that can be solved, leave the others empty, and exit 1.",

@@ -17,6 +17,13 @@ from rtm.streams.input import STANDARD_STREAM
 from rtm.streams.output import refuse_overwriting
 
 
+def check_workers(writing: OutputOptions) -> None:
+    if writing.workers and writing.scheduler:
+        raise click.UsageError("give --workers or --scheduler, not both")
+    if needs_dask(writing.workers, writing.scheduler):
+        require_dask()
+
+
 def check_usage(request: Request, writing: OutputOptions, targets: Sequence[OutputTarget]) -> None:
     changes = None if writing.changes is None else target_of(writing.changes, None)
     if changes and (changes.shape is FormatKind.CUBE or writing.advance_estimate):
@@ -39,10 +46,7 @@ def check_usage(request: Request, writing: OutputOptions, targets: Sequence[Outp
     for path in writing.reports:
         report.check_path(path)
 
-    if writing.workers and writing.scheduler:
-        raise click.UsageError("give --workers or --scheduler, not both")
-    if needs_dask(writing.workers, writing.scheduler):
-        require_dask()
+    check_workers(writing)
 
     needs_long_layout = writing.standard_errors or writing.into or writing.advance_estimate
     if writing.layout == "grid" and needs_long_layout:

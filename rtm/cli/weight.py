@@ -31,8 +31,10 @@ from rtm.cli.shared_options import (
     RULES,
     SCALE_MARGINS,
     TREE,
+    WORKERS,
 )
 from rtm.cli.table_files import target_of
+from rtm.cli.usage import check_workers
 from rtm.cli.weighted_records import Shaping, open_weights
 from rtm.core.distances import METHODS
 from rtm.errors import InputError
@@ -120,6 +122,7 @@ from rtm.streams.output import refuse_overwriting
         "Write the areas and replicates that can be solved, leave the others empty, and exit 1.",
         is_flag=True,
     ),
+    *WORKERS,
 )
 @output_options(
     formats.WRITTEN,
@@ -143,6 +146,7 @@ def weight(**given: Any) -> None:
     target = target_of(given["output"], given["format_name"])
     _check_usage(given, files, target)
     writing = replace(OutputOptions.parse(given), seed=given["seed"] or 0)
+    check_workers(writing)
     with running(writing) as run:
         plan = _job(given, files, writing).plan(run.notices)
         target = replace(target, origin=plan.units.records.cut.facts.origin, notices=run.notices)

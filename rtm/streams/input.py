@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import sys
@@ -29,7 +30,9 @@ def read_bytes(path: str, limit: int) -> bytes:
     try:
         data = _contents(path, limit, name)
     except OSError as error:
-        raise InputError(f"{name}: cannot be read ({error.strerror})", "check the name") from None
+        is_pattern = error.errno in (errno.ENOENT, errno.EINVAL) and {"*", "?"} & set(path)
+        reason = "no file matches it" if is_pattern else error.strerror
+        raise InputError(f"{name}: cannot be read ({reason})", "check the name") from None
     if ledger := open_ledger():
         ledger.add(name, path, data)
     return _gunzip(data, limit, name) if data.startswith(_GZIP_SIGNATURE) else data

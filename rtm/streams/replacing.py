@@ -157,9 +157,10 @@ def _restored_on_failure(target: str) -> Iterator[None]:
     old = Path(_temporary_name_beside(target))
     existed = Path(target).exists()
     if existed:
-        try:
-            old.hardlink_to(target)
-        except OSError:  # a folder, or a drive without links, has to be moved aside
+        with suppress(OSError):
+            if os.name == "posix":  # Windows could not remove a link to a file that is open
+                old.hardlink_to(target)
+        if not old.exists():  # as with a folder, or a drive without links
             Path(target).rename(old)
     try:
         yield

@@ -126,7 +126,7 @@ def assert_caught(rtm, job, sabotage, monkeypatch, *words):
     before = set(Path().iterdir())
     sabotage(monkeypatch)
     assert rtm(f"{job} -o old.csv --report new.json").fails(1, "fails its audit", *words)
-    assert Path("old.csv").read_text() == "as it was"
+    assert Path("old.csv").read_text("utf-8") == "as it was"
     assert set(Path().iterdir()) == before
     assert rtm(job).fails(1, "fails its audit")
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tests.benchmarks import problems
+from tests.benchmarks.bands import ENDS, trips
 from tests.benchmarks.measure import apart, command, heading, ms, row
 from tests.support import SAMPLES
 
@@ -133,6 +134,23 @@ def long_table(shape, blocked=False):
     return save
 
 
+IN_A_SCRIPT = """
+import h5py, numpy
+from aequilibrae.distribution.cython.ipf_core import ipf_core
+with h5py.File("t.omx") as old, h5py.File("theirs.omx", "w") as new:
+    trips = old["data/car"][:]
+    ends = numpy.loadtxt("ends.csv", delimiter=",", skiprows=1).T.copy()
+    ipf_core(trips, ends[1], ends[2], max_iterations=10**5, tolerance=1e-10, cores=0)
+    new.create_dataset("data/car", data=trips, compression="gzip", compression_opts=1, shuffle=True)
+    new["lookup/zone"] = old["lookup/zone"][:]
+"""
+
+
+def trip_matrix(folder):
+    trips(folder, 2000)
+    (folder / "script.py").write_text(IN_A_SCRIPT)
+
+
 def rule_file(folder):
     """Each rule fixes the sum of two cells, a little above their start."""
     long_table((300, 300))(folder)
@@ -162,6 +180,12 @@ WORK = {
     "5 million records, raked": (long_table((2500, 2000)), RAKE, 0, COPY),
     "5 million cells of PX, raked": (in_format("px"), RAKE_T, 0, ("as CSV", RAKE)),
     "5 million cells of JSON-stat, raked": (in_format("jsonstat"), RAKE_T, 0, ("as CSV", RAKE)),
+    "2,000 zones, from OMX to OMX": (
+        trip_matrix,
+        f"rtm reconcile t.omx --method raking {ENDS} -o ours.omx",
+        0,
+        ("a script on aequilibrae and h5py", f"{PYTHON} script.py"),
+    ),
     "300×300 under 5,000 rules": (rule_file, RAKE + " --rules many.rules", 0, ("no rules", RAKE)),
     "4,000 unknown headings in a margin": (
         unknown_headings,

@@ -27,6 +27,7 @@ if __name__ == "__main__":
 """
 JOB = f"{sys.executable} driver.py reconcile nation.csv -m census.csv -o out.parquet/ --method "
 RUNS = [(50_000, "raking"), (500_000, "raking"), (250_000, "ml"), (250_000, "ml --workers 2")]
+RUNS += [(250_000, "raking"), (250_000, "raking --workers 2")]
 
 
 def prepare(folder, areas):

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,13 @@ POPULATION = (
 )
 
 
+VARIANTS = [
+    ("the same, with 80 replicates", 80, {}),
+    ("the same, under chi2", 0, {"method": "chi2"}),
+    ("the same, with bounds that are too tight", 0, {"lower": "0.9x", "upper": "1.2x"}),
+]
+
+
 def survey(count, replicates=0):
     random = np.random.default_rng(1)
     people = pd.DataFrame({"w": random.lognormal(3, 0.4, count)})
@@ -46,12 +54,17 @@ def survey(count, replicates=0):
     return pd.concat([people.assign(hidden=hidden), pd.DataFrame(starts)], axis=1), targets
 
 
-def calibrated(replicates):
+def calibrated(replicates, **options):
     people, targets = survey(200_000, replicates)
     pattern = "rep*" if replicates else None
 
     def run():
-        return rtm.weight(people, targets, weight="w", replicates=pattern, tolerance=1e-8).weights
+        settings = {"weight": "w", "replicates": pattern, "tolerance": 1e-8, **options}
+        try:
+            return rtm.weight(people, targets, **settings).weights
+        except rtm.InfeasibleError:
+            assert "upper" in options
+            return people["w"]
 
     weights, _, megabytes = once(run)
     return fastest(run), megabytes, weights[:100].to_numpy()
@@ -114,13 +127,9 @@ def main(word):
             f"{megabytes:,.0f}",
             beside,
         )
-        more, megabytes, _ = apart(lambda: calibrated(80))
-        row(
-            "the same, with 80 replicates",
-            ms(more),
-            f"{megabytes:,.0f}",
-            f"{more / seconds:.0f} times one",
-        )
+        for name, replicates, options in VARIANTS:
+            more, megabytes, _ = apart(partial(calibrated, replicates, **options))
+            row(name, ms(more), f"{megabytes:,.0f}", f"{more / seconds:.0f} times the first")
     for zones in (100, 1000):
         if word in (name := f"5,000 households in {zones:,} zones, rounded"):
             with tempfile.TemporaryDirectory() as folder:

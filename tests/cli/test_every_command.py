@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import PAPER_INPUT, shell, write
+from tests.support import PAPER_INPUT, require_posix, shell, write
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def test_a_batch_goes_on_after_a_bad_file(rtm, listing):
     write("bad.rtmdat", "x")
     write("south.rtmdat", PAPER_INPUT)
     assert rtm("exact north/rtmdat bad.rtmdat south.rtmdat --output-dir a/b").fails(2, "bad.rtmdat")
-    assert {path.name: path.read_text() for path in Path("a/b").iterdir()} == {
+    assert {path.name: path.read_text("utf-8") for path in Path("a/b").iterdir()} == {
         "north.lst": listing,
         "south.lst": listing,
     }
@@ -39,7 +39,7 @@ def test_a_batch_goes_on_after_a_bad_file(rtm, listing):
 )
 def test_wrong_usage(rtm, listing, command, word):
     assert rtm(command).fails(2, word)
-    assert Path("rtmdat").read_text() == PAPER_INPUT
+    assert Path("rtmdat").read_text("utf-8") == PAPER_INPUT
 
 
 def test_strict(rtm):
@@ -50,7 +50,7 @@ def test_strict(rtm):
 
 def test_the_extension_decides_the_format(rtm, listing):
     rtm("exact -o out.json")
-    tables = json.loads(Path("out.json").read_text())
+    tables = json.loads(Path("out.json").read_text("utf-8"))
     assert (tables["OUDA3"][2][0], tables["INDA8"][4][4], tables["INDAW"][0]) == (
         271.5,
         None,
@@ -59,11 +59,15 @@ def test_the_extension_decides_the_format(rtm, listing):
 
 
 def test_output_through_a_symlink_keeps_the_link_and_the_mode(rtm, listing):
+    require_posix("symbolic links")
     Path(write("real", "old")).chmod(0o640)
     Path("link").symlink_to("real")
     rtm("exact -o link")
     assert Path("link").is_symlink()
-    assert (Path("real").read_text(), Path("real").stat().st_mode & 0o777) == (listing, 0o640)
+    assert (Path("real").read_text("utf-8"), Path("real").stat().st_mode & 0o777) == (
+        listing,
+        0o640,
+    )
 
 
 @pytest.mark.parametrize(

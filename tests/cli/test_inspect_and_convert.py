@@ -63,7 +63,7 @@ def test_convert_makes_an_rtmdat_file(rtm):
     write("t.csv", BORDERED)
     ran = rtm("convert t.csv -o x.rtmdat --variance equal")
     assert ran.status == 0 and "grand total is left out" in ran.err
-    records = [line.split() for line in Path("x.rtmdat").read_text().splitlines()]
+    records = [line.split() for line in Path("x.rtmdat").read_text("utf-8").splitlines()]
     assert len(records) == 14
     assert [record[:3] for record in records[:3]] == [
         ["1", "2", "4"],

@@ -1,7 +1,6 @@
-"""Output that survives: a full disk, a power cut, a protected file, and Windows."""
+"""Output that survives: a full disk, a power cut, and a protected file."""
 
 import errno
-import io
 import os
 import signal
 import subprocess
@@ -9,18 +8,16 @@ import sys
 import time
 from pathlib import Path
 
-import click
 import h5py
 import pyreadstat
 import pytest
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from rtm.cli import exit_status
 from rtm.formats import WRITTEN, module_of
 from rtm.formats.opening import arrow_file
 from rtm.reading.sheet import Reading
-from tests.support import PAPER_INPUT, environment, shell, write
+from tests.support import environment, require_posix, shell, write
 
 JOB = "reconcile t.csv --total 50"
 
@@ -33,12 +30,14 @@ def table(rtm):
 
 def test_a_file_is_on_the_disk_before_it_replaces_another(rtm, monkeypatch):
     seen = []
-    monkeypatch.setattr(os, "fsync", lambda file: seen.append(Path("old.json").read_text()))
+    monkeypatch.setattr(os, "fsync", lambda file: seen.append(Path("old.json").read_text("utf-8")))
     assert rtm(f"{JOB} -o old.json").status == 0
     assert seen == ["old"]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root may give a file away")
+@pytest.mark.skipif(
+    os.name != "posix" or os.geteuid() != 0, reason="only root may give a file away"
+)
 def test_a_replaced_file_keeps_its_owner_and_group(rtm):
     os.chown("old.json", 1234, 5678)
     assert rtm(f"{JOB} -o old.json").status == 0
@@ -47,6 +46,7 @@ def test_a_replaced_file_keeps_its_owner_and_group(rtm):
 
 
 def test_what_must_not_be_replaced_is_refused(rtm):
+    require_posix("symbolic links")
     Path("old.json").chmod(0o444)
     assert rtm(f"{JOB} -o old.json").fails(2, "read-only")
     assert rtm(f"{JOB} -o new/").fails(2, "folder")
@@ -56,10 +56,11 @@ def test_what_must_not_be_replaced_is_refused(rtm):
 
 
 def test_a_report_is_replaced_on_exit_1_but_not_on_exit_2(rtm):
+    require_posix("/dev/full")
     assert rtm(f"{JOB} --report old.json -o /dev/full").status == 2
-    assert Path("old.json").read_text() == "old"
+    assert Path("old.json").read_text("utf-8") == "old"
     assert rtm(f"{JOB} --report old.json --upper 1 -o new.csv").status == 1
-    assert '"converged": false' in Path("old.json").read_text()
+    assert '"converged": false' in Path("old.json").read_text("utf-8")
     assert not Path("new.csv").exists()
 
 
@@ -82,7 +83,7 @@ def test_a_full_disk_keeps_the_old_file(rtm, name):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         assert ran.fails(2, f"kept.{name}", "cannot be written", os.strerror(errno.EFBIG))
-        assert Path(f"kept.{name}").read_text() == "old"
+        assert Path(f"kept.{name}").read_text("utf-8") == "old"
         assert sorted(Path().iterdir()) == before
 
 
@@ -161,6 +162,7 @@ def test_a_stream_that_cannot_be_written_is_never_the_answer_no(line, status):
 @pytest.mark.thorough
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_solver_that_would_never_return(number):
+    require_posix("signals")
     script = f"""
 import ctypes, pathlib, sys
 from rtm import cli
@@ -193,36 +195,3 @@ def test_arrow_never_holds_a_file_in_the_memory_of_python(rtm, format_name):
         assert sys.getrefcount(data) == holders
     file = arrow_file(data)
     assert (file.read(), sys.getrefcount(data)) == (data, holders)
-
-
-# Windows, by mocks
-
-
-def test_wildcards_are_expanded(rtm, monkeypatch):
-    for name in "ab":
-        write(f"{name}.rtmdat", PAPER_INPUT)
-    monkeypatch.setattr(sys, "argv", ["rtm", "run", "*.rtmdat", "--output-dir", "out"])
-    monkeypatch.setattr(click.core, "os", type("Windows", (), {**vars(os), "name": "nt"}))
-    assert exit_status() == 0
-    assert sorted(path.name for path in Path("out").iterdir()) == ["a.lst", "b.lst"]
-
-
-def test_the_inode_0_identifies_nothing(rtm, monkeypatch):
-    def without_inode(*arguments, real=os.stat, **settings):
-        mode, _, *rest = real(*arguments, **settings)
-        return os.stat_result([mode, 0, *rest])
-
-    monkeypatch.setattr(os, "stat", without_inode)
-    assert rtm(f"{JOB} -o old.json").status == 0
-    assert rtm(f"{JOB} -o ./t.csv").fails(2, "overwritten")
-
-
-def test_an_invalid_argument_is_a_closed_pipe(rtm, monkeypatch):
-    class Closed(io.BytesIO):
-        def write(self, data):
-            raise OSError(errno.EINVAL, "Invalid argument")
-
-    assert rtm(JOB).status == 0  # which loads the libraries that would be misled below
-    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(Closed()))
-    monkeypatch.setattr(sys, "platform", "win32")
-    assert exit_status(JOB.split()) == 141

@@ -1,11 +1,12 @@
 import os
-import pty
 import subprocess
 from contextlib import suppress
 
 import pytest
 
 from tests.support import environment, write
+
+pty = pytest.importorskip("pty", reason="needs a POSIX terminal", exc_type=ImportError)
 
 
 def on_a_terminal(command, columns=80, **variables):

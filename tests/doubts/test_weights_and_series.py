@@ -148,7 +148,7 @@ def test_a_target_that_is_headed_as_no_count_of_records(rtm, heading, options, w
 )
 def test_benchmarks_that_may_be_no_sums_of_calendar_years(rtm, indicator, years, words):
     table = Path(months(36))
-    table.write_text(table.read_text().replace("value", indicator))
+    table.write_text(table.read_text("utf-8").replace("value", indicator))
     assert rtm(f"benchmark t.csv -m {write('y.csv', years)}").fails(2, words)
 
 

@@ -129,7 +129,7 @@ def test_a_rule_for_each_label_needs_them_all(rtm):
     offer = "supply[product=$p] = use[product=$p]"
     assert rtm(f"{job} 'supply[] = use[] for each product'").fails(2, "'Fuel'", offer)
     assert rtm(f"{job} '{offer}'").status == 0
-    assert Path("out/supply.csv").read_text() == "product,value\nGrain,99\nFuel,50\n"
+    assert Path("out/supply.csv").read_text("utf-8") == "product,value\nGrain,99\nFuel,50\n"
     write("use.csv", "product,value\nGrain,110\nFeul,50\nFuels,1\n")
     assert rtm(f"{job} '{offer}'").fails(2, "look alike")
 
@@ -165,7 +165,7 @@ def test_formulas_are_written_as_text_and_read_back(rtm):
     labels = ["=1+1", "+ABS(1)", "@cmd|x", "'=2", "-5 to 0", "+65", "'s-Hertogenbosch"]
     pd.DataFrame({"=label": labels, "value": 1}).to_parquet("t.parquet")
     rtm("convert t.parquet -o t.csv")
-    written = [line.partition(",")[0] for line in Path("t.csv").read_text().splitlines()]
+    written = [line.partition(",")[0] for line in Path("t.csv").read_text("utf-8").splitlines()]
     assert written == ["'=label", *("'" + label for label in labels[:4]), *labels[4:]]
     assert library.read("t.csv")["=label"].tolist() == labels
 
@@ -174,7 +174,7 @@ def test_a_report_on_records_shows_only_the_columns_that_are_used(rtm):
     write("p.csv", "id,name,sex,w\n1,Ann Ash,F,10\n2,Bea Birch,F,30\n3,Cy Cedar,M,20\n")
     write("m.csv", "sex,value\nF,80\nM,30\n")
     assert rtm("reconcile p.csv --value w -m m.csv --report r.html --report r.json").status == 0
-    page, document = (Path(name).read_text() for name in ("r.html", "r.json"))
+    page, document = (Path(name).read_text("utf-8") for name in ("r.html", "r.json"))
     assert "line 3" in page and "Birch" not in page + document
 
 

@@ -20,14 +20,14 @@ ROWS = "r,value\nx,30\ny,90\n"
 def reported(rtm, command):
     ran = rtm(f"{command} --report r.json")
     assert ran.status == 0, ran.err
-    return json.loads(Path("r.json").read_text())
+    return json.loads(Path("r.json").read_text("utf-8"))
 
 
 class TestChanges:
     def test_each_cell_in_the_order_of_the_table(self, rtm):
         ran = rtm(f"reconcile {write('t.csv', TABLE)} -m {write('m.csv', ROWS)} --changes c.csv")
         assert ran.status == 0
-        assert Path("c.csv").read_text().splitlines() == [
+        assert Path("c.csv").read_text("utf-8").splitlines() == [
             "r,c,before,after,change,percent,z",
             "x,p,4,6,2,50,1",
             "y,p,100,90,-10,-10,-1",
@@ -39,30 +39,32 @@ class TestChanges:
         write("t.csv", "c,value\np,1\nq,4\n")
         write("m.csv", "ward,p,q\na,2,8\nb,1,2\n")
         assert rtm("reconcile t.csv -m m.csv --changes c.csv").status == 0
-        assert Path("c.csv").read_text().splitlines()[-1] == "b,q,4,2,-2,-50,-1"
+        assert Path("c.csv").read_text("utf-8").splitlines()[-1] == "b,q,4,2,-2,-50,-1"
 
         write("u.csv", "c,value\nq,4\np,9\n")
         rule = "--rule 't[] = u[] for each c' --variance 4"
         assert rtm(f"reconcile t.csv u.csv {rule} --output-dir o --changes c.csv").status == 0
-        lines = Path("c.csv").read_text().splitlines()
+        lines = Path("c.csv").read_text("utf-8").splitlines()
         assert (lines[0][:14], lines[1]) == ("table,c,before", "t,p,1,5,4,400,2")
 
     def test_a_negative_cell_that_rises_has_a_positive_per_cent(self, rtm):
         write("t.csv", "r,value\nx,-4\ny,12\n")
         assert rtm("reconcile t.csv --total 12 --changes c.csv").status == 0
-        assert Path("c.csv").read_text().splitlines()[1] == "x,-4,-3,1,25,0.5"
+        assert Path("c.csv").read_text("utf-8").splitlines()[1] == "x,-4,-3,1,25,0.5"
 
     def test_areas_keep_their_labels_from_chunk_to_chunk(self, rtm, monkeypatch):
         monkeypatch.setattr("rtm.plan.chunks.MAX_CHUNK_AREAS", 1)
         write("t.csv", "c,value\np,1\nq,4\n")
         write("m.csv", "ward,p,q\na,2,8\nb,1,2\n")
         assert rtm("reconcile t.csv -m m.csv --changes c.csv").status == 0
-        assert [line[0] for line in Path("c.csv").read_text().splitlines()[1:]] == list("aabb")
+        assert [line[0] for line in Path("c.csv").read_text("utf-8").splitlines()[1:]] == list(
+            "aabb"
+        )
 
     def test_a_failure_leaves_the_old_file(self, rtm):
         write("c.csv", "old")
         ran = rtm(f"reconcile {write('t.csv', TABLE)} --total -1 --method raking --changes c.csv")
-        assert (ran.status, Path("c.csv").read_text()) == (1, "old")
+        assert (ran.status, Path("c.csv").read_text("utf-8")) == (1, "old")
         assert rtm("reconcile t.csv --total 1 --changes t.csv").fails(2, "t.csv")
         assert rtm("reconcile t.csv --total 1 --changes -").fails(2, "standard output")
 
@@ -73,7 +75,7 @@ class TestChanges:
 
     def test_the_page_lists_them_by_three_measures(self, rtm):
         rtm(f"reconcile {write('t.csv', TABLE)} -m {write('m.csv', ROWS)} --report r.html")
-        page = Path("r.html").read_text()
+        page = Path("r.html").read_text("utf-8")
         firsts = [
             page.split(f"<h3>By {by}</h3>")[1].split("<td>")[1] for by in ("size", "per cent", "z")
         ]
@@ -88,7 +90,7 @@ class TestTrail:
         command = "rtm reconcile - -m m.csv.gz --rule '[c=q] <= 99' --report r.json"
         assert shell(f"cat t.csv | {command}", tmp_path).status == 0
 
-        report = json.loads((tmp_path / "r.json").read_text())
+        report = json.loads((tmp_path / "r.json").read_text("utf-8"))
         assert (report["command"], report["rtm_version"]) == (command, library.__version__)
         assert [(each["path"], each["sha256"]) for each in report["inputs"]] == [
             ("-", hashlib.sha256(TABLE.encode()).hexdigest()),
@@ -102,7 +104,7 @@ class TestTrail:
         command = f"reconcile t.csv -m {write('m.csv', ROWS)} -m c.csv --scale-margins first"
         report = reported(rtm, f"{command} --report r.html")
         assert report["scaling"] == [{"of": "c.csv", "labels": {}, "factor": 5}]
-        assert "<td>c=p</td><td>20</td><td>100</td>" in Path("r.html").read_text()
+        assert "<td>c=p</td><td>20</td><td>100</td>" in Path("r.html").read_text("utf-8")
 
     def test_factors_by_area_of_the_table_and_of_a_bias(self, rtm):
         write("t.csv", "c,value\np,1\nq,4\n")
@@ -139,7 +141,9 @@ class TestRanking:
         sums = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])
         covariance = np.linalg.inv(sums * start.ravel() @ sums.T + np.diag([4, 4, 9, 9]))
         expected = np.concatenate(result.multipliers) / np.sqrt(np.diag(covariance))
-        found = [each["z"] for each in json.loads((tmp_path / "r.json").read_text())["ranking"]]
+        found = [
+            each["z"] for each in json.loads((tmp_path / "r.json").read_text("utf-8"))["ranking"]
+        ]
         assert found == pytest.approx(sorted(expected, key=abs, reverse=True), rel=1e-5)
 
     def test_an_inequality_is_ranked_only_if_it_binds(self, rtm):
@@ -164,7 +168,7 @@ class TestRanking:
         rows.values[7] += 60_000
         result = library.reconcile(random.normal(truth, np.sqrt(truth)), [rows, columns])
         result.report(tmp_path / "r.json")
-        first, second, *_ = json.loads((tmp_path / "r.json").read_text())["ranking"]
+        first, second, *_ = json.loads((tmp_path / "r.json").read_text("utf-8"))["ranking"]
         assert (first["margin"], first["labels"]) == ("margins[0]", {"0": "7"})
         assert first["z"] > 100
         assert abs(second["z"]) < 4
@@ -197,7 +201,7 @@ class TestPython:
         survey = SAMPLES / "survey"
         weights = library.weight(survey / "people.csv", [survey / "sex.csv"], weight="weight")
         weights.report(tmp_path / "w.html")
-        assert "sex.csv" in (tmp_path / "w.html").read_text()
+        assert "sex.csv" in (tmp_path / "w.html").read_text("utf-8")
         assert "design_effect 1.04" in weights.summary()
 
         table = write(str(tmp_path / "t.json"), '[{"r": "x", "value": 1}, {"r": "y", "value": 2}]')

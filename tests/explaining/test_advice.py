@@ -64,7 +64,7 @@ def followed(command, remedy):
     if "widen the bounds" in remedy:
         yield "bounds", re.sub(r"--upper \S+", "--upper 1000", command)
     if "give fixed cells a variance" in remedy:
-        write("freed.csv", Path("fixed.csv").read_text().replace(",0\n", ",5\n"))
+        write("freed.csv", Path("fixed.csv").read_text("utf-8").replace(",0\n", ",5\n"))
         yield "fixed", command.replace("fixed.csv", "freed.csv")
 
 

@@ -1,6 +1,5 @@
 """Which format is read or written, and what is refused before any work."""
 
-import resource
 import struct
 import subprocess
 import sys
@@ -91,6 +90,7 @@ def with_count(format_name, marker, offset):
     ],
 )
 def test_a_header_that_promises_too_much_is_refused_in_little_memory(rtm, save):
+    resource = pytest.importorskip("resource", reason="needs POSIX limits on memory")
     save(rtm)
     ran = subprocess.run(
         [sys.executable, "-m", "rtm", "convert", "t"],

@@ -12,7 +12,7 @@ import pyreadstat
 import pytest
 
 import rtm as library
-from tests.support import shell, write
+from tests.support import require_posix, shell, write
 
 
 def px(statements, data, stub="item", heading="region"):
@@ -164,7 +164,7 @@ class TestCalendars:
     def test_a_part_of_a_px_file_keeps_its_calendar(self, rtm):
         px('VALUES("t")="I","II","III";TIMEVAL("t")=TLIST(Q1,"20201"-"20203");', "1 " * 6, "t")
         assert rtm("convert 't.px::where=t=II|III' -o part.px").status == 0
-        assert 'TIMEVAL("t")=TLIST(Q1),"20202","20203";' in Path("part.px").read_text()
+        assert 'TIMEVAL("t")=TLIST(Q1),"20202","20203";' in Path("part.px").read_text("utf-8")
 
     def test_a_trimester_has_four_months(self, rtm):
         write("t.csv", "month,value\n" + "".join(f"2020-0{month},1\n" for month in range(1, 7)))
@@ -257,6 +257,7 @@ def test_lists_in_sdmx_do_not_change_its_delimiter(rtm):
 
 
 def test_every_file_in_a_folder_is_read_or_named(rtm):
+    require_posix("symbolic links")
     for folder, name, value in [
         ("t/y=1", "0.parquet", 1),
         ("t/y=2", "000000_0", 2),

@@ -25,7 +25,9 @@ def sample(tmp_path):
 
 def test_the_steps_that_they_print(rtm):
     rtm(f"{JOB} --method raking --trace steps.csv")
-    heading, *records = (line.split(",") for line in Path("steps.csv").read_text().splitlines())
+    heading, *records = (
+        line.split(",") for line in Path("steps.csv").read_text("utf-8").splitlines()
+    )
     assert heading == ["step", "state", "age", "value"] and records[0] == [
         "0",
         "Maine",
@@ -61,7 +63,7 @@ def test_the_advance_estimate_solves_table_vi(rtm):
 def test_the_minimised_sum_of_squares(rtm):
     result = rtm(f"{JOB} --layout long --report r.json").cells
     start = np.loadtxt("table.csv", delimiter=",", skiprows=1, usecols=range(1, 5)).ravel()
-    report = json.loads(Path("r.json").read_text())
+    report = json.loads(Path("r.json").read_text("utf-8"))
     assert report["chi_square"] == pytest.approx(
         ((np.array(list(result.values())) - start) ** 2 / start).sum()
     )

@@ -14,7 +14,7 @@ def test_every_word_and_figure_of_the_print(rtm, command, printed):
     write("rtmdat", PAPER_INPUT)
     ran = rtm(command)
     assert (ran.status, ran.err) == (0, "")
-    assert ran.out.split() == (SAMPLE / "printed" / f"{printed}.txt").read_text().split()
+    assert ran.out.split() == (SAMPLE / "printed" / f"{printed}.txt").read_text("utf-8").split()
 
 
 def test_the_printed_271_is_an_exact_tie(rtm):
@@ -25,7 +25,7 @@ def test_the_printed_271_is_an_exact_tie(rtm):
 def test_make_check_fails_on_a_changed_figure(tmp_path):
     folder = shutil.copytree(SAMPLE, tmp_path / "sample")
     printed = folder / "printed" / "exact.txt"
-    printed.write_text(printed.read_text().replace("271", "272"))
+    printed.write_text(printed.read_text("utf-8").replace("271", "272"))
     ran = shell("make -j check", folder)
     assert ran.status != 0
     assert "ROW3 COL1: 271" in ran.out

@@ -34,7 +34,7 @@ def report(rtm):
     )
     assert rtm("reconcile t.csv -m m.csv --report report.html --report again.html").status == 0
     assert Path("report.html").read_bytes() == Path("again.html").read_bytes()
-    return Path("report.html").read_text()
+    return Path("report.html").read_text("utf-8")
 
 
 @pytest.mark.skipif(not (shutil.which("chromium") or os.environ.get("CI")), reason="needs Chromium")
@@ -86,5 +86,5 @@ def test_the_page_stays_small_and_opens_with_a_failure(rtm):
         ).status
         == 1
     )
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text("utf-8")
     assert len(page) < 100_000 and "1,500 of 3,000 areas failed" in page and "1,475 more" in page

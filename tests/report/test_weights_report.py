@@ -26,7 +26,7 @@ def weigh(rtm):
 def test_each_category_has_its_count_shares_and_miss(weigh):
     assert weigh("-m sex.csv").status == 0
     assert "sex=M 2 90 30 42.9% 90 60.0% 0" in text_of("r.html")
-    women, _ = json.loads(Path("r.json").read_text())["margins"]
+    women, _ = json.loads(Path("r.json").read_text("utf-8"))["margins"]
     shown = [women[key] for key in ("sample", "share_before", "share_after", "written")]
     assert shown == pytest.approx([2, 4 / 7, 0.4, 60])
 

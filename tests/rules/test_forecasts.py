@@ -134,7 +134,7 @@ def test_the_report_has_the_shrinkage_and_the_distance(rtm, drawn):
     assert rtm(MINT + "--report r.json --report r.html --changes c.csv").status == 0
     covariance, share = shrunk(drawn.errors)
     changes = drawn.dense() - drawn.forecasts
-    report = json.loads(Path("r.json").read_text())
+    report = json.loads(Path("r.json").read_text("utf-8"))
     assert 0 < report["shrinkage"] == pytest.approx(share) != 1
     assert report["chi_square"] == pytest.approx(
         np.trace(changes @ np.linalg.solve(covariance, changes.T))

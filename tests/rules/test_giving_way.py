@@ -25,7 +25,7 @@ def test_a_wrong_total_is_scaled_and_reported(rtm, files, command):
     ran = rtm(f"{command} -m cols.csv::priority=2 -m rows.csv --method raking {reports}")
     assert [float(row[-1]) for row in ran.rows[1:]] == pytest.approx([22.5, 7.5, 7.5, 2.5])
     assert ran.err.count("warning") == 1 and "2 figures gave way" in ran.err
-    first, _ = json.loads(Path("r.json").read_text())["misses"]
+    first, _ = json.loads(Path("r.json").read_text("utf-8"))["misses"]
     assert first == {
         "margin": "cols.csv",
         "labels": {"col": "x"},

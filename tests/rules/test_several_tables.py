@@ -43,7 +43,7 @@ def test_all_are_written_or_none(rtm):
     write("out/supply.csv", "old")
     Path("out/use.csv").mkdir()
     assert rtm(f"{BOTH} --output-dir out").status == 2
-    assert Path("out/supply.csv").read_text() == "old"
+    assert Path("out/supply.csv").read_text("utf-8") == "old"
     assert rtm(f"{BOTH} --output-dir .").fails(2, "supply.csv")
     assert rtm(BOTH).fails(2, "--output-dir")
 
@@ -138,7 +138,7 @@ def test_a_label_of_the_variances_need_be_in_only_one_table(rtm):
     write("v.csv", "party,variance\n*,1\nAbroad,5\nFirms,3\n")
     line = "reconcile a.csv b.csv --rule 'a[] = b[]' --variance v.csv --output-dir o"
     assert rtm(line).status == 0
-    assert Path("o/a.csv").read_text() == "party,value\nHome,61\nAbroad,45\n"
-    assert Path("o/b.csv").read_text() == "party,value\nFirms,67\nHome,39\n"
+    assert Path("o/a.csv").read_text("utf-8") == "party,value\nHome,61\nAbroad,45\n"
+    assert Path("o/b.csv").read_text("utf-8") == "party,value\nFirms,67\nHome,39\n"
     write("v.csv", "party,variance\n*,1\nAbroad,5\nFrims,3\n")
     rtm(line).fails(2, "v.csv:4", "'Frims' is in none of the tables")

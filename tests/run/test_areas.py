@@ -121,12 +121,12 @@ def test_a_bad_area_spoils_no_other(rake):
     ran = rake("nation -m census --keep-going -o out.csv --report r.json --round 0")
     assert (
         ran.status == 1
-        and Path("out.csv").read_text()
+        and Path("out.csv").read_text("utf-8")
         == INDEPENDENT + "03,no,own,\n03,no,rent,\n03,yes,own,\n03,yes,rent,\n"
     )
-    assert [area["labels"] for area in json.loads(Path("r.json").read_text())["failed_areas"]] == [
-        {"ward": "03"}
-    ]
+    assert [
+        area["labels"] for area in json.loads(Path("r.json").read_text("utf-8"))["failed_areas"]
+    ] == [{"ward": "03"}]
 
 
 def test_per_cent_for_each_area(rake):

@@ -70,7 +70,7 @@ def test_a_conflict_names_its_own_zone_and_costs_only_its_tract(rtm):
     assert "z4" not in conflict
     assert values(ran)[:36] == pytest.approx(10)
     assert np.isnan(values(ran)[36:]).all()
-    [failed] = json.loads(Path("r.json").read_text())["failed_areas"]
+    [failed] = json.loads(Path("r.json").read_text("utf-8"))["failed_areas"]
     assert failed["labels"] == {"tract": "B"}
 
 

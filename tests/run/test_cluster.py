@@ -16,7 +16,7 @@ import pytest
 
 from rtm import InputError
 from rtm.run.executors import executor
-from tests.support import environment, shell, write
+from tests.support import environment, require_posix, shell, write
 
 AREAS = 150_000
 JOB = "rtm reconcile nation.csv -m census.csv --method ml"
@@ -38,6 +38,7 @@ def folder(tmp_path_factory):
 @contextmanager
 def started(command, folder):
     """A command in a process group of its own, which is killed at the end."""
+    require_posix("process groups")
     process = subprocess.Popen(
         ["bash", "-c", f"exec {command}"],
         cwd=folder,
@@ -76,7 +77,13 @@ def cluster(folder):
         f"dask scheduler {loopback} --port 0 --scheduler-file {file.name}", folder
     ) as scheduler:
         address = json.loads(
-            until(lambda: file.exists() and file.read_text().endswith("}") and file.read_text())
+            until(
+                lambda: (
+                    file.exists()
+                    and file.read_text("utf-8").endswith("}")
+                    and file.read_text("utf-8")
+                )
+            )
         )["address"]
         settings = f"--nthreads 1 --no-nanny --local-directory {folder / 'dask'}"
         worker = f"dask worker {address} {loopback} {settings}"
@@ -88,7 +95,8 @@ def cluster(folder):
 def test_local_workers_give_the_same_bytes_and_reports(folder):
     write(
         folder / "bad.csv",
-        "".join((folder / "census.csv").read_text().splitlines(True)[:40_000]) + "x,1,1,1,9\n",
+        "".join((folder / "census.csv").read_text("utf-8").splitlines(True)[:40_000])
+        + "x,1,1,1,9\n",
     )
     job = (
         "rtm reconcile nation.csv -m bad.csv --method raking --keep-going --round 0 --se "
@@ -100,7 +108,9 @@ def test_local_workers_give_the_same_bytes_and_reports(folder):
     )
     assert serial == parallel and serial.fails(1, "ward=x")
     assert (folder / "one.parquet").read_bytes() == (folder / "two.parquet").read_bytes()
-    one, two = ((folder / f"{name}.json").read_text().splitlines() for name in ("one", "two"))
+    one, two = (
+        (folder / f"{name}.json").read_text("utf-8").splitlines() for name in ("one", "two")
+    )
     [(differing, _)] = [pair for pair in zip(one, two, strict=True) if pair[0] != pair[1]]
     assert '"command"' in differing
 
@@ -130,7 +140,7 @@ def test_a_lost_scheduler_loses_nothing(folder):
         assert job.wait(120) == 2
         message = job.stderr.read()
     assert "scheduler was lost" in message and "Traceback" not in message
-    assert (folder / "out.csv").read_text() == "old" and not list(folder.glob(".*.tmp"))
+    assert (folder / "out.csv").read_text("utf-8") == "old" and not list(folder.glob(".*.tmp"))
     assert shell(f"{JOB} --scheduler {address}", folder).fails(2, "no Dask scheduler answers")
 
 
@@ -159,13 +169,13 @@ def test_a_signal_leaves_the_old_file_and_no_process(folder, number, options):
         assert (
             "Traceback" not in job.stderr.read()
         )  # the pipe ends only when every process that holds it has
-    assert (folder / "out.csv").read_text() == "old" and not list(folder.glob(".*.tmp"))
+    assert (folder / "out.csv").read_text("utf-8") == "old" and not list(folder.glob(".*.tmp"))
 
 
 def test_a_full_disk(folder):
     write(folder / "out.csv", "old")
     assert shell(f"ulimit -f 500; {JOB} -o out.csv", folder).fails(2, "out.csv: cannot be written")
-    assert (folder / "out.csv").read_text() == "old" and not list(folder.glob(".*.tmp"))
+    assert (folder / "out.csv").read_text("utf-8") == "old" and not list(folder.glob(".*.tmp"))
 
 
 def test_a_late_failure_on_standard_output_says_that_it_is_incomplete(rtm, monkeypatch):
@@ -209,3 +219,19 @@ def test_another_version_of_dask_is_named(monkeypatch):
     monkeypatch.setattr("distributed.Client", Client)
     with pytest.raises(InputError, match="a worker has Dask 1"), executor(None, "mock") as execute:
         list(execute(str, iter([1])))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("options", ["-m zones.csv --round 0", "--total 900 --replicates 'r?'"])
+def test_weights_are_the_same_bytes_from_any_workers(rtm, options):
+    random = np.random.default_rng(0)
+    records = (
+        f"{'FM'[n % 2]},{a},{b},{c}\n"
+        for n, (a, b, c) in enumerate(random.integers(1, 9, (300, 3)))
+    )
+    write("p.csv", "sex,w,r1,r2\n" + "".join(records))
+    write("zones.csv", "zone,F,M\n" + "".join(f"z{n},{40 + n},{70 - n}\n" for n in range(12)))
+    line = f"rtm weight p.csv --weight w {options}"
+    alone = shell(line)
+    assert alone.status == 0
+    assert shell(line + " --workers 2") == alone

@@ -75,7 +75,7 @@ def test_causes_and_remedies(rtm, problem, options, words):
     files = pose(*problem)
     ran = rtm(f"reconcile {files} {options} --report r.json")
     assert ran.fails(1, *words)
-    assert json.loads(Path("r.json").read_text())["converged"] is False
+    assert json.loads(Path("r.json").read_text("utf-8"))["converged"] is False
     checked = rtm(f"check {files} {options}")
     assert (checked.status, checked.out.split()[0]) == (
         (0, "feasible") if "negative" in words else (1, "infeasible")

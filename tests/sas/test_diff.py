@@ -2,7 +2,7 @@ import pytest
 
 from tests.support import SAMPLES, write
 
-PRINT = (SAMPLES / "lutjohann" / "printed" / "exact.txt").read_text()
+PRINT = (SAMPLES / "lutjohann" / "printed" / "exact.txt").read_text("utf-8")
 
 
 def compare(rtm, other, options=""):

@@ -111,7 +111,7 @@ def test_bad_numbers_are_named(rtm, text, row):
 def test_refusals_keep_the_old_output(rtm, tmp_path, command, content, words):
     write("out", "old")
     assert rtm(f"{command} {write('t', content)} -o out").fails(2, *words)
-    assert (tmp_path / "out").read_text() == "old"
+    assert (tmp_path / "out").read_text("utf-8") == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "t"]
 
 

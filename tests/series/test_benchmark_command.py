@@ -153,12 +153,12 @@ class TestSystems:
     def test_the_reports_have_the_benchmarks_and_draw_what_moved(self, rtm):
         years = self.BOTH.replace("444,444", "400,444")
         assert run(rtm, self.TWO, "--report r.json --report r.html", b=years).status == 0
-        report = json.loads(Path("r.json").read_text())
+        report = json.loads(Path("r.json").read_text("utf-8"))
         assert report["chi_square"] == pytest.approx(44e-4)
         entry = report["margins"][-1]
         assert (entry["labels"]["year"], entry["before"], entry["after"]) == ("2022", 400, 444)
 
-        page = Path("r.html").read_text()
+        page = Path("r.html").read_text("utf-8")
         assert re.findall("<h3>(col=.)</h3>", page) == ["col=B"]
         chart = b64decode(re.search('base64,([^"]*)" alt="The indicator', page)[1]).decode()
         assert "result ÷ indicator" in chart

@@ -92,7 +92,7 @@ class Drawn(NamedTuple):
         table, years = self.frames()
         result = benchmark(table, [years], indicators="by", conversion=self.conversion, **options)
         result.report(folder / "r.json")
-        [fit] = json.loads((folder / "r.json").read_text())["regressions"]
+        [fit] = json.loads((folder / "r.json").read_text("utf-8"))["regressions"]
         return result.table["value"].to_numpy(), fit
 
 
@@ -159,7 +159,7 @@ def test_indicators_may_stand_side_by_side(rtm):
     years.to_csv("y.csv", index=False)
     line = LINE + "--method fernandez --indicators by"
     assert values(rtm(line)) == pytest.approx(dense(*drawn[:3], None).result)
-    write("t.csv", Path("t.csv").read_text().rpartition(",")[0] + ",\n")
+    write("t.csv", Path("t.csv").read_text("utf-8").rpartition(",")[0] + ",\n")
     rtm(line).fails(2, "'x2' has no figure for 2006Q2")
 
 
@@ -267,7 +267,9 @@ def test_settings_may_have_blank_lines(rtm):
 def test_the_page_has_the_regression(rtm):
     save({"a": plain(1)})
     assert rtm(LINE + "--method fernandez --report r.html").status == 0
-    assert f"{dense(*plain(1)[:3], None).coefficients[1]:.3f}"[:4] in Path("r.html").read_text()
+    assert f"{dense(*plain(1)[:3], None).coefficients[1]:.3f}"[:4] in Path("r.html").read_text(
+        "utf-8"
+    )
 
 
 def test_an_exchange_is_seen(rtm):

@@ -82,7 +82,7 @@ def test_areas_and_strata_without_a_sample_are_written(rtm):
     assert [
         cells[ward, tenure, "no"] for ward in "123" for tenure in ("own", "rent")
     ] == pytest.approx([0.25] * 6, abs=0.01)
-    assert json.loads(Path("r.json").read_text())["area_sd"] < 0.01
+    assert json.loads(Path("r.json").read_text("utf-8"))["area_sd"] < 0.01
     assert rtm("shrink s.csv --area wrd --outcome car --value n").fails(2, "nearest is 'ward'")
 
 

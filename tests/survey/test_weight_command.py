@@ -227,7 +227,7 @@ def test_rounded_targets_are_scaled_to_the_first(rtm):
 
 def test_reports(rtm):
     weighted(rtm, "--weight w --report r.json --report r.html", t=SEX)
-    report = json.loads(Path("r.json").read_text())
+    report = json.loads(Path("r.json").read_text("utf-8"))
     effective = 170**2 / (400 + 900 + 2 * 3600)
     expected = {"n": 4, "effective_n": effective, "design_effect": 4 / effective}
     expected |= {"weight_min": 20, "weight_max": 60, "starting_design_effect": 4 * 1500 / 70**2}
