@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from rtm.core.arrays import Floats, Integers
 from rtm.errors import InputError
-from rtm.formats.columns import Columns, Numbers, are_like_totals, order_by_appearance
+from rtm.formats.columns import Columns, Numbers, are_like_totals
 from rtm.formats.target import OutputTarget
 from rtm.messages.message import setting
 from rtm.messages.prose import listing, quoted
@@ -140,9 +140,9 @@ def cube_of(
 def _variable_dimension(cells: pa.ChunkedArray, column: Dimension) -> Dimension:
     """The labels in the order in which they first come, with the codes and texts they had."""
     whole = cells.unify_dictionaries().combine_chunks()
-    as_encoded = Dimension("", whole.dictionary, whole.indices.to_numpy().astype(np.intp))
-    codes, first_records = order_by_appearance([as_encoded], len(whole))
-    labels = whole.dictionary.take(as_encoded.codes[first_records])
+    in_order = whole.indices.dictionary_encode()
+    labels = whole.dictionary.take(in_order.dictionary)
+    codes = in_order.indices.to_numpy().astype(np.intp)
     coding = column.coding.take(pc.index_in(labels, column.labels)) if column.coding else None
     return Dimension(column.name, labels, codes, None, column.is_attribute, coding)
 
@@ -168,8 +168,10 @@ def _places(dimensions: Sequence[Dimension], record_count: int, target: OutputTa
     """The cell of each record."""
     places = np.zeros(record_count, dtype=np.intp)
     for dimension in dimensions:
-        places = places * len(dimension.labels) + dimension.codes
-    if np.bincount(places).max() > 1:
+        places *= len(dimension.labels)
+        places += dimension.codes
+    is_rising = (places[1:] > places[:-1]).all()
+    if not is_rising and np.bincount(places).max() > 1:
         raise InputError(
             f"{target.name}: cannot hold several records with the same labels",
             "add them up with " + setting("duplicates", "sum"),

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import io
 import re
+import zlib
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import product
 from typing import Any, NamedTuple
@@ -34,6 +36,7 @@ from rtm.tables.table import NAMES_LISTED
 AXES = ("origin", "destination")
 VERSION = b"0.2"
 _COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}  # as OMX advises
+_CELLS_IN_A_CHUNK = 1 << 15
 _ZONE_NUMBER = re.compile("0|[1-9][0-9]{0,8}")
 _LONGEST_LABEL = 1000  # bytes
 
@@ -182,7 +185,7 @@ def encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> by
         if not has_same_zones:
             matrices = _with_lookups(file, labels, matrices)
         for name, matrix in matrices.items():
-            data.create_dataset(name, data=matrix, chunks=True, **_COMPRESSION)
+            _write_matrix(data, name, matrix)
         if source:
             _copy_from_input(source, file, has_same_zones)
         file.attrs["OMX_VERSION"] = np.bytes_(VERSION)
@@ -191,6 +194,25 @@ def encode_file(records: pa.Table, columns: Columns, target: OutputTarget) -> by
         for name, matrix in matrices.items():
             check_read_back(file["data"][name][()], matrix, target.name, name)
     return packed.getvalue()
+
+
+def _write_matrix(group: h5py.Group, name: str, matrix: Floats) -> None:
+    """In bands of rows, which are packed side by side, as HDF5 itself would use one core."""
+    height, width = matrix.shape
+    rows = min(height, max(1, _CELLS_IN_A_CHUNK // width))
+    stored = group.create_dataset(name, matrix.shape, "<f8", chunks=(rows, width), **_COMPRESSION)
+
+    def packed(first: int) -> bytes:
+        band = np.zeros((rows, width), "<f8")
+        band[: height - first] = matrix[first : first + rows]
+        shuffled = band.view(np.uint8).reshape(-1, band.itemsize).T
+        packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # digits do not repeat, but exponents do
+        return packer.compress(shuffled.tobytes()) + packer.flush()
+
+    firsts = range(0, height, rows)
+    with ThreadPoolExecutor() as pool:
+        for first, chunk in zip(firsts, pool.map(packed, firsts)):
+            stored.id.write_direct_chunk((first, 0), chunk)
 
 
 def _move_axes_last(cube: Cube, target: OutputTarget) -> Cube:

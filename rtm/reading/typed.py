@@ -18,7 +18,7 @@ from rtm.tables.declared import Declared
 from rtm.tables.labels import Dimension, refuse_too_much_text, texts
 from rtm.tables.time.periods import YEAR, month_number, read_periods
 
-_ZONE = r"(Z|[+-]\d{4})?$"
+_ZONE = r"(Z|[+-]\d\d:?\d\d)?$"
 _MIDNIGHT = r" 00:00:00(?:\.0+)?" + _ZONE
 _NO_FRACTION = r"\.0+" + _ZONE
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())

@@ -8,13 +8,12 @@ import sys
 import time
 from pathlib import Path
 
-import h5py
 import pyreadstat
 import pytest
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from rtm.formats import WRITTEN, module_of
+from rtm.formats import WRITTEN, module_of, omx
 from rtm.formats.opening import arrow_file
 from rtm.reading.sheet import Reading
 from tests.support import environment, require_posix, shell, write
@@ -99,7 +98,7 @@ def test_what_another_library_wrote_is_read_back(rtm, monkeypatch, name):
     for method in ("write_dta", "write_sav", "write_xport"):
         doubling(pyreadstat, method, frame)
     doubling(Worksheet, "write_number", lambda real, *given: real(*given[:-1], 2 * given[-1]))
-    doubling(h5py.Group, "create_dataset", lambda real, *at, data, **_: real(*at, data=2 * data))
+    doubling(omx, "_write_matrix", lambda real, *given: real(*given[:-1], 2 * given[-1]))
     write("t.csv", "from,to,value\n1,1,1\n1,2,2\n2,1,3\n2,2,4\n")
     assert rtm(f"{JOB} -o new.{name}").fails(2, "does not read back", "value")
     assert not Path(f"new.{name}").exists()

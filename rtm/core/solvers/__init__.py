@@ -13,9 +13,9 @@ from rtm.core.limits import Limits
 from rtm.core.margins import proportional_fitting
 from rtm.core.problem import Problem
 from rtm.core.solution import Solution, Status
-from rtm.core.solvers import newton
+from rtm.core.solvers import newton, primal_dual
 
-FAST_PATHS = (proportional_fitting,)
+FAST_PATHS = (proportional_fitting, primal_dual)
 """Modules that each have `applies(problem)` and `solve(problem, limits)`."""
 
 

@@ -59,9 +59,14 @@ def newton_step(
 
 
 def _full_steps(point: DualPoint, scales: list[Floats], gaps: Floats, limits: Limits) -> Steps:
-    """Solve Newton's equations. Their slopes are as large as the table, and are freed on return."""
+    """Their slopes are as large as the table, and are freed on return."""
     clipped_share = CLIPPED_SLOPE * gaps.clip(tolerances.CLIPPED_SLOPE_FLOOR, 1)
-    slopes = point.slopes(clipped_share)
+    return solve_newtons_equations(point, point.slopes(clipped_share), scales, gaps, limits)
+
+
+def solve_newtons_equations(
+    point: DualPoint, slopes: Floats, scales: list[Floats], gaps: Floats, limits: Limits
+) -> Steps:
     accuracy = _useful_accuracy(point, gaps, limits)
     if point.problem.has_rules:
         from rtm.core.solvers.signed_step import signed_steps  # which imports scipy

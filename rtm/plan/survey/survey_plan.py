@@ -26,6 +26,7 @@ from rtm.plan.chunks import Chunk, Plan
 from rtm.plan.engine_problem import CellArrays, build_problem
 from rtm.plan.options import Options
 from rtm.plan.survey import survey_wording
+from rtm.plan.survey.narrowest_bounds import works
 from rtm.reading.survey.survey_records import Units
 from rtm.tables.labels import described
 
@@ -110,6 +111,10 @@ class SurveyChunk(Chunk):
             zones=places,
             undetermined=self._undetermined(problem),
         )
+
+    @cached_property
+    def works_if_scaled(self) -> bool:
+        return works(replace(self.plan.options, scale_table=True), self.problem_under)
 
     @cached_property
     def members(self) -> Members:

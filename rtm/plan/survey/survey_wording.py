@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import singledispatch
 from typing import TYPE_CHECKING
 
@@ -27,7 +26,7 @@ from rtm.messages.message import (
 )
 from rtm.messages.prose import NAMED, figure, listing
 from rtm.model.shares import gives_totals_by
-from rtm.plan.survey.narrowest_bounds import narrowest_bounds, works
+from rtm.plan.survey.narrowest_bounds import narrowest_bounds
 from rtm.reading.extraction import OF_TOTALS
 from rtm.tables.labels import describe, described
 
@@ -167,8 +166,7 @@ def _change_of_scale(chunk: SurveyChunk) -> float | None:
     lower, upper = (
         b.value if b and b.is_multiple else factor for b in (options.lower, options.upper)
     )
-    scaled = replace(options, scale_table=True)
-    return factor if not lower <= factor <= upper or works(scaled, chunk.problem_under) else None
+    return factor if not lower <= factor <= upper or chunk.works_if_scaled else None
 
 
 def _has_nobody(finding: found.EntryOutOfReach, chunk: SurveyChunk) -> bool:

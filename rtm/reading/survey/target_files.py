@@ -184,7 +184,7 @@ def _head_as_stacked(sheet: Sheet, records: SurveyRecords) -> Sheet:
 
     free = [c for c in others if not records.has(c.name) and c is not _last_figures(cut)]
     category = cut.get("category") or max(free, key=matches, default=None)
-    if category is None or (not matches(category) and category.name != "category"):
+    if category is None or (category.name != "category" and not matches(category)):
         return sheet
     names = {first: "variable", category: "category"}
     renamed = tuple(names.get(column, column.name) for column in cut.columns)
