@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Floats, Integers
+from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.formats.columns import Columns, Numbers, are_like_totals
 from rtm.formats.target import OutputTarget
@@ -120,7 +121,7 @@ def cube_of(
     refuse_too_many(math.prod(shape) * len(measures), f"{target.name}: every combination of labels")
     places = _places(dimensions, records.num_rows, target)
 
-    values = np.repeat(_unlisted(dimensions)[:, None], len(measures), axis=1)
+    values = np.stack([_unlisted(dimensions)] * len(measures), axis=1)
     for index, measure in enumerate(measures):
         values[places, index] = records.column(measure).to_numpy()
     variables = [CubeVariable(d.name, d.coding or Coding(d.labels, d.labels)) for d in dimensions]
@@ -140,9 +141,9 @@ def cube_of(
 def _variable_dimension(cells: pa.ChunkedArray, column: Dimension) -> Dimension:
     """The labels in the order in which they first come, with the codes and texts they had."""
     whole = cells.unify_dictionaries().combine_chunks()
-    in_order = whole.indices.dictionary_encode()
-    labels = whole.dictionary.take(in_order.dictionary)
-    codes = in_order.indices.to_numpy().astype(np.intp)
+    in_order = whole.indices.unique().to_numpy()
+    labels = whole.dictionary.take(in_order)
+    codes = first_of_each(in_order, len(whole.dictionary))[whole.indices.to_numpy()]
     coding = column.coding.take(pc.index_in(labels, column.labels)) if column.coding else None
     return Dimension(column.name, labels, codes, None, column.is_attribute, coding)
 

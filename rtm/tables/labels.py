@@ -257,7 +257,9 @@ class Dimension:
 
         A ward's name and its district both follow the ward.
         """
-        for records in (slice(_GLANCE), slice(None)):
+        count = len(self.codes)
+        glance = np.r_[: min(count, _GLANCE), 0 : count : count // _GLANCE | 1]
+        for records in (glance, slice(None)):
             ours, theirs = self.take(records), leader.take(records)
             if (ours.led_by(theirs, theirs.codes).codes != ours.codes).any():
                 return False
