@@ -22,7 +22,7 @@ def blocks(language):
         if page == TUTORIAL and of_page:
             of_page = ["".join(of_page)]
         found += [(page, block) for block in of_page]
-    return pytest.mark.parametrize(("page", "block"), found, ids=[page.name for page, _ in found])
+    return pytest.mark.parametrize(("page", "block"), found, ids=[page.stem for page, _ in found])
 
 
 @pytest.fixture
