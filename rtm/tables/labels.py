@@ -258,7 +258,8 @@ class Dimension:
         A ward's name and its district both follow the ward.
         """
         count = len(self.codes)
-        glance = np.r_[: min(count, _GLANCE), 0 : count : count // _GLANCE | 1]
+        stride = count // _GLANCE | 1  # odd, so as to fall out of step with most repeating labels
+        glance = np.r_[: min(count, _GLANCE), 0:count:stride]
         for records in (glance, slice(None)):
             ours, theirs = self.take(records), leader.take(records)
             if (ours.led_by(theirs, theirs.codes).codes != ours.codes).any():

@@ -52,11 +52,12 @@ def solve(problem: Problem, limits: Limits) -> Solution:
 
         closing = point.closing(steps)
         length = _safe_length(closing)
-        shrinking = closing  # of the estimate, by the linear model of x·position^(1/q) = a
+        # The estimate shrinks by the linear model of x·position^(1/q) = a, worked out in place.
+        shrinking = closing
         shrinking *= -1 / problem.distance.q
         shrinking += 1 - ratio(point.cells, estimate)
-        shrinking *= -_safe_length(shrinking, where=estimate > 0)
-        estimate += estimate * shrinking
+        shrinking *= _safe_length(shrinking, where=estimate > 0)
+        estimate -= estimate * shrinking
         del closing, shrinking
         point = point.moved({margin: length * step for margin, step in steps.items()})
 
