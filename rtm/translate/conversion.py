@@ -17,6 +17,8 @@ from rtm.tables.labels import describe
 _AT_ONE_LEVEL = 1.3
 """Two estimates of one figure are within this factor."""
 _MOST_BENCHMARKS = 0.8
+_BEYOND_CHANCE = 0.25
+"""Where this share of the benchmarks are like sums, indicators come in the benchmarks' units."""
 _STEADY = 1.1
 """Benchmarks keep step with their indicator, if their ratios to it are within this factor."""
 
@@ -65,7 +67,10 @@ def doubt_conversion(
     # Where the indicators have units of their own, a few benchmarks are like means by chance.
     is_like_a_mean = ~is_far(growth * lengths[rows], _AT_ONE_LEVEL)
     is_like_a_sum = ~is_far(growth, _AT_ONE_LEVEL)
-    if is_like_a_mean.any() and (is_like_a_mean | is_like_a_sum).mean() >= _MOST_BENCHMARKS:
+    if is_like_a_mean.any() and (
+        (is_like_a_mean | is_like_a_sum).mean() >= _MOST_BENCHMARKS
+        or is_like_a_sum.mean() >= _BEYOND_CHANCE
+    ):
         row = rows[is_like_a_mean.argmax()]
         mean = sums[row] / lengths[row]
         evidence = f"{told(row)}, which is near the mean of its periods, {mean:.6g}, not their sum"

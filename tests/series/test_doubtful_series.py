@@ -98,3 +98,15 @@ class TestSeriesWithoutBenchmarks:
         write("y.csv", "s,year,value\na,2021,40\n")
         ran = rtm("benchmark t.csv -m y.csv::partial --rule [s=b,q=2021Q1]=0 --rho 0.9 --bias")
         assert column(ran) == pytest.approx([10, 10, 10, 10, 2, 2])
+
+
+def test_a_stock_among_flows_is_doubted_beside_an_index(rtm):
+    levels = {"flow": 50, "other": 70, "index": 1, "stock": 900}
+    records = [f"{name},2020Q{q},{level}\n" for name, level in levels.items() for q in range(1, 5)]
+    write("t.csv", "series,quarter,value\n" + "".join(records))
+    years = "flow,2020,204\nother,2020,290\nindex,2020,400\nstock,2020,940\n"
+    write("y.csv", "series,year,value\n" + years)
+    rtm("benchmark t.csv -m y.csv").fails(2, "series=stock", "not their sum")
+    write("s.csv", "series,conversion\nstock,last\n")
+    cells = rtm("benchmark t.csv -m y.csv --settings s.csv").cells
+    assert list(cells.values()) == pytest.approx([51] * 4 + [72.5] * 4 + [100] * 4 + [940] * 4)
