@@ -27,7 +27,7 @@ from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sheet_axes import axes_of
 from rtm.reading.units import convert_units, rescaled, speaks_of_multiplier
 from rtm.streams.ledger import open_ledger
-from rtm.tables.labels import Category, Dimension, allows_guessing, fold
+from rtm.tables.labels import Category, Dimension, allows_guessing, fold, texts
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
 
@@ -298,7 +298,21 @@ def _finish_margin(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
     written = ["" if d.name in table.unnamed else d.name for d in table.dimensions]
     names = reading.dim or written
     dimensions = tuple(replace(d, name=name) for d, name in zip(table.dimensions, names))
+    if len(reading.dim) == 2 and fold(names[0]) == fold(names[1]) and not table.grid:
+        dimensions = (_as_bands(*dimensions),)
     return replace(table, dimensions=dimensions)
+
+
+def _as_bands(lower: Dimension, upper: Dimension) -> Dimension:
+    """Two columns that are given one name are the ends of its bands. A blank end is open."""
+
+    def band(record: int) -> str:
+        start, end = lower.at(record), upper.at(record)
+        if start and end:
+            return f"{start} to {end}"
+        return f"under {end}" if end else start and f"{start} and over"
+
+    return Dimension.encode(lower.name, texts(list(map(band, range(len(lower.codes))))))
 
 
 def _drop_other_measures(table: Table, cut: Cut, known: Sequence[Dimension]) -> Table:
@@ -308,9 +322,12 @@ def _drop_other_measures(table: Table, cut: Cut, known: Sequence[Dimension]) -> 
     """
     count = len(cut.reading.dim)
     labelled = replace(table, dimensions=table.dimensions[:count])
-    rest = [cut.get(dimension.name) for dimension in table.dimensions[count:]]
-    are_measures = all(c and c.is_numeric and not named(known, c.name) for c in rest)
-    return labelled if are_measures and not len(labelled.repeats()[0]) else table
+    # A zone's name says no more than its number, whereas a constant may say which trips are meant.
+    rest = table.dimensions[count:]
+    columns = [cut.get(d.name) for d in rest if not (d.is_attribute and len(d.labels) > 1)]
+    are_measures = all(column and column.is_numeric for column in columns)
+    is_needed = any(named(known, dimension.name) for dimension in rest)
+    return labelled if are_measures and not (is_needed or len(labelled.repeats()[0])) else table
 
 
 def _known_dimensions(table: Table, lookups: Lookups) -> list[Dimension]:

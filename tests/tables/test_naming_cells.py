@@ -221,3 +221,27 @@ def test_an_index_from_pandas_is_no_key(weigh):
     write("h.csv", ",home,w\n0,1,10\n1,2,20\n")
     ran = weigh("age,value\nunder 65,30\n65+,5\n", "--lookup h.csv --weight w")
     assert weights(ran) == pytest.approx([15, 15, 5])
+
+
+def test_names_for_both_axes_of_a_margin_make_it_a_grid(rtm):
+    write("t.csv", "age,sex,value\n5,M,1\n9,M,3\n40,M,1\n5,F,1\n40,F,1\n")
+    write("m.csv", "Age group,M,F\n0-17,20,30\n18+,40,50\n")
+    ran = rtm("reconcile t.csv -m m.csv::dim=age,sex --method raking")
+    assert list(ran.cells.values()) == pytest.approx([5, 15, 40, 30, 50])
+    wide = rtm("reconcile t.csv -m m.csv::dim=age,sex::layout=wide")
+    wide.fails(2, "no heading is a label of 'age'")
+
+
+def test_two_columns_with_one_name_are_the_ends_of_bands(rtm):
+    write("t.csv", "km,value\n1,1\n2,1\n4,3\n5,1\n70,1\n")
+    write("m.csv", "from,to,trips\n,2,7\n2,5,20\n5,,6\n")
+    ran = rtm("reconcile t.csv -m m.csv::dim=km,km::value=trips --method raking")
+    assert list(ran.cells.values()) == pytest.approx([7, 5, 15, 3, 3])
+
+
+def test_trip_ends_may_have_the_names_of_their_zones(rtm):
+    write("t.csv", "origin,destination,value\n1,1,1\n1,2,1\n2,1,1\n2,2,1\n")
+    write("e.csv", "zone,name,out,in\n1,Mill,30,10\n2,Dock,10,30\n")
+    ends = "-m e.csv::value=out::dim=origin -m e.csv::value=in::dim=destination"
+    ran = rtm(f"reconcile t.csv {ends} --method raking")
+    assert list(ran.cells.values()) == pytest.approx([7.5, 22.5, 2.5, 7.5])

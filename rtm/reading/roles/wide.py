@@ -49,6 +49,14 @@ def categories_of(cut: Cut, known: Sequence[Dimension]) -> dict[Column, Category
             f"{cut.name}: no heading among {cut.names} is a label of the table",
             "write them as dimension=label",
         )
+    in_use = {fold(category.dimension) for category in found.values()}
+    if spare := [name for name in cut.reading.dim if fold(name) not in in_use]:
+        if not is_stated:
+            return {}  # the names are those of a grid's rows and columns
+        raise InputError(
+            f"{cut.name}: no heading is a label of {quoted(spare[0])}",
+            "if that names the rows, give " + file_setting("layout", "grid"),
+        )
     return found if is_wide or len(found) > 1 else {}
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from rtm.core.arrays import Flags, Floats, Integers, first_index
 from rtm.errors import InputError
+from rtm.messages.message import Placeholder, file_setting, remedy_with
 from rtm.messages.prose import NAMED, listing, quoted
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Term
@@ -130,6 +131,8 @@ class TableWithSubtotals:
     def refuse_strays(self) -> None:
         """Refuse the labels that a tree lacks, as they would count in none of its subtotals."""
         listing_it = "if it belongs under none, list it with a blank parent"
+        naming_a_table = file_setting("table", Placeholder("NAME"))
+        for_another = remedy_with("if the tree is of another table, say which", naming_a_table)
         for dimension, with_sums in zip(self.body.dimensions, self.whole.dimensions):
             tree = self.trees.get(fold(dimension.name))
             if tree is None or tree.is_declared:
@@ -149,6 +152,7 @@ class TableWithSubtotals:
                     f", which {self.whole.source} has",
                     "give it its parent",
                     listing_it,
+                    *([for_another] if len(strays) == len(dimension.labels) else []),
                 )
 
 
