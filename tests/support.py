@@ -34,8 +34,10 @@ class Ran(NamedTuple):
 
     def fails(self, status, *words):
         assert (self.status, self.out) == (status, ""), self.err
+        # On Windows, what is to be pasted has double quotation marks.
+        said = self.err.replace('"', "'") if sys.platform == "win32" else ""
         for word in words:
-            assert word in self.err
+            assert word in self.err or word in said
         return True
 
 

@@ -40,8 +40,9 @@ def cast_to_text(cells: pa.Array) -> pa.Array:
     """Cells of any type as the text that their owner sees, which is empty for a null."""
     try:
         text = _shown(cells)
-    except pa.ArrowException:
-        text = texts(["" if cell is None else str(cell) for cell in cells.to_pylist()])
+    except pa.ArrowException:  # as for a time zone that Windows does not know
+        printed_cells = [None if cell is None else str(cell) for cell in cells.to_pylist()]
+        text = _times(pa.array(printed_cells, pa.string()))
     return text.fill_null("") if text.null_count else text
 
 

@@ -1,5 +1,7 @@
 """Layouts, totals, and matching by label."""
 
+import re
+
 import pytest
 
 from tests.support import RAKED, REGIONS, SEXES, TABLE, rake, write
@@ -257,7 +259,7 @@ def test_names_beside_codes_in_a_margin(rtm):
 
 def test_one_side_of_totals_under_an_unknown_label(rtm):
     write("t.csv", ",F,M,Total\nLund,1,2,4\nUmeå,3,4,8\nAlla,5,7,12\n")
-    assert "--total-label 'Alla'" in rtm("reconcile t.csv").err
+    assert re.search("--total-label .Alla", rtm("reconcile t.csv").err)
 
 
 def test_a_loose_match_with_a_rival_is_no_match(rtm):

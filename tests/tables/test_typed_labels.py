@@ -14,6 +14,7 @@ import pytest
 import rtm
 from rtm.api.frame_io import frame_sheet
 from rtm.formats import parquet
+from rtm.reading import typed
 from rtm.reading.sheet import Column, Reading
 from rtm.tables.labels import Dimension, fold, texts
 from tests.support import shell
@@ -188,3 +189,13 @@ def test_a_count_that_is_named_as_its_index():
 def test_headings_that_cannot_be_told_apart(headings, words):
     with pytest.raises(rtm.InputError, match=words):
         rtm.reconcile_frame(GRID.set_axis(headings, axis="columns"), total=1)
+
+
+def test_midnights_are_dates_though_arrow_does_not_know_their_zone(monkeypatch):
+    def refuse(cells):
+        raise pa.ArrowInvalid("Cannot locate timezone")
+
+    monkeypatch.setattr(typed, "_shown", refuse)
+    zone = datetime.timezone(datetime.timedelta(hours=1))
+    cells = pa.array([datetime.datetime(2020, 1, 31, tzinfo=zone), None])
+    assert typed.cast_to_text(cells).to_pylist() == ["2020-01-31", ""]
