@@ -5,6 +5,7 @@ It may hold any of the kinds of spread in `keys.SPREADS`, such as standard error
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +15,9 @@ import numpy as np
 from rtm.checklist import excuse_column, expect, expect_column, refuse_unused, tick
 from rtm.core.arrays import Floats
 from rtm.core.codes import first_of_each
+from rtm.doubts import doubt
 from rtm.errors import InputError
+from rtm.messages.message import file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted, suggestion
 from rtm.model.starting_table import StartingTable
@@ -25,7 +28,7 @@ from rtm.reading.cutting import Cut, cut_sheet
 from rtm.reading.extras import as_fractions, convert_to_variances, refuse_negative
 from rtm.reading.keys import SPREADS
 from rtm.reading.naming import match_blocks
-from rtm.reading.roles import OtherFiles
+from rtm.reading.roles import OtherFiles, Role
 from rtm.reading.sheet import Column, Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.totals.bordered import TableWithTotals
@@ -45,6 +48,11 @@ _KIND_BY_HEADING = {
     "coefficient of variation": "cv",
     "alterability": "alterability",
 }
+
+_NO_VARIANCE = re.compile(
+    r"\b(coefficients? of variation|cvs?|rses?|(standard|std\.?) (errors?|dev\w*)|sd)\b",
+    re.IGNORECASE,
+)
 
 
 class SharedLabel(NamedTuple):
@@ -191,18 +199,42 @@ def _read_spreads(
         labels = [each for each in cut.columns if each not in (column, *numbers)]
         reading = cut.reading.having(value=column.name, variance=None, se=None, cv=None)
         cut = replace(cut, columns=(*labels, column), reading=reading)
-    elif table.is_grid and _could_be_grid(cut):
-        cut = replace(cut, reading=cut.reading.having(layout="grid"))
+    else:
+        if kind and not cut.get(cut.reading.value or ""):  # value= has only said the kind
+            cut = replace(cut, reading=cut.reading.having(value=None))
+        if table.is_grid and _could_be_grid(cut):
+            cut = replace(cut, reading=cut.reading.having(layout="grid"))
 
-    [spreads] = read_cut(ReadingProgress(cut), OtherFiles(known=known), notices)
+    progress = ReadingProgress(cut)
+    [spreads] = read_cut(progress, OtherFiles(known=known), notices)
+    assert progress.roles
+    columns = [each.column for each in progress.roles.having(Role.VALUE)]
+    in_per_cent = next((c for c in columns if any(t.endswith("%") for t in c.sample)), None)
+    if kind is None:
+        _doubt_that_they_are_variances(spreads, bool(in_per_cent))
+        kind = "variance"
     refuse_negative(spreads.values, kind, spreads)
-    if kind == "cv" and column:
-        spreads = replace(spreads, values=as_fractions(spreads.values, column, spreads))
+    if kind == "cv":
+        fractions = as_fractions(spreads.values, in_per_cent or columns[0], spreads)
+        spreads = replace(spreads, values=fractions)
     if spreads.unnamed and len(table.dimensions) == len(spreads.dimensions):
         spreads = _named_like(spreads, table)
     wildcards = [*sheet.reading.total_labels, ONLY_A_STAR]
     spreads = match_blocks(spreads, table, lookups, wildcards, notices)
     return _drop_unmatched_columns(spreads, [each.name for each in numbers], table, known), kind
+
+
+def _doubt_that_they_are_variances(spreads: Table, are_per_cents: bool) -> None:
+    """Figures that nothing names are variances, unless the file speaks against that."""
+    words = _NO_VARIANCE.search(spreads.caption)
+    if not (words or are_per_cents):
+        return
+    evidence = f"says {quoted(words[0])}" if words else "has per cents"
+    kinds = {"cv": "coefficients of variation", "se": "standard errors", "variance": "variances"}
+    doubt(
+        f"{spreads.source}: {evidence}, but would be read as variances",
+        {f"they are {kinds[kind]}": file_setting("value", kind, spreads.source) for kind in kinds},
+    )
 
 
 def _is_spare(column: Column, table: Table, known: Sequence[Dimension]) -> bool:
@@ -232,8 +264,10 @@ def _drop_unmatched_columns(
     return replace(spreads, dimensions=tuple(d for d in spreads.dimensions if d not in strangers))
 
 
-def _spread_in(cut: Cut, table: Table, known: Sequence[Dimension]) -> tuple[str, Column | None]:
-    """The kind of spread, and its column if a key or a heading names one."""
+def _spread_in(
+    cut: Cut, table: Table, known: Sequence[Dimension]
+) -> tuple[str | None, Column | None]:
+    """The kind of spread and its column, as far as a key or a heading names them."""
     for kind in SPREADS:
         stated = getattr(cut.reading, kind)
         if stated not in (None, "none"):
@@ -248,7 +282,7 @@ def _spread_in(cut: Cut, table: Table, known: Sequence[Dimension]) -> tuple[str,
             column = cut.get(heading)
             if column and (column is chosen or not cut.reading.value):
                 return kind, column
-    return "variance", None
+    return _KIND_BY_HEADING.get(fold(cut.reading.value or "")), None
 
 
 def _could_be_grid(cut: Cut) -> bool:

@@ -283,3 +283,20 @@ def test_rates_are_no_counts(rtm):
 def test_a_code_with_one_part_is_named_among_the_sums(rtm):
     write("t.csv", "hs\\to,a,b\n03,713,251\n0301,302,104\n0302,411,147\n04,330,159\n0401,330,159\n")
     assert rtm("reconcile t.csv --total 9").fails(2, "--total-label 03 --total-label 04")
+
+
+@pytest.mark.parametrize(
+    ("spreads", "evidence", "kind"),
+    [
+        (",F,M\nNorth,10%,10%\nSouth,0%,0%\n", "has per cents", "cv"),
+        ("Standard errors\n\n,F,M\nNorth,1,2\nSouth,0,0\n", "'Standard errors'", "se"),
+        ("row,col,RSE (%)\nNorth,*,10\nSouth,*,0\n", "'RSE'", "cv"),
+    ],
+)
+def test_spreads_that_are_no_variances(rtm, spreads, evidence, kind):
+    write("t.csv", "row\\col,F,M\nNorth,10,20\nSouth,30,40\n")
+    write("v.csv", spreads)
+    line = "reconcile t.csv --total 105 --method ls --layout long --variance v.csv"
+    rtm(line).fails(2, evidence, f"::value={kind}")
+    # The variances are 1 and 4, and share the gap of 5.
+    assert list(rtm(f"{line}::value={kind}").cells.values()) == pytest.approx([11, 24, 30, 40])
