@@ -39,6 +39,7 @@ from rtm.run.weight_sinks import (
     Weighted,
     WeightStream,
     require_one_whole_weight,
+    require_room_for_copies,
 )
 from rtm.streams.ledger import keeping_a_ledger
 from rtm.tables.labels import Dimension
@@ -71,6 +72,7 @@ class Weights(Explained):
     _zones: Sequence[Weighted] = field(repr=False, compare=False)
     _written: Callable[[Weighted], Weighted] | None = field(repr=False, compare=False)
     """What repeats or drops records, if anything does."""
+    _copy_column: str | None = field(repr=False, compare=False)
     _reported: Run = field(repr=False, compare=False)
 
     def __repr__(self) -> str:
@@ -101,6 +103,8 @@ class Weights(Explained):
         zones = list(map(self._written, self._zones)) if self._written else self._zones
         weights = np.concatenate([zone.weights for zone in zones])
         new = {start.name: column for start, column in zip(self._plan.starts, weights.T)}
+        if self._copy_column:
+            new = {self._copy_column: np.concatenate([zone.copies for zone in zones])} | new
         frame = nw.from_native(self._frame, eager_only=True)
         areas = {}
         if self._plan.areas_are_added or self._written:
@@ -156,6 +160,7 @@ def weight(
     round: int | None = None,
     seed: int = 0,
     expand: bool = False,
+    number_copies: str | None = None,
     drop_zeros: bool = False,
     **options: Any,
 ) -> Weights:
@@ -184,6 +189,7 @@ def weight(
         round: 0 makes the weights whole, by chance and without bias.
         seed: Of that chance.
         expand: `table` has each record as often as its whole weight.
+        number_copies: a new column of `table` that tells those copies apart.
         drop_zeros: `table` lacks the records all of whose weights are 0.
         **options: `total`, `scale_table`, `scale_margins`, `margin_variance`, `max_gap`,
             `keep_going`, `tolerance` and `max_iterations`, as in `reconcile_frame`.
@@ -220,6 +226,9 @@ def weight(
             add=several(add),
         ).plan(notices)
 
+        if number_copies:
+            require_room_for_copies(number_copies, plan, expand)
+
         zones: list[Weighted] = []
         dispersion = Dispersion(plan)
         stream = WeightStream(plan, zones.append, round, seed)
@@ -239,6 +248,7 @@ def weight(
             _plan=plan,
             _zones=zones,
             _written=written if expand or drop_zeros else None,
+            _copy_column=number_copies,
             _reported=Run(account, summary, Provenance(command, ledger, notices)),
         )
 

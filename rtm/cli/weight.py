@@ -130,6 +130,7 @@ from rtm.streams.output import refuse_overwriting
     option("--seed", "Of that chance. Default: 0.", type=click.IntRange(min=0), metavar="N"),
     option("--drop-zeros", "Leave out the records all of whose weights are 0.", is_flag=True),
     option("--expand", "Write each record as often as its whole weight.", is_flag=True),
+    option("--number-copies", "A new column that tells those copies apart.", metavar="NAME"),
     DECIMALS,
     REPORT,
     STRICT,
@@ -151,7 +152,9 @@ def weight(**given: Any) -> None:
         plan = _job(given, files, writing).plan(run.notices)
         target = replace(target, origin=plan.units.records.cut.facts.origin, notices=run.notices)
         dispersion = Dispersion(plan)
-        shaping = Shaping(plan, target, writing, given["expand"], given["drop_zeros"])
+        shaping = Shaping(
+            plan, target, writing, given["expand"], given["drop_zeros"], given["number_copies"]
+        )
         result = open_weights(shaping, target, dispersion, run)
         run.solve(plan, result, SurveyAccount(plan, dispersion))
 

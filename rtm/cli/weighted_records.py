@@ -14,7 +14,7 @@ from rtm.formats.columns import Columns, Numbers
 from rtm.formats.saving import open_target
 from rtm.formats.target import OutputTarget
 from rtm.plan.survey.survey_plan import SurveyPlan
-from rtm.run.weight_sinks import Dispersion, Weighted, WeightStream
+from rtm.run.weight_sinks import Dispersion, Weighted, WeightStream, require_room_for_copies
 
 RECORDS_AT_ONCE = 1 << 16
 """Small zones are gathered to so many records before they are written."""
@@ -30,7 +30,11 @@ class Shaping:
         writing: OutputOptions,
         expands: bool,
         drops_zeros: bool,
+        copy_column: str | None,
     ) -> None:
+        if copy_column:
+            require_room_for_copies(copy_column, plan, expands)
+        self._copy_column = copy_column
         self.plan = plan
         self.expands = expands
         self.drops_zeros = drops_zeros
@@ -46,6 +50,9 @@ class Shaping:
         of_rows = np.repeat([part.zone for part in parts], [len(part.records) for part in parts])
         areas = [d.take(of_rows) for d in zones.dimensions] if self.plan.areas_are_added else []
         new = [Numbers(s.name, column, self._decimals) for s, column in zip(starts, weights.T)]
+        if self._copy_column:
+            copies = np.concatenate([part.copies for part in parts])
+            new.insert(0, Numbers(self._copy_column, copies.astype(float), 0))
         return [*areas, *taken(self._carried, records), *new]
 
 

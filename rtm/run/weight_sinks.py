@@ -14,10 +14,11 @@ from rtm.errors import InputError
 from rtm.messages.findings import GaveWay
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
-from rtm.messages.prose import counted
+from rtm.messages.prose import counted, quoted
 from rtm.plan.survey.survey_plan import SurveyChunk, SurveyPlan
 from rtm.run.sinks import Extractor
 from rtm.run.solving import ChunkResult
+from rtm.tables.labels import fold
 from rtm.tables.table import refuse_too_many
 
 KEPT_FACTORS = 100_000
@@ -48,6 +49,21 @@ class Weighted(NamedTuple):
         # Each copy stands for one, so that the weights still sum to the population.
         ones = np.repeat(np.sign(self.weights), counts, axis=0)
         return Weighted(self.zone, np.repeat(self.records, counts), ones)
+
+    @property
+    def copies(self) -> Integers:
+        """Which copy of its record each is, from 1. A cluster's first copies go together."""
+        return np.arange(len(self.records)) - np.searchsorted(self.records, self.records) + 1
+
+
+def require_room_for_copies(name: str, plan: SurveyPlan, expands: bool) -> None:
+    """Copies are numbered only where records are repeated, and in a column of their own."""
+    numbering = setting("number_copies", name)
+    if not expands:
+        raise InputError(numbering + " needs copies", "give " + setting("expand", True) + " too")
+    new = [each.name for each in plan.areas.dimensions] + [each.name for each in plan.starts]
+    if plan.units.records.cut.get(name) or fold(name) in map(fold, new):
+        raise InputError(f"there is a column {quoted(name)} already", "choose another name")
 
 
 def require_one_whole_weight(round_to: int | None, replicates: Sequence[str]) -> None:

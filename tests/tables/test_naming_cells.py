@@ -245,3 +245,20 @@ def test_trip_ends_may_have_the_names_of_their_zones(rtm):
     ends = "-m e.csv::value=out::dim=origin -m e.csv::value=in::dim=destination"
     ran = rtm(f"reconcile t.csv {ends} --method raking")
     assert list(ran.cells.values()) == pytest.approx([7.5, 22.5, 2.5, 7.5])
+
+
+def test_the_copies_of_a_household_are_numbered(rtm):
+    write("p.csv", "home,age,w\n1,4,1\n1,35,1\n2,18,1\n")
+    write("m.csv", "zone,home,value\nA,1,2\nA,2,1\nB,1,1\nB,2,2\n")
+    line = "weight p.csv --weight w --cluster home -m m.csv::per=home --round 0 --number-copies"
+    ran = rtm(f"{line} copy --expand")
+    assert ran.rows[0] == ["zone", "home", "age", "w", "copy", "final_weight"]
+    homes = [zone + home + copy for zone, home, _, _, copy, _ in ran.rows[1:]]
+    assert homes == ["A11", "A12", "A11", "A12", "A21", "B11", "B11", "B21", "B22"]
+    rtm(f"{line} copy").fails(2, "--expand")
+    rtm(f"{line} age --expand").fails(2, "'age' already")
+
+    target = library.Target(pd.read_csv("m.csv"), per="home")
+    options = {"weight": "w", "cluster": "home", "round": 0, "expand": True}
+    result = library.weight(pd.read_csv("p.csv"), target, number_copies="copy", **options)
+    assert result.table["copy"].tolist() == [1, 2, 1, 2, 1, 1, 1, 1, 2]
