@@ -67,6 +67,7 @@ OPTIONS = {
     "--encoding": "utf-16",
     "--format": "json",
     "--into": "new",
+    "--number-copies": "copy",
     "--layout": "grid",
     "--lookup": "lookup.csv",
     "--lower": "120",

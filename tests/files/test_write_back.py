@@ -198,3 +198,38 @@ class TestSeveralTables:
         Path("t.xlsx").rename("u.xlsx")
         assert self.balance(rtm, "u.xlsx::sheet=Use").fails(2, "not in one workbook")
         assert not Path("o.xlsx").exists()
+
+
+USE = [
+    ["product\\user", "Farms", "Mills", "Total intermediate", "Homes", "Exports", "Total use"],
+    ["Food", 11, 23, 34, 47, 19, 100],
+    ["Fuel", 29, 61, 90, 73, 37, 200],
+    ["Goods", 40, 84, 124, 120, 56, 300],
+    ["Care", 7, 13, 20, 171, 9, 200],
+]
+DOUBLING = "reconcile t.xlsx --rule '[] = 1000' --method raking --write-back o.xlsx"
+PRODUCTS = "product,parent\nFood,Goods\nFuel,Goods\nCare,\n"
+
+
+def test_a_tree_of_rows_leaves_the_subtotals_of_columns(rtm):
+    save(rows=USE)
+    assert rtm(f"{DOUBLING} --tree product={write('p.csv', PRODUCTS)}").status == 0
+    assert cells("B2:G5") == pytest.approx([2 * each for row in USE[1:] for each in row[1:]])
+
+
+@pytest.mark.parametrize("has_tree", [False, True])
+def test_a_named_subtotal_is_never_written_as_the_whole(rtm, has_tree):
+    save(rows=USE if has_tree else USE[:3])
+    line = "reconcile t.xlsx -m m.csv --method raking --write-back o.xlsx"
+    write("m.csv", "product,value\nFood,200\nFuel,400\n" + "Care,400\n" * has_tree)
+    line += f" --tree product={write('p.csv', PRODUCTS)}" * has_tree
+    ran = rtm(line + " --total-label 'Total intermediate' --total-label 'Total use'")
+    ran.fails(2, "cell D2", "out of date")
+
+
+def test_a_tree_of_rows_leaves_the_total_of_columns(rtm):
+    rows = [row[:4] for row in USE]
+    save(rows=rows)
+    line = f"{DOUBLING.replace('1000', '288')} --tree product={write('p.csv', PRODUCTS)}"
+    assert rtm(line).status == 0
+    assert cells("B2:D5") == pytest.approx([2 * each for row in rows[1:] for each in row[1:]])

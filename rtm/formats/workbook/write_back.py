@@ -24,7 +24,10 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.reading.cutting.ranges import address
 from rtm.reading.inputs import Inputs
+from rtm.reading.keys import Reading
+from rtm.reading.table_options import TableOptions
 from rtm.reading.totals.bordered import TableWithTotals
+from rtm.reading.totals.labelled_subtotals import drop_named_subtotals, drop_subtotals
 from rtm.tables.table import Table
 
 _SAME_WITHIN = 10.0**-SIGNIFICANT
@@ -114,11 +117,21 @@ class _TableInSheet:
         assert as_read.columns is not None
         return list(map(Place, as_read.lines.tolist(), as_read.columns.tolist()))
 
+    def _records_of(self, table: Table) -> Integers:
+        return np.searchsorted(_addresses(self._as_read), _addresses(table))
+
+    def _are_subtotals(self) -> Flags:
+        """Which records have the label of a total, but sum only some of its dimension."""
+        table, labels, unsaid = self._as_read, self.source.total_labels, Notices()
+        axes = range(len(table.dimensions))
+        reading = Reading(total_label=tuple(labels))
+        kept = drop_named_subtotals(table, reading, unsaid, axes, TableOptions())
+        return ~np.isin(_addresses(table), _addresses(drop_subtotals(kept, labels, unsaid)))
+
     def _new_values(self, result: Table) -> tuple[Flags, Floats]:
         """Which records of the sheet are cells; and their values, with infinity if not known."""
         as_read = self._as_read
-        addresses = _addresses(as_read)
-        records = np.searchsorted(addresses, _addresses(result))
+        records = self._records_of(result)
         if not result.lines.all() or np.bincount(records).max() > 1:
             raise _no_room(self.name)
         is_cell = np.zeros(len(as_read), dtype=bool)
@@ -132,14 +145,15 @@ class _TableInSheet:
                 "give " + setting("duplicates", "keep"),
             )
 
-        levels = self._levels
-        if levels and len(levels.whole) == len(as_read):
-            return is_cell, levels.filled(values[is_cell])
+        if levels := self._levels:  # what they lack was dropped, and its sum is not known
+            filled = np.full(len(as_read), np.inf)
+            filled[self._records_of(levels.whole)] = levels.filled(values[is_cell])
+            return is_cell, filled
         totals = TableWithTotals.recognise(as_read, self.source.total_labels)
         is_sum = np.zeros(len(as_read), dtype=bool)
         if totals and not (totals.is_total & is_cell).any() and (totals.is_total | is_cell).all():
             values = totals.filled(values[is_cell])
-            is_sum = totals.is_total & ~totals.marks.is_subtotal
+            is_sum = totals.is_total & ~totals.marks.is_subtotal & ~self._are_subtotals()
         return is_cell, np.where(is_cell | is_sum, values, np.inf)
 
     def update(self, result: Table, formulas: Container[Place]) -> _Update:

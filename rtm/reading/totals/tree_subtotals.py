@@ -41,11 +41,18 @@ class TableWithSubtotals:
     ) -> TableWithSubtotals:
         """A label such as Total is the sum of all, unless a tree gives it a place."""
         marks = marked_by_labels(table, patterns)
+        nodes = [label for tree in trees.values() for label in tree.nodes.labels.to_pylist()]
+        beside_nodes = [*patterns, *map(Category, nodes)]
         if allows_guessing(patterns) and all(tree.is_declared for tree in trees.values()):
             # The user has not asked for the trees, so `Both sexes` is a total as it is without.
-            nodes = [label for tree in trees.values() for label in tree.nodes.labels.to_pylist()]
-            recognise(table, marks, [*patterns, *map(Category, nodes)])
+            recognise(table, marks, beside_nodes)
             marks.is_subtotal &= marks.summed_over.any(axis=0)
+        elif bordered := TableWithTotals.recognise(table, beside_nodes):
+            # A tree of products leaves `Total output` a subtotal of industries, as it is without.
+            found = {fold(table.dimensions[a].name): t for a, t in found_trees(bordered).items()}
+            are_all_placed = bool(found) or not bordered.marks.is_subtotal.any()
+            if are_all_placed and found.keys().isdisjoint(trees):
+                marks, trees = bordered.marks, {**trees, **found}
         for axis, dimension in enumerate(table.dimensions):
             if tree := trees.get(fold(dimension.name)):
                 marks.summed_over[axis] &= (tree.nodes.find(dimension) < 0)[dimension.codes]
