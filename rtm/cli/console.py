@@ -35,7 +35,7 @@ def say(level: Level, text: str, *below: str, file: Collection[str] = ()) -> Non
         if sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
             from rich.console import Console  # which knows how each console takes its colours
 
-            Console(stderr=True).out(
+            Console(stderr=True, no_color=False).out(
                 f"rtm: {level}:", style=f"bold {_COLOURS[level]}", end="", highlight=False
             )
         else:
