@@ -54,5 +54,5 @@ def test_colour_and_a_progress_bar(rtm):
     write("t.csv", "a,value\nx,1\ny,1\n")
     write("m.csv", "ward,x,y\n" + "".join(f"w{n},1,2\n" for n in range(30_000)))
     shown = on_a_terminal("rtm reconcile t.csv -m m.csv -o out.csv", NO_COLOR="")
-    assert "100%" in shown and "\x1b[36m" in shown
+    assert "100%" in shown and "\x1b[1;36mrtm: note:" in shown
     assert on_a_terminal("rtm reconcile t.csv -m m.csv -o out.csv -q") == ""
