@@ -61,7 +61,8 @@ def apply_residuals(inputs: Inputs, sheet: Sheet, notices: Notices) -> Inputs:
         whole, extras={**whole.extras, "variance": np.mean(errors**2, axis=1)[of_table]}
     )
     is_total = levels.is_total if levels else np.zeros(len(whole), dtype=bool)
-    order = np.append(np.flatnonzero(~is_total), np.flatnonzero(is_total & ~np.isnan(whole.values)))
+    is_forecast_total = is_total & ~np.isnan(whole.values)
+    order = np.append(np.flatnonzero(~is_total), np.flatnonzero(is_forecast_total))
     covariance = Covariance(errors, shrinkage, of_table[order], horizons[order])
     table = replace(inputs.table, extras=whole.take(~is_total).extras)
     levels = replace(levels, whole=whole) if levels else None

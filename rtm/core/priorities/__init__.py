@@ -48,7 +48,9 @@ def settle(problem: Problem) -> Settlement:
     limited = np.flatnonzero(senses[rows])
     yielding = np.flatnonzero(turns[rows])
     allowances = problem.joined(each.allowances for each in constraints)[rows[yielding]]
-    parts = [cells.matrix, unit[:, limited] * -senses[rows[limited]], unit[:, yielding]]
+    of_room = unit[:, limited] * -senses[rows[limited]]
+    of_misses = unit[:, yielding]
+    parts = [cells.matrix, of_room, of_misses]
     first_miss = len(cells.low) + len(limited)
     whole = Programme(
         matrix=sparse.csr_array(sparse.hstack(parts)),

@@ -163,7 +163,9 @@ def estimate_rho(spans: Spans, regressors: Floats, benchmarks: Floats) -> Floats
 
     rivals = bases[series, None]
     places = GRID[points]
-    least, most = GRID[np.maximum(points - 1, 0)], GRID[np.minimum(points + 1, len(GRID) - 1)]
+    # Each peak is sought between its neighbours on the grid.
+    least = GRID[np.maximum(points - 1, 0)]
+    most = GRID[np.minimum(points + 1, len(GRID) - 1)]
     for _ in range(NEWTON_STEPS):
         below, heights, above = (
             _log_likelihoods(spans, rivals, places + step)[:, 0]

@@ -232,8 +232,8 @@ def _own_benchmarks(
 
     times = system.times - system.first_times[system.series]
     own = matrix[rows]
-    firsts, lasts = column_ranges(
-        type(own)((own.data, times[own.indices], own.indptr), (len(rows), int(times.max()) + 1))
-    )
+    shape = (len(rows), int(times.max()) + 1)
+    by_period = type(own)((own.data, times[own.indices], own.indptr), shape)
+    firsts, lasts = column_ranges(by_period)
     factors = own.data[own.indptr[:-1]]
     return _Benchmarks(series[rows], firsts, lasts + 1, benchmarks.targets[rows] / factors, factors)
