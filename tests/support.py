@@ -51,6 +51,12 @@ def naming(**case):
         raise
 
 
+def seeds(quick, thorough):
+    """Parameters of a test: a few seeds for every run, and the rest for the thorough one."""
+    rest = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(quick, thorough)]
+    return [*range(quick), *rest]
+
+
 def write(name, content):
     Path(name).parent.mkdir(exist_ok=True, parents=True)
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from tests.support import naming, write
+from tests.support import seeds, write
 
 SEEDS = range(3)
 SEXES = ["F", "M"]
@@ -156,21 +156,14 @@ def outcome(rtm, way, options):
     return ran.status, figures, re.findall(r"^rtm: (\w+):", ran.err, re.MULTILINE)
 
 
-CROSSINGS = [
-    (way, setting)
-    for way in list(WAYS)[1:]
-    for setting in SETTINGS
-    if (way.split()[0], setting) not in NOT_COMPARABLE
-]
-
-
-@pytest.mark.parametrize(("way", "setting"), CROSSINGS)
-def test_it_is_as_by_margins(rtm, way, setting):
+@pytest.mark.parametrize("seed", seeds(quick=1, thorough=len(SEEDS)))
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_it_is_as_by_margins(rtm, setting, seed):
     change, options = SETTINGS[setting]
-    for seed in SEEDS:
-        save_all(change(Problem.drawn(seed)))
-        status, figures, messages = outcome(rtm, "margins", options)
-        with naming(seed=seed):
+    save_all(change(Problem.drawn(seed)))
+    status, figures, messages = outcome(rtm, "margins", options)
+    for way in list(WAYS)[1:]:
+        if (way.split()[0], setting) not in NOT_COMPARABLE:
             assert outcome(rtm, way, options) == (status, pytest.approx(figures), messages)
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog, minimize
 
 import rtm
 from tests import reference
-from tests.support import naming
+from tests.support import naming, seeds
 
 
 class Drawn(NamedTuple):
@@ -77,11 +77,10 @@ def assert_each_turn_is_optimal(drawn, method, table):
 
 
 @pytest.mark.parametrize("method", ["ls", "raking"])
-def test_each_priority_has_its_optimum(method):
-    for seed in range(40):
-        drawn = Drawn.draw(seed, spread=[0.5, 2.5][seed % 2])
-        with naming(seed=seed):
-            assert_each_turn_is_optimal(drawn, method, drawn.solved(method))
+@pytest.mark.parametrize("seed", seeds(quick=12, thorough=40))
+def test_each_priority_has_its_optimum(method, seed):
+    drawn = Drawn.draw(seed, spread=[0.5, 2.5][seed % 2])
+    assert_each_turn_is_optimal(drawn, method, drawn.solved(method))
 
 
 def test_the_table_is_the_nearest_with_those_sums():

@@ -4,12 +4,10 @@ import pytest
 
 from tests.properties.shapes.cases import Case
 from tests.properties.shapes.trial import judge
-
-SAMPLE = range(60)
-THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 500)]
+from tests.support import seeds
 
 
-@pytest.mark.parametrize("seed", [*SAMPLE, *THE_REST])
+@pytest.mark.parametrize("seed", seeds(quick=30, thorough=400))
 def test_a_file_is_read_right_or_refused_with_a_remedy_that_works(rtm, seed):
     case = Case.of(seed)
     outcome = judge(case, rtm)

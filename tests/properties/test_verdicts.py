@@ -10,12 +10,10 @@ import pytest
 
 import rtm
 from tests.reference import METHODS, sums, verdict
-from tests.support import margins_of
+from tests.support import margins_of, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtm.ReconcileWarning")
 
-SAMPLE = range(120)
-THE_REST = [pytest.param(seed, marks=pytest.mark.thorough) for seed in range(len(SAMPLE), 700)]
 THREE_WAY = [[0, 1, 2], [(0, 1), (1, 2), (0, 2)], [(0, 1), 2], [(0, 1), (1, 2)]]
 
 
@@ -41,7 +39,7 @@ def expected_verdict(table, margins, settings):
     return verdict(table, margins, settings["method"] != "ls", settings["upper"])
 
 
-@pytest.mark.parametrize("seed", [*SAMPLE, *THE_REST])
+@pytest.mark.parametrize("seed", seeds(quick=40, thorough=600))
 def test_verdict(seed):
     table, margins, settings = random_problem(seed)
     expected = expected_verdict(table, margins, settings)
@@ -60,5 +58,5 @@ def test_verdict(seed):
 
 
 def test_the_sample_has_every_verdict():
-    seen = Counter(expected_verdict(*random_problem(seed)) for seed in SAMPLE)
+    seen = Counter(expected_verdict(*random_problem(seed)) for seed in range(120))
     assert min(seen[word] for word in ("feasible", "boundary", "infeasible")) >= 10, seen

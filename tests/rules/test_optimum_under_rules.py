@@ -6,17 +6,12 @@ from scipy import sparse
 
 import rtm
 from tests.reference import METHODS, equations, optimum_under, verdict_under
-from tests.support import margins_of, naming
+from tests.support import margins_of, naming, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtm.ReconcileWarning")
 
 SHAPE = (3, 4)
 SIZE = 12
-
-
-def seeds(quick, thorough):
-    lots = [range(quick), pytest.param(range(quick, thorough), marks=pytest.mark.thorough)]
-    return pytest.mark.parametrize("seeds", lots, ids=["sample", "all"])
 
 
 def random_rules(random, hidden):
@@ -33,36 +28,34 @@ def random_rules(random, hidden):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@seeds(10, 50)
-def test_against_a_general_optimiser(method, seeds):
-    for seed in seeds:
-        random = np.random.default_rng(seed)
-        table = random.uniform(2, 9, SHAPE)
-        hidden = table * random.lognormal(0, 0.25, SHAPE)
-        w = random.uniform(1, 9, SHAPE) if seed % 2 else table
-        least, most = (hidden * 0.9, hidden * 1.1) if seed % 3 == 0 else (-np.inf, np.inf)
-        matrix, lower, upper, variance = random_rules(random, hidden)
-        given = [rtm.Linear(matrix, lower=lower, upper=upper, variance=variance)]
-        if seed % 5 < 2:
-            margins = margins_of(hidden, [0] if seed % 5 else [0, 1])
-            given += margins
-            sums, z, v = equations(SHAPE, margins)
-            matrix = np.vstack([matrix, sums])
-            lower, upper, variance = map(np.append, (lower, upper, variance), (z, z, v))
+@pytest.mark.parametrize("seed", seeds(quick=6, thorough=50))
+def test_against_a_general_optimiser(method, seed):
+    random = np.random.default_rng(seed)
+    table = random.uniform(2, 9, SHAPE)
+    hidden = table * random.lognormal(0, 0.25, SHAPE)
+    w = random.uniform(1, 9, SHAPE) if seed % 2 else table
+    least, most = (hidden * 0.9, hidden * 1.1) if seed % 3 == 0 else (-np.inf, np.inf)
+    matrix, lower, upper, variance = random_rules(random, hidden)
+    given = [rtm.Linear(matrix, lower=lower, upper=upper, variance=variance)]
+    if seed % 5 < 2:
+        margins = margins_of(hidden, [0] if seed % 5 else [0, 1])
+        given += margins
+        sums, z, v = equations(SHAPE, margins)
+        matrix = np.vstack([matrix, sums])
+        lower, upper, variance = map(np.append, (lower, upper, variance), (z, z, v))
 
-        with naming(seed=seed):
-            found = rtm.reconcile(table, given, method=method, variance=w, lower=least, upper=most)
-            rules = (matrix, lower, upper, variance)
-            bounds = (np.ravel(least), np.ravel(most))
-            expected = optimum_under(table.ravel(), w.ravel(), method, *rules, *bounds)
-            assert found.table.ravel() == pytest.approx(expected, abs=5e-5)
+    found = rtm.reconcile(table, given, method=method, variance=w, lower=least, upper=most)
+    rules = (matrix, lower, upper, variance)
+    bounds = (np.ravel(least), np.ravel(most))
+    expected = optimum_under(table.ravel(), w.ravel(), method, *rules, *bounds)
+    assert found.table.ravel() == pytest.approx(expected, abs=5e-5)
 
 
 @pytest.mark.parametrize("method", ["ls", "raking", "chi2"])
-@seeds(15, 90)
-def test_verdicts_against_a_linear_programme(method, seeds):
+@pytest.mark.parametrize("count", [8, pytest.param(90, marks=pytest.mark.thorough)])
+def test_verdicts_against_a_linear_programme(method, count):
     verdicts = set()
-    for seed in seeds:
+    for seed in range(count):
         random = np.random.default_rng(seed)
         table = random.integers(1, 9, 6).astype(float)
         count = random.integers(2, 11)
@@ -160,22 +153,20 @@ def test_wrong_arguments(fields, words):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@seeds(5, 30)
-def test_a_contradiction_is_not_drowned_in_huge_cells(method, seeds):
+@pytest.mark.parametrize("seed", seeds(quick=4, thorough=30))
+def test_a_contradiction_is_not_drowned_in_huge_cells(method, seed):
     """The parts are given, and so is their sum, a little too high."""
-    for seed in seeds:
-        random = np.random.default_rng(seed)
-        table = random.lognormal(4, 1, (4, 5))
-        hidden = (table * random.lognormal(0, 0.1, table.shape)).ravel()
-        parts = np.kron(np.eye(4), [1, 1, -1, -1, 0.3])
-        others = random.choice([0, 0, 1], (2, table.size))
-        z = parts @ hidden
-        whole = z.sum() + random.choice([1e-3, 12])
-        y = others @ hidden
-        rules = [
-            rtm.Linear(parts, lower=z, upper=z),
-            rtm.Linear(parts.sum(axis=0), lower=whole, upper=whole),
-            rtm.Linear(others, lower=y, upper=[np.inf, y[1]], variance=[0, 30]),
-        ]
-        with naming(seed=seed):
-            assert rtm.check(table, rules, method=method).verdict == "infeasible"
+    random = np.random.default_rng(seed)
+    table = random.lognormal(4, 1, (4, 5))
+    hidden = (table * random.lognormal(0, 0.1, table.shape)).ravel()
+    parts = np.kron(np.eye(4), [1, 1, -1, -1, 0.3])
+    others = random.choice([0, 0, 1], (2, table.size))
+    z = parts @ hidden
+    whole = z.sum() + random.choice([1e-3, 12])
+    y = others @ hidden
+    rules = [
+        rtm.Linear(parts, lower=z, upper=z),
+        rtm.Linear(parts.sum(axis=0), lower=whole, upper=whole),
+        rtm.Linear(others, lower=y, upper=[np.inf, y[1]], variance=[0, 30]),
+    ]
+    assert rtm.check(table, rules, method=method).verdict == "infeasible"

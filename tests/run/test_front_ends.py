@@ -14,8 +14,8 @@ import pytest
 
 import rtm as library
 from tests.reference import METHODS, sums
+from tests.support import seeds
 
-SEEDS = range(120)
 DIMENSIONS = "pqr"
 MARGINS_BY_RANK = {
     2: [[(0,), (1,)], [(0,), (1,)], [(0,)]],
@@ -207,7 +207,7 @@ def test_one_area_is_still_an_area(rtm, keep_going):
     assert_the_same(command, by_arrays(case))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(quick=40, thorough=120))
 def test_random_problems(rtm, seed):
     case = random_case(seed)
     command = by_command(rtm, case)

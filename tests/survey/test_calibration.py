@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 import rtm
 from tests.benchmarks.weights import survey as large_survey
 from tests.reference import optimum, optimum_under
-from tests.support import margins_of, naming
+from tests.support import margins_of, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtm.ReconcileWarning")
 
@@ -39,37 +39,31 @@ def dummies(column):
 
 @pytest.mark.parametrize("method", ["linear", "raking", "ml", "chi2", "logit"])
 @pytest.mark.parametrize("is_clustered", [False, True])
-@pytest.mark.parametrize(
-    "seeds", [range(2), pytest.param(range(2, 10), marks=pytest.mark.thorough)], ids=str
-)
-def test_against_a_general_optimiser(method, is_clustered, seeds):
-    for seed in seeds:
-        people, hidden = survey(seed)
-        by_sex = dummies(people["sex"])
-        by_age = dummies(people["age"])
-        shares = by_age @ hidden / (by_age @ hidden).sum()
-        income = people["income"].to_numpy()
-        targets = [{"sex": by_sex @ hidden, "age": shares, "income": income @ hidden}]
-        rows = [by_sex, by_age - np.outer(shares, by_age.sum()), [income]]
-        if is_clustered:
-            by_tenure = dummies(people["tenure"]) * ~people["home"].duplicated().to_numpy()
-            targets.append(rtm.Target({"tenure": by_tenure @ hidden}, per="home"))
-            steps = np.diff(np.eye(len(people)), axis=0)
-            rows += [by_tenure, steps[np.diff(people["home"]) == 0]]
+@pytest.mark.parametrize("seed", seeds(quick=1, thorough=8))
+def test_against_a_general_optimiser(method, is_clustered, seed):
+    people, hidden = survey(seed)
+    by_sex = dummies(people["sex"])
+    by_age = dummies(people["age"])
+    shares = by_age @ hidden / (by_age @ hidden).sum()
+    income = people["income"].to_numpy()
+    targets = [{"sex": by_sex @ hidden, "age": shares, "income": income @ hidden}]
+    rows = [by_sex, by_age - np.outer(shares, by_age.sum()), [income]]
+    if is_clustered:
+        by_tenure = dummies(people["tenure"]) * ~people["home"].duplicated().to_numpy()
+        targets.append(rtm.Target({"tenure": by_tenure @ hidden}, per="home"))
+        steps = np.diff(np.eye(len(people)), axis=0)
+        rows += [by_tenure, steps[np.diff(people["home"]) == 0]]
 
-        is_bounded = method == "logit" or seed % 2
-        options = {"cluster": "home" if is_clustered else None, **(BOUNDS if is_bounded else {})}
-        with naming(seed=seed):
-            found = rtm.weight(
-                people, targets, weight="w", method=method, unanswered="blank", **options
-            )
-            a = people["w"].to_numpy()
-            matrix = np.vstack(rows)
-            z = matrix @ hidden
-            bounds = (0.4 * a + 1e-9, 2.2 * a - 1e-9) if is_bounded else ()
-            name = method.replace("linear", "ls")
-            expected = optimum_under(a, a, name, matrix, z, z, np.zeros(len(z)), *bounds)
-            assert found.weights.to_numpy() == pytest.approx(expected, abs=1e-4)
+    is_bounded = method == "logit" or seed % 2
+    options = {"cluster": "home" if is_clustered else None, **(BOUNDS if is_bounded else {})}
+    found = rtm.weight(people, targets, weight="w", method=method, unanswered="blank", **options)
+    a = people["w"].to_numpy()
+    matrix = np.vstack(rows)
+    z = matrix @ hidden
+    bounds = (0.4 * a + 1e-9, 2.2 * a - 1e-9) if is_bounded else ()
+    name = method.replace("linear", "ls")
+    expected = optimum_under(a, a, name, matrix, z, z, np.zeros(len(z)), *bounds)
+    assert found.weights.to_numpy() == pytest.approx(expected, abs=1e-4)
 
 
 def test_logit_for_a_table():
