@@ -6,12 +6,12 @@ can no longer succeed, and it lets the user hear of the next doubt too.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from rtm.errors import DoubtError, InputError
-from rtm.messages.doubt import Doubt
+from rtm.messages.doubt import Doubt, OfferedFile
 from rtm.messages.message import Words, plain_spelling
 from rtm.messages.notices import Notices
 
@@ -34,13 +34,18 @@ def gathering_doubts() -> Iterator[None]:
 
 
 def doubt(
-    evidence: Words, readings: dict[str, Words], about: Hashable = None, file: Sequence[str] = ()
+    evidence: Words,
+    readings: dict[str, Words],
+    about: Hashable = None,
+    file: OfferedFile | None = None,
 ) -> None:
     """Record a doubt, unless there is one `about` the same thing already."""
-    new = Doubt(evidence, readings, tuple(file))
     gathered = _GATHERED.get()
     if gathered is None:
-        raise DoubtError([new])
+        raise DoubtError([Doubt(evidence, readings, file)])
+    if file and any(each.file and each.file.subject == file.subject for each in gathered.values()):
+        file = None
+    new = Doubt(evidence, readings, file)
     gathered.setdefault(about or new.message.spelt(plain_spelling), new)
 
 

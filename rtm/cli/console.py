@@ -47,7 +47,7 @@ def say_error(error: Error) -> int:
     """Print an error, and return the exit status that goes with it."""
     error.respell(spell_option)
     if isinstance(error, DoubtError):
-        of_files = {line for doubt in error.doubts for line in doubt.file}
+        of_files = {line for doubt in error.doubts if doubt.file for line in doubt.file.lines}
         for lines in error.paragraphs(spell_option):
             say("error", *lines, file=of_files)
         return TROUBLE

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -123,7 +122,10 @@ def _only_describes(column: Dimension, children: Dimension, parents: Dimension) 
 def levels_of(
     table: Table, trees: Mapping[str, Tree], reading: Reading, notices: Notices
 ) -> TableWithSubtotals:
-    """The table with its sums marked, and its cells free of blanks and repeats."""
+    """The table with its sums marked, and its cells free of repeats.
+
+    Blanks stay if they can, since a figure in their place would hide that a label is a sum.
+    """
 
     def marked(table: Table) -> TableWithSubtotals:
         if trees:  # they say what the sums are, so the figures need not
@@ -140,7 +142,6 @@ def levels_of(
     levels = marked(table)
     whole = filled(levels.whole, np.isnan(levels.whole.values) & ~levels.is_total, reading)
     summed = resolve_repeats(whole, reading)
-    levels = replace(levels, whole=whole) if len(summed) == len(whole) else marked(summed)
-    if trees:
-        levels.refuse_strays()
+    if len(summed) < len(whole):
+        levels = marked(summed)
     return levels

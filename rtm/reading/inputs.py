@@ -135,6 +135,10 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
 
     table = cleaned(inputs.table, reading)
     doubt_categories(inputs, totals, sources, table_options)
+    if levels := inputs.levels:
+        is_blank = np.isnan(levels.whole.values) & ~levels.is_total
+        levels = replace(levels, whole=filled(levels.whole, is_blank, reading))
+        inputs = replace(inputs, levels=levels, bordered=inputs.bordered and levels)
     summed_afresh = inputs.levels or totals
     is_plainly_summed = table_options.subtotals or sources.benchmarks  # which have them too
     if summed_afresh and separator.has_other_targets and not is_plainly_summed:
@@ -155,7 +159,7 @@ def gather(sources: Sources, table_options: TableOptions, notices: Notices) -> I
         table = completed(table, inputs.lookups.summed_by(inputs.margins, table), notices)
     inputs = replace(inputs, table=table)
     for sheet in reversed(sources.variances):  # each fills only what is still blank
-        inputs = apply_variances(inputs, sheet, totals, sources.shares_variances, notices)
+        inputs = apply_variances(inputs, sheet, totals, sources.is_one_of_several, notices)
     if sources.residuals:
         inputs = apply_residuals(inputs, sources.residuals, notices)
     return inputs
@@ -280,6 +284,8 @@ class _Separator:
         axes = [axis for axis, d in enumerate(table.dimensions) if fold(d.name) not in trees]
         table = drop_named_subtotals(table, reading, self.notices, axes, options)
         levels = levels_of(table, trees, reading, self.notices)
+        if trees:
+            levels.refuse_strays(self.sources.is_one_of_several)
         is_total = levels.is_total
         doubt_labelled_totals(levels.whole, levels.marks, is_total, reading, options.is_scaled)
         inputs = replace(inputs, table=levels.body, trees=trees)

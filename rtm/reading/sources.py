@@ -69,8 +69,8 @@ class Sources:
     settings: Sheet | None = None
     benchmarks: Table | None = None
     """The table as it was read, if it is a margin of the shorter periods that take its place."""
-    shares_variances: bool = False
-    """Whether the files of variances are for other tables too, and so may have their labels."""
+    is_one_of_several: bool = False
+    """Whether there are other tables, whose labels a tree or a file of variances may have."""
     may_lack_values: bool = False
     """Whether the table is only to be looked at, so that a missing value is no obstacle."""
     are_series: bool = False

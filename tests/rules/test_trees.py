@@ -140,6 +140,35 @@ def test_a_total_with_more_rows_below_it_is_not_widened_in_silence(rtm):
     assert rtm(command).fails(2, "nearer the sum of what stands before it")
 
 
+class TestAUseTableAsPublished:
+    """Value added stands under the total of the products, and has no final uses."""
+
+    USE = (
+        "Use at purchasers' prices\n\n"
+        "product,Mills,Shops,Total intermediate,Homes,Exports,Total use\n"
+        "Food,212,87,299,431,56,786\nGoods,603,145,748,382,219,1349\nTotal,815,232,1047,813,275,2135\n"
+        "Wages,407,318,725,,,\nProfits,131,94,225,,,\nValue added,538,412,950,,,\n"
+        "Output,1353,644,1997,,,\n"
+    )
+    RULE = "--rule '[col=Shops] = 966'"
+
+    def test_one_refusal_tells_all_that_it_needs(self, rtm):
+        write("use.csv", self.USE)
+        refusal = rtm(f"reconcile use.csv {self.RULE}")
+        assert refusal.fails(2, "use.csv::missing-as=0", "--tree product=FILE")
+        tree = [line for line in refusal.err.splitlines() if not line.startswith("rtm:")]
+        write("rows.csv", "\n".join(tree))
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        shops = [float(row[2]) for row in ran.rows[1:]]
+        assert shops == pytest.approx(1.5 * np.array([87, 145, 232, 318, 94, 412, 644]))
+
+    def test_a_sum_is_seen_though_its_blanks_are_filled(self, rtm):
+        lines = [line for line in self.USE.splitlines() if not line.startswith(("Total", "Value"))]
+        write("use.csv", "\n".join(lines))
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --subtotals recompute")
+        assert ran.fails(2, "'Output' is the sum of 'Food', 'Goods', 'Wages' and 'Profits'")
+
+
 class TestRoundedSubtotals:
     TREE = "k,parent\na,ab\nb,ab\nab,top\nc,cd\nd,cd\ncd,top\n"
     TABLE = "k,value\ntop,200\nab,51\na,1\nb,2\ncd,150\nc,3\nd,1\n"

@@ -196,7 +196,7 @@ def _shared_out(tables: Mapping[str, Sources], table_options: TableOptions) -> d
     tables = {
         name: replace(
             sources,
-            shares_variances=len(tables) > 1,
+            is_one_of_several=len(tables) > 1,
             trees=[each for each in first.trees if _named_by(each[1], tables) in (None, name)],
         )
         for name, sources in tables.items()

@@ -82,11 +82,12 @@ def _has_a_total(draft: Draft) -> str | None:
         return "one of its headings is a total"
     is_suggested = column_clues.suggest_totals(cells)
     for index in np.flatnonzero(is_suggested):
-        sizes = np.nansum(numbers_in(draft.cut, cells), axis=1)
+        figures = numbers_in(draft.cut, cells)
+        sizes = np.nansum(figures[:, ~np.isnan(figures[index])], axis=1)  # where it has a figure
         total = sizes[index]
         # The others that are suggested may be subtotals, as `Total intermediate` is in a use table.
         sums = np.array([sizes.sum() - total, sizes[~is_suggested].sum()])
-        if (np.abs(sums - total) <= NEARLY_THE_SUM * abs(total)).any():
+        if total and (np.abs(sums - total) <= NEARLY_THE_SUM * abs(total)).any():
             return f"{quoted(cells[index].name)} is the total of its other columns"
     return None
 

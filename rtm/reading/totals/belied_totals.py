@@ -11,13 +11,16 @@ import numpy as np
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.doubts import doubt
+from rtm.messages.doubt import OfferedFile
 from rtm.messages.message import Placeholder, Words, either, file_setting, setting
 from rtm.messages.prose import figure, quoted
 from rtm.reading.keys import Reading, line_spans
 from rtm.reading.offered_keys import calling_categories, keeping_only
+from rtm.reading.totals.aggregate_search import find_aggregates
 from rtm.reading.totals.bordered import TableWithTotals
-from rtm.reading.totals.crossing import telling
-from rtm.reading.totals.marks import Marks
+from rtm.reading.totals.crossing import Crossing, telling
+from rtm.reading.totals.marks import Marks, label_hints
+from rtm.reading.totals.offered_trees import tree_file
 from rtm.reading.totals.precision import RELATIVE_ERROR, precision_of
 from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.table import Table
@@ -62,7 +65,9 @@ def doubt_labelled_totals(
             if lines.are_small() and not may_be_small and not (side and miss < _NEAR_ONE_SIDE):
                 _doubt_small_total(table, dimension, dimension.label(code))
             elif side:
-                _doubt_inner_total(table, dimension, code, side)
+                is_another_total = marks.summed_over[axis] & (dimension.codes != code)
+                tree = _tree_around(table.take(~is_another_total), axis, code)
+                _doubt_inner_total(table, dimension, code, side, tree)
 
 
 class _Lines:
@@ -120,7 +125,20 @@ def _doubt_small_total(table: Table, dimension: Dimension, label: str) -> None:
     )
 
 
-def _doubt_inner_total(table: Table, dimension: Dimension, code: int, side: str) -> None:
+def _tree_around(table: Table, axis: int, code: int) -> OfferedFile | None:
+    """The tree that the figures show, if a given label is one of its subtotals."""
+    dimension = table.dimensions[axis]
+    hints = label_hints(table, dimension, ())
+    found = find_aggregates(Crossing.build(table, dimension), hints, precision_of(table.values))
+    if code not in found.sums.totals:
+        return None
+    is_listed = np.isin(np.arange(len(hints)), dimension.codes)
+    return tree_file(table.source, dimension, found.sums, is_listed)
+
+
+def _doubt_inner_total(
+    table: Table, dimension: Dimension, code: int, side: str, tree: OfferedFile | None
+) -> None:
     """Doubt a total that seems to sum only what stands on one side of it.
 
     >>> show("area,n", "North,12", "South,31", "Total,45", "Abroad,20")
@@ -140,6 +158,7 @@ def _doubt_inner_total(table: Table, dimension: Dimension, code: int, side: str)
             "it is the total of all": setting("total_label", label),
         },
         about=("category", fold(label)),
+        file=tree,
     )
 
 

@@ -6,8 +6,6 @@ A label alone raises none, unless it says outright that it is a subtotal or a pa
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 from collections.abc import Sequence
 
@@ -16,6 +14,7 @@ import numpy as np
 from rtm.core.arrays import Integers
 from rtm.core.codes import combine, first_of_each, sum_by
 from rtm.doubts import doubt
+from rtm.messages.doubt import OfferedFile
 from rtm.messages.message import Placeholder, Words, also, either, file_setting, setting
 from rtm.messages.prose import NAMED, listing, quoted
 from rtm.reading.offered_keys import calling_categories
@@ -29,7 +28,8 @@ from rtm.reading.totals.chance_sums import (
     sharpness,
 )
 from rtm.reading.totals.crossing import Crossing, telling
-from rtm.reading.totals.marks import SubtotalGroups, label_hints
+from rtm.reading.totals.marks import label_hints
+from rtm.reading.totals.offered_trees import tree_file
 from rtm.reading.totals.precision import RELATIVE_ERROR, precision_of
 from rtm.reading.totals.total_labels import NEVER_CATEGORIES, Hint, says_only_total
 from rtm.tables.labels import Dimension, fold, keys
@@ -39,8 +39,6 @@ MOST_LABELS_READ = 10_000
 """A dimension with more labels is not searched for those that are typed by hand."""
 _MOST_KEYS = 30
 """So many labels of one dimension are offered at a time."""
-_MOST_IN_A_TREE = 2000
-"""A tree of more labels is not shown."""
 _ODDS_AGAINST_TARGETS = 150
 """The odds against luck, for each category, at which one is blamed for totals that differ."""
 _ODDS_AGAINST_SUMS = 10
@@ -64,7 +62,7 @@ def _doubt_categories(
     codes: Sequence[int] | Integers,
     fact: str,
     is_of_two: bool = False,
-    tree: Sequence[str] = (),
+    tree: OfferedFile | None = None,
 ) -> None:
     """`fact` is the evidence against the first. If it is the sum of two, any may be derived."""
     labels = [dimension.label(code) for code in codes[:_MOST_KEYS]]
@@ -119,23 +117,10 @@ def doubt_sums(
     extent = " in every cell" if found.places[first] > 1 else ""
     fact = f"{verb} the sum of {_listed(dimension, parts)}{extent}"
     codes = [*sums.totals[shown], *_parents_of_one(table, dimension, patterns)]
-    tree = _tree_file(dimension, sums.take(shown), patterns) if len(codes) == len(shown) else []
+    tree = None
+    if len(codes) == len(shown):
+        tree = tree_file(table.source, dimension, sums.take(shown), ~dimension.totals(patterns))
     _doubt_categories(table, dimension, codes, fact, is_of_two=len(parts) == 2, tree=tree)
-
-
-def _tree_file(dimension: Dimension, sums: CandidateSums, patterns: Sequence[str]) -> list[str]:
-    """The lines of a file for `--tree`; or none, if the sums overlap."""
-    from rtm.reading.totals.tree_subtotals import find_parents  # which imports scipy
-
-    parents = find_parents(SubtotalGroups(dimension, sums, empty=np.zeros(0, dtype=np.intp)))
-    if parents is None or len(parents) > _MOST_IN_A_TREE:
-        return []
-    labels = [*dimension.labels.to_pylist(), ""]
-    is_listed = ~dimension.totals(patterns)
-    pairs = [(labels[code], labels[parents[code]]) for code in np.flatnonzero(is_listed)]
-    text = io.StringIO()
-    csv.writer(text).writerows([(dimension.name, "parent"), *pairs])
-    return text.getvalue().splitlines()
 
 
 def _parents_of_one(table: Table, dimension: Dimension, patterns: Sequence[str]) -> list[int]:

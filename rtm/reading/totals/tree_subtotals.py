@@ -18,7 +18,8 @@ from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Term
 from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.hinted_totals import recognise
-from rtm.reading.totals.marks import Marks, SubtotalGroups, marked_by_labels
+from rtm.reading.totals.marks import Marks, SubtotalGroups, label_hints, marked_by_labels
+from rtm.reading.totals.total_labels import Hint
 from rtm.tables.labels import Category, Dimension, allows_guessing, describe, fold, texts
 from rtm.tables.table import Table
 from rtm.tables.trees import NO_PARENT, Tree
@@ -41,8 +42,7 @@ class TableWithSubtotals:
     ) -> TableWithSubtotals:
         """A label such as Total is the sum of all, unless a tree gives it a place."""
         marks = marked_by_labels(table, patterns)
-        nodes = [label for tree in trees.values() for label in tree.nodes.labels.to_pylist()]
-        beside_nodes = [*patterns, *map(Category, nodes)]
+        beside_nodes = [*patterns, *map(Category, _nodes_like_totals(table, trees))]
         if allows_guessing(patterns) and all(tree.is_declared for tree in trees.values()):
             # The user has not asked for the trees, so `Both sexes` is a total as it is without.
             recognise(table, marks, beside_nodes)
@@ -135,7 +135,7 @@ class TableWithSubtotals:
         values[self.is_total] = self.matrix @ body
         return values
 
-    def refuse_strays(self) -> None:
+    def refuse_strays(self, is_one_of_several: bool) -> None:
         """Refuse the labels that a tree lacks, as they would count in none of its subtotals."""
         listing_it = "if it belongs under none, list it with a blank parent"
         naming_a_table = file_setting("table", Placeholder("NAME"))
@@ -159,8 +159,19 @@ class TableWithSubtotals:
                     f", which {self.whole.source} has",
                     "give it its parent",
                     listing_it,
-                    *([for_another] if len(strays) == len(dimension.labels) else []),
+                    *([for_another] if is_one_of_several else []),
                 )
+
+
+def _nodes_like_totals(table: Table, trees: Mapping[str, Tree]) -> list[str]:
+    """The labels that suggest a total, but have their place in a tree."""
+    labels = []
+    for dimension in table.dimensions:
+        if tree := trees.get(fold(dimension.name)):
+            is_hinted = label_hints(table, dimension, ()) > Hint.NONE
+            hinted = dimension.take(is_hinted[dimension.codes]).compact()
+            labels += hinted.labels.filter(tree.nodes.find(hinted) >= 0).to_pylist()
+    return labels
 
 
 def found_trees(bordered: TableWithTotals) -> dict[int, Tree]:
