@@ -75,6 +75,8 @@ class Inputs:
     origin: Origin | None = None
     addressed: Table | None = None
     """For a table from a workbook, all its records as they were read."""
+    addressed_totals: TableWithTotals | None = None
+    """Those records with their totals marked, less the subtotals that were dropped."""
     total_labels: Sequence[str] = TOTAL_LABELS
     trees: Mapping[str, Tree] = field(default_factory=dict)
     levels: TableWithSubtotals | None = None
@@ -265,7 +267,7 @@ class _Separator:
         if not sources.has_margins:
             table = drop_subtotals(table, reading.total_labels, self.notices, are_margins=True)
         totals = self._find_totals(table)
-        inputs = replace(inputs, table=table)
+        inputs = replace(inputs, table=table, addressed_totals=totals if inputs.addressed else None)
         if sources.has_margins:
             inputs = self._read_margin_sheets(inputs, totals)
         elif totals and self.has_other_targets:

@@ -24,10 +24,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.reading.cutting.ranges import address
 from rtm.reading.inputs import Inputs
-from rtm.reading.keys import Reading
-from rtm.reading.table_options import TableOptions
-from rtm.reading.totals.bordered import TableWithTotals
-from rtm.reading.totals.labelled_subtotals import drop_named_subtotals, drop_subtotals
+from rtm.reading.totals.labelled_subtotals import drop_subtotals
 from rtm.tables.table import Table
 
 _SAME_WITHIN = 10.0**-SIGNIFICANT
@@ -110,6 +107,7 @@ class _TableInSheet:
         self.name = name
         self._as_read = inputs.addressed
         self._levels = inputs.levels
+        self._totals = inputs.addressed_totals
 
     @cached_property
     def places(self) -> list[Place]:
@@ -119,14 +117,6 @@ class _TableInSheet:
 
     def _records_of(self, table: Table) -> Integers:
         return np.searchsorted(_addresses(self._as_read), _addresses(table))
-
-    def _are_subtotals(self) -> Flags:
-        """Which records have the label of a total, but sum only some of its dimension."""
-        table, labels, unsaid = self._as_read, self.source.total_labels, Notices()
-        axes = range(len(table.dimensions))
-        reading = Reading(total_label=tuple(labels))
-        kept = drop_named_subtotals(table, reading, unsaid, axes, TableOptions())
-        return ~np.isin(_addresses(table), _addresses(drop_subtotals(kept, labels, unsaid)))
 
     def _new_values(self, result: Table) -> tuple[Flags, Floats]:
         """Which records of the sheet are cells; and their values, with infinity if not known."""
@@ -145,16 +135,18 @@ class _TableInSheet:
                 "give " + setting("duplicates", "keep"),
             )
 
-        if levels := self._levels:  # what they lack was dropped, and its sum is not known
-            filled = np.full(len(as_read), np.inf)
-            filled[self._records_of(levels.whole)] = levels.filled(values[is_cell])
-            return is_cell, filled
-        totals = TableWithTotals.recognise(as_read, self.source.total_labels)
-        is_sum = np.zeros(len(as_read), dtype=bool)
-        if totals and not (totals.is_total & is_cell).any() and (totals.is_total | is_cell).all():
-            values = totals.filled(values[is_cell])
-            is_sum = totals.is_total & ~totals.marks.is_subtotal & ~self._are_subtotals()
-        return is_cell, np.where(is_cell | is_sum, values, np.inf)
+        values[~is_cell] = np.inf  # as it stays for a sum whose parts are not known
+        if levels := self._levels:
+            values[self._records_of(levels.whole)] = levels.filled(values[is_cell])
+        elif self._totals:
+            is_sum = ~self._totals.marks.is_subtotal
+            records = self._records_of(self._totals.whole)
+            if (self._totals.is_total != is_cell[records]).all():
+                # Of two labels that mean a total, only one is of the whole.
+                largest = drop_subtotals(self._totals.whole, self.source.total_labels, Notices())
+                is_sum &= np.isin(records, self._records_of(largest))
+                values[records[is_sum]] = self._totals.filled(values[is_cell])[is_sum]
+        return is_cell, values
 
     def update(self, result: Table, formulas: Container[Place]) -> _Update:
         is_cell, values = self._new_values(result)
@@ -231,9 +223,10 @@ class _TableInSheet:
         beside = is_label[~is_label[:, is_line_read].any(axis=1)].any(axis=0)
         below = is_label[:, ~is_label[is_column_read].any(axis=0)].any(axis=1)
         is_stale = np.outer(is_column_read, beside) | np.outer(below, is_line_read)
-        totals = TableWithTotals.recognise(self._as_read, self.source.total_labels)
-        if totals and not self._levels:
-            is_stale[positions, lines - 1] = totals.are_out() & ~is_cell
+        if self._totals and not self._levels:
+            is_out = np.zeros(len(is_cell), dtype=bool)
+            is_out[self._records_of(self._totals.whole)] = self._totals.are_out()
+            is_stale[positions, lines - 1] = is_out & ~is_cell
         is_number = ~np.isnan(np.array([column.known for column in columns]))
         for column, row in np.argwhere(is_stale & is_number).tolist():
             if (place := Place(row + 1, column)) not in formulas:
