@@ -62,7 +62,7 @@ def as_fractions(cvs: Floats, column: Column, table: Table) -> Floats:
     >>> show("age,value,cv", "young,50,5", "old,70,4")
     t.csv:2: a cv of 5 may be in per cent
     """
-    if any(text.endswith("%") for text in column.sample):
+    if column.has_per_cents:
         return cvs
     if "%" in column.name:
         return cvs / 100

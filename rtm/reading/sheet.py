@@ -190,6 +190,10 @@ class Column:
         stripped = map(str.strip, cast_to_text(spaced).to_pylist())
         return [text for text in stripped if text]
 
+    @property
+    def has_per_cents(self) -> bool:
+        return any(text.endswith("%") for text in self.sample)
+
     @cached_property
     def kinds(self) -> Counter[CellKind]:
         """How many cells of the sample are of each kind."""

@@ -269,8 +269,7 @@ def _are_some_per_cents(margin: Table, roles: Roles) -> bool:
 
 def _has_per_cents(roles: Roles) -> bool:
     columns = (each.column for each in roles.having(Role.VALUE) if not each.column.is_typed_number)
-    first_filled = next(filter(None, (column.sample for column in columns)), [])
-    return any(text.endswith("%") for text in first_filled)
+    return next((column.has_per_cents for column in columns if column.sample), False)
 
 
 def _is_headed_so(roles: Roles) -> bool:

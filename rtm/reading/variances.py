@@ -17,7 +17,7 @@ from rtm.core.arrays import Floats
 from rtm.core.codes import first_of_each
 from rtm.doubts import doubt
 from rtm.errors import InputError
-from rtm.messages.message import file_setting
+from rtm.messages.message import Words, either, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted, suggestion
 from rtm.model.starting_table import StartingTable
@@ -53,6 +53,8 @@ _NO_VARIANCE = re.compile(
     r"\b(coefficients? of variation|cvs?|rses?|(standard|std\.?) (errors?|dev\w*)|sd)\b",
     re.IGNORECASE,
 )
+_LARGE_CELL = 100
+"""A variance below 1 would make such a cell good to 1%, and a larger one better still."""
 
 
 class SharedLabel(NamedTuple):
@@ -209,9 +211,9 @@ def _read_spreads(
     [spreads] = read_cut(progress, OtherFiles(known=known), notices)
     assert progress.roles
     columns = [each.column for each in progress.roles.having(Role.VALUE)]
-    in_per_cent = next((c for c in columns if any(t.endswith("%") for t in c.sample)), None)
+    in_per_cent = next((column for column in columns if column.has_per_cents), None)
     if kind is None:
-        _doubt_that_they_are_variances(spreads, bool(in_per_cent))
+        _doubt_that_they_are_variances(spreads, table, bool(in_per_cent))
         kind = "variance"
     refuse_negative(spreads.values, kind, spreads)
     if kind == "cv":
@@ -224,17 +226,26 @@ def _read_spreads(
     return _drop_unmatched_columns(spreads, [each.name for each in numbers], table, known), kind
 
 
-def _doubt_that_they_are_variances(spreads: Table, are_per_cents: bool) -> None:
+def _doubt_that_they_are_variances(spreads: Table, table: Table, are_per_cents: bool) -> None:
     """Figures that nothing names are variances, unless the file speaks against that."""
-    words = _NO_VARIANCE.search(spreads.caption)
-    if not (words or are_per_cents):
+    figures = np.nan_to_num(spreads.values)
+    if words := _NO_VARIANCE.search(spreads.caption):
+        evidence = f"says {quoted(words[0])}"
+    elif are_per_cents:
+        evidence = "has per cents"
+    elif 0 < figures.max(initial=0) < 1 and np.abs(table.values).mean() > _LARGE_CELL:
+        evidence = "has only figures below 1"
+    else:
         return
-    evidence = f"says {quoted(words[0])}" if words else "has per cents"
     kinds = {"cv": "coefficients of variation", "se": "standard errors", "variance": "variances"}
-    doubt(
-        f"{spreads.source}: {evidence}, but would be read as variances",
-        {f"they are {kinds[kind]}": file_setting("value", kind, spreads.source) for kind in kinds},
-    )
+    readings: dict[str, Words] = {
+        f"they are {meaning}": either(
+            file_setting("value", kind, spreads.source),
+            otherwise=f"give them in a long frame, in a column called {kind}",
+        )
+        for kind, meaning in kinds.items()
+    }
+    doubt(f"{spreads.source}: {evidence}, but would be read as variances", readings)
 
 
 def _is_spare(column: Column, table: Table, known: Sequence[Dimension]) -> bool:

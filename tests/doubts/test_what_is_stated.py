@@ -300,3 +300,12 @@ def test_spreads_that_are_no_variances(rtm, spreads, evidence, kind):
     rtm(line).fails(2, evidence, f"::value={kind}")
     # The variances are 1 and 4, and share the gap of 5.
     assert list(rtm(f"{line}::value={kind}").cells.values()) == pytest.approx([11, 24, 30, 40])
+
+
+def test_bare_fractions_may_be_no_variances_of_large_cells(rtm):
+    write("t.csv", ",a,b\nx,100,200\ny,300,400\n")
+    write("v.csv", ",a,b\nx,0.1,0.1\ny,0,0\n")
+    line = "reconcile t.csv --total 1050 --variance v.csv"
+    rtm(line).fails(2, "only figures below 1", "v.csv::value=cv")
+    assert list(map(float, rtm(f"{line}::value=cv").rows[1][1:])) == pytest.approx([110, 240])
+    assert list(map(float, rtm(f"{line}::value=variance").rows[1][1:])) == pytest.approx([125, 225])
