@@ -1,4 +1,4 @@
-"""Statements that would count as 0 a period in which a series has no figure."""
+"""Statements that would sum other periods than the user means, or count a blank one as 0."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import first_of_each
+from rtm.doubts import doubt
 from rtm.errors import InputError
 from rtm.messages.message import setting
 from rtm.model.model import Model
@@ -78,6 +79,35 @@ def _have_fewer_terms(matrix: sparse.csr_array, families: Integers, count: int) 
     return np.asarray((terms < most[families]) & (terms > 0))
 
 
+def doubt_rules_without_time(
+    rules: Sequence[tuple[Rule, Statement]], model: Model, series: TimeSeries
+) -> None:
+    """Doubt an identity that names no period, as it would hold only for the sum of them all."""
+    time = next(iter(series.timelines.values())).clock.dimensions
+    of_time = {fold(d.name) for each in series.timelines.values() for d in each.clock.dimensions}
+    lengths = np.bincount(series.series)
+    for rule, statement in rules:
+        is_a_benchmark = rule.constant or (len(rule.terms) == 1 and not rule.sense)
+        if is_a_benchmark or _dimensions_named(rule) & {*of_time, _YEAR}:
+            continue
+        cells = _rows_of(statement, model)[[0]].indices
+        its_series = np.unique(series.series[cells])
+        if len(its_series) < len(cells) == lengths[its_series].sum():  # no lookup picks periods
+            adding = ", " if rule.for_each else "for each "
+            doubt(
+                f"{rule.title.text}: names no period",
+                {
+                    "it holds in each": f"end it with '{adding}{', '.join(d.name for d in time)}'",
+                    "it is of their sum": f"add {time[0].name}=Total to one of its sums",
+                },
+            )
+
+
+def _dimensions_named(rule: Rule) -> set[str]:
+    selected = [each.dimension for term in rule.terms for each in term.selectors]
+    return {fold(word.text) for word in [*selected, *rule.for_each]}
+
+
 def refuse_short_years(
     rules: Sequence[tuple[Rule, Statement]], model: Model, series: TimeSeries
 ) -> None:
@@ -91,8 +121,7 @@ def refuse_short_years(
     in_whole = ~is_short & ~series.is_absent
 
     for rule, statement in rules if in_short.any() else ():
-        selected = [each.dimension for term in rule.terms for each in term.selectors]
-        names = {fold(word.text) for word in [*selected, *rule.for_each]}
+        names = _dimensions_named(rule)
         if _YEAR not in names or names & finer_than_years:
             continue
         terms = _rows_of(statement, model)

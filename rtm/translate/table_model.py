@@ -250,8 +250,10 @@ def _add_time_series(
 
     series_checks.refuse_blanks_under_sums(model, series)
     series_checks.refuse_lapsing_terms(model, series)
+    rules = [(rule, statement) for rule, statement in rules if len(statement)]
+    series_checks.doubt_rules_without_time(rules, model, series)
     if rules and all(map(_has_calendar_years, translated)):
-        series_checks.refuse_short_years([r for r in rules if len(r[1])], model, series)
+        series_checks.refuse_short_years(rules, model, series)
     return model
 
 

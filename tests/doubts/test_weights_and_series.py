@@ -194,3 +194,16 @@ def test_thousands_are_no_shares_and_a_sample_size_is_no_area(rtm):
     write("m.csv", "sex,sample,people (000s)\nF,2,60\nM,2,39\n")
     ran = rtm(f"weight {write('p.csv', PEOPLE)} -m 'm.csv::value=people (000s)' --weight none")
     assert (ran.rows[0][0], last(ran)) == ("id", pytest.approx([30, 30, 19.5, 19.5]))
+
+
+def test_an_identity_of_series_says_in_which_periods_it_holds(rtm):
+    write("q.csv", "series,quarter,value\nA,2021Q1,10\nA,2021Q2,30\nB,2021Q1,25\nB,2021Q2,25\n")
+    write("m.csv", "series,start,end,value\nB,2021Q1,2021Q1,40\nB,2021Q2,2021Q2,40\n")
+
+    def under(rule):
+        return rtm(f"benchmark q.csv -m m.csv::partial --rule '{rule}'")
+
+    assert under("[series=A] = [series=B]").fails(2, "for each quarter", "quarter=Total")
+    assert last(under("[series=A] = [series=B] for each quarter")) == [40, 40, 40, 40]
+    assert last(under("[series=A, quarter=Total] = [series=B]")) == [20, 60, 40, 40]
+    assert last(under("[series=A] = 80")) == [20, 60, 40, 40]

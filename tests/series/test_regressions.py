@@ -251,7 +251,7 @@ def test_a_series_that_fails_stops_only_those_that_are_linked_to_it(rtm):
     drawn = {"a": plain(1), "b": plain(2, years=2, ends=(0, 18)), "c": plain(3), "d": plain(4)}
     drawn["d"].x[:, 1] = 7
     save(drawn)
-    line = LINE + "--method fernandez --rule '[s=b] <= 9 * [s=c]'"
+    line = LINE + "--method fernandez --rule '[s=b] <= 9 * [s=c] for each quarter'"
     rtm(line).fails(2, "s=b", "2 benchmarks")
     ran = rtm(line + " --keep-going")
     assert values(ran, 1)[:26] == pytest.approx(dense(*drawn["a"][:3], None).result)
