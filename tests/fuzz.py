@@ -17,7 +17,7 @@ from pathlib import Path
 
 from rtm.cli import exit_status
 from rtm.reading.numbers import BadNumber, Notation, parse_numbers
-from rtm.tables.labels import texts
+from rtm.tables.arrow import texts
 from tests.support import PAPER_INPUT, REGIONS, SAMPLES, SEXES, TABLE
 
 PIECES = [

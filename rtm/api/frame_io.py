@@ -22,7 +22,8 @@ from rtm.plan.labelled.labelled_plan import LabelledChunk, LabelledPlan
 from rtm.reading.sheet import Column, Facts, Reading, Sheet
 from rtm.reading.typed import combine_chunks, refuse_long_labels
 from rtm.run.result_records import ResultRecords
-from rtm.tables.labels import Dimension, refuse_too_much_text
+from rtm.tables.arrow import refuse_too_much_text
+from rtm.tables.labels import Dimension
 from rtm.tables.time.periods import year_of_part
 from rtm.translate.table_model import Part
 

@@ -14,7 +14,8 @@ from rtm.audit.meanings import Meanings
 from rtm.audit.tallies import Coded, Index, Tally
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import sum_by
-from rtm.tables.labels import Dimension, describe, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe
 from rtm.tables.table import Table
 
 

@@ -16,8 +16,9 @@ from rtm.audit.meanings import NONE, Meanings, map_codes
 from rtm.core.arrays import Floats, Integers, ratio
 from rtm.core.codes import Groups, combine, first_of_each, sum_by
 from rtm.rules.syntax import CellSum, Rule, Selector
+from rtm.tables.arrow import texts
 from rtm.tables.bands import spans_of
-from rtm.tables.labels import Dimension, describe, fold, texts
+from rtm.tables.labels import Dimension, describe, fold
 from rtm.tables.time.clock import number_periods
 
 _COMPARISONS = {"<": lt, "<=": le, "≤": le, ">": gt, ">=": ge, "≥": ge}

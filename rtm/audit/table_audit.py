@@ -17,7 +17,8 @@ from rtm.audit.rule_audit import WrittenTable, check_rules
 from rtm.audit.tallies import Coded, Index, Tally, grouped, join_columns
 from rtm.core.arrays import Flags, Floats, first_index
 from rtm.rules.syntax import Rule
-from rtm.tables.labels import Dimension, describe, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe, keys
 from rtm.tables.table import Table
 from rtm.tables.time.clock import Clock
 

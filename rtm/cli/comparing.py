@@ -24,8 +24,8 @@ from rtm.reading.numeric_columns import numbers_in
 from rtm.reading.roles import column_clues
 from rtm.reading.sheet import Column, Sheet
 from rtm.sas.listing_diff import Difference
+from rtm.tables.arrow import numpy_flags
 from rtm.tables.differences import Tolerance, cell_differences
-from rtm.tables.labels import numpy_flags
 from rtm.tables.table import Table
 
 LABELS_SAMPLED = 100

@@ -16,7 +16,8 @@ from rtm.compile.recognition import Partition, Recognised
 from rtm.core.arrays import Integers
 from rtm.core.codes import combine, first_of_each, rank_in_group, renumber
 from rtm.model.model import Model
-from rtm.tables.labels import Dimension, joint_keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, joint_keys
 
 if TYPE_CHECKING:
     from rtm.compile.linear_rows import LinearRows  # which imports scipy

@@ -19,7 +19,8 @@ from rtm.model.model import Model
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement
 from rtm.model.unlisted import listed_in_full
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import FREE, Table
 
 MANY_CELLS = 10_000

@@ -13,7 +13,8 @@ from rtm.formats.columns import Columns, Numbers
 from rtm.formats.digits import ALL_DIGITS
 from rtm.reading.cutting import Cut
 from rtm.reading.sheet import Column, Origin, is_blank
-from rtm.tables.labels import Dimension, null_where
+from rtm.tables.arrow import null_where
+from rtm.tables.labels import Dimension
 
 _PLAIN_WHOLE = r"^(0|-?[1-9][0-9]{0,14})?$"
 _PLAIN_NUMBER = r"^(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+][0-9]{1,2})?)?$"

@@ -19,8 +19,9 @@ from rtm.messages.message import file_setting, remedy_with, setting
 from rtm.messages.prose import quoted
 from rtm.reading.sheet import Origin
 from rtm.reading.totals.total_labels import suggests_total
+from rtm.tables.arrow import null_where
 from rtm.tables.canonical_forms import is_number_type
-from rtm.tables.labels import Dimension, keys, null_where
+from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Grid, Table, refuse_too_many
 
 _AS_LONG = "give " + setting("layout", "long")

@@ -23,9 +23,10 @@ from rtm.formats.target import OutputTarget
 from rtm.messages.message import setting
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import Column, Facts, Reading, Sheet
+from rtm.tables.arrow import texts
 from rtm.tables.coding import Coding
 from rtm.tables.declared import NOTHING, Declared
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import refuse_too_many, refuse_too_many_fields
 
 MEASURE = "measure"

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Flags, Floats
-from rtm.tables.labels import texts
+from rtm.tables.arrow import texts
 
 SIGNIFICANT = 12
 ALL_DIGITS = -1

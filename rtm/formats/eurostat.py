@@ -19,8 +19,9 @@ from rtm.errors import InputError
 from rtm.formats import delimited
 from rtm.messages.prose import counted, quoted
 from rtm.reading.sheet import Column, Reading, Sheet
+from rtm.tables.arrow import null_where, numpy_flags, texts
 from rtm.tables.declared import Declared
-from rtm.tables.labels import Dimension, null_where, numpy_flags, texts
+from rtm.tables.labels import Dimension
 
 _CELL = r"^\s*(?:(?P<figure>-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|:)\s*(?P<flags>[A-Za-z@| ]*)$"
 FLAGS = "OBS_FLAG"  # as in Eurostat's SDMX-CSV

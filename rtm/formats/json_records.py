@@ -21,7 +21,8 @@ from rtm.formats.target import OutputTarget
 from rtm.messages.prose import quoted
 from rtm.reading.sheet import Column, Reading, Sheet
 from rtm.streams.decoding import decode
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import refuse_too_many_fields
 
 _SURROGATE_PAIR = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..", re.IGNORECASE)  # or a backslash

@@ -20,9 +20,10 @@ from rtm.formats.json_records import parsed
 from rtm.formats.target import OutputTarget
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import Column, Facts, Origin, Reading, Sheet
+from rtm.tables.arrow import texts
 from rtm.tables.coding import Coding
 from rtm.tables.declared import Branch, Declared
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.labels import Dimension
 
 Object = dict[str, Any]
 

@@ -29,8 +29,9 @@ from rtm.messages.message import Phrase, Placeholder, file_setting
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import Column, Facts, Origin, Reading, Sheet
 from rtm.reading.typed import cast_to_text
+from rtm.tables.arrow import texts
 from rtm.tables.coding import Coding
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold
 from rtm.tables.table import NAMES_LISTED
 
 AXES = ("origin", "destination")

@@ -17,7 +17,8 @@ from rtm.reading.totals.bordered import add_totals
 from rtm.sas.exact_solution import warn_if_totals_differ
 from rtm.sas.input_records import FIELDS, MAX_BYTES, RECORDS, Exact
 from rtm.sas.rtmdat_layout import LARGEST_ORDER, SMALLEST_ORDER, VARIANCES_FROM, Indata, read_rtmdat
-from rtm.tables.labels import Dimension, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Grid, Table
 
 # What a file may have besides its 14 records, and still be recognised without being named.

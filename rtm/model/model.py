@@ -19,7 +19,8 @@ from rtm.model.areas import Areas
 from rtm.model.classification import Classification, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, Term
-from rtm.tables.labels import Dimension, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, keys
 from rtm.tables.table import Table
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from rtm.errors import InputError
 from rtm.messages.prose import NAMED, quoted
 from rtm.model.areas import Areas
 from rtm.model.classification import UNKNOWN, Classification, Pick, classify
+from rtm.tables.arrow import texts
 from rtm.tables.bands import Band, hint_at_bands, parse_band, spans_of
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 

@@ -11,7 +11,8 @@ from rtm.core.codes import rank_in_group, sum_by
 from rtm.errors import InputError
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
-from rtm.tables.labels import Dimension, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Grid, Table, refuse_too_many
 from rtm.tables.time.clock import HOW_TO_WRITE, Clock

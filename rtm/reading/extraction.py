@@ -27,7 +27,8 @@ from rtm.reading.sheet import SHORT_COLUMN, Column, is_blank
 from rtm.reading.sheet_axes import Axes, narrowed, selected
 from rtm.reading.totals.precision import precision_of
 from rtm.reading.units import common_unit
-from rtm.tables.labels import Dimension, fold, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, fold, keys
 from rtm.tables.table import Table
 
 OF_TOTALS = " (total)"

@@ -17,7 +17,8 @@ from rtm.reading.cutting.ranges import address, column_letters
 from rtm.reading.keys import line_spans
 from rtm.reading.roles import OtherFiles, Role, Roles
 from rtm.reading.sheet import Fault
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 
 
 def judge_faults(roles: Roles, other_files: OtherFiles) -> None:

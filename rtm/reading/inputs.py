@@ -49,7 +49,8 @@ from rtm.reading.totals.labelled_subtotals import (
 )
 from rtm.reading.totals.precision import FLOAT_ERROR
 from rtm.reading.variances import apply_variances
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, keys
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 

@@ -119,7 +119,10 @@ class Reading:
     def having(self, **keys: Any) -> Reading:
         """A copy with some other keys. One of the user's that they overrule is not used."""
         own = vars(self)
-        kept = {k: entry for k, entry in self.entries.items() if keys.get(k, own[k]) == own[k]}
+        overruled = {
+            key for key, value in keys.items() if key in self.entries and value != own[key]
+        }
+        kept = {key: entry for key, entry in self.entries.items() if key not in overruled}
         return Reading(**{**own, "entries": kept, **keys})
 
     def with_options(self, **options: Any) -> Reading:

@@ -21,7 +21,8 @@ from rtm.reading.odd_bands import overlapping_bands
 from rtm.reading.offered_keys import calling_categories, keeping_only
 from rtm.reading.totals.suspected_totals import MOST_LABELS_READ
 from rtm.reading.units import doubt_mixed_units
-from rtm.tables.labels import Dimension, fold, keys, numpy_flags, texts
+from rtm.tables.arrow import numpy_flags, texts
+from rtm.tables.labels import Dimension, fold, keys
 from rtm.tables.table import Table
 
 _MEASURE = (

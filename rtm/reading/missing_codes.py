@@ -89,5 +89,7 @@ def _find_top_codes(answers: Floats) -> list[str]:
     codes = [figure(code) for code in np.unique(answers)[-_MOST_CODES:]]
     codes = [code for code in codes if _TOP_OF_A_SCALE.fullmatch(code)]
     rest = answers[~np.isin(answers, list(map(float, codes)))]
-    is_apart = codes and len(rest) > len(answers) / 2 and 2 * rest.max() < float(codes[0])
+    if not codes or len(rest) <= len(answers) / 2:
+        return []
+    is_apart = 2 * rest.max() < float(codes[0])
     return codes if is_apart and codes[-1].endswith("9") else []

@@ -16,8 +16,9 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.reading.attributes import drop_attributes
 from rtm.reading.table_options import TableOptions
+from rtm.tables.arrow import texts
 from rtm.tables.escapes import escape
-from rtm.tables.labels import Dimension, fold, mostly_same, shared, texts
+from rtm.tables.labels import Dimension, fold, mostly_same, shared
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
 from rtm.tables.time.clock import Clock

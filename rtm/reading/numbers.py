@@ -13,7 +13,7 @@ from rtm.core.tolerances import LARGEST_NUMBER
 from rtm.messages.message import Words, either, file_setting, setting
 from rtm.messages.prose import quoted
 from rtm.reading.cell_kinds import CURRENCY, DIGITS, FLAG, NIL, NOT_AVAILABLE, SPACERS, UNIT
-from rtm.tables.labels import numpy_flags, texts
+from rtm.tables.arrow import numpy_flags, texts
 
 _THOUSANDS_MARK = {".": ",", ",": "."}
 """The thousands mark that goes with each decimal mark."""

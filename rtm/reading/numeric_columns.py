@@ -18,8 +18,9 @@ from rtm.messages.message import either, file_setting
 from rtm.reading.cutting import Cut
 from rtm.reading.numbers import BadNumber, Notation, parse_numbers
 from rtm.reading.sheet import Column
+from rtm.tables.arrow import numpy_flags, texts
 from rtm.tables.canonical_forms import is_number_type
-from rtm.tables.labels import Dimension, numpy_flags, texts
+from rtm.tables.labels import Dimension
 
 _CODE = re.compile(r"-?[0-9]+")
 

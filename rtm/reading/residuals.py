@@ -21,7 +21,8 @@ from rtm.reading.roles.settled import OtherFiles
 from rtm.reading.sheet import Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.units import convert_units
-from rtm.tables.labels import Dimension, describe, keys, mostly_same, shared, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe, keys, mostly_same, shared
 from rtm.tables.table import Table, refuse_too_many
 from rtm.tables.time.period_columns import datings
 

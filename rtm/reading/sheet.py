@@ -18,8 +18,9 @@ from rtm.reading.cell_kinds import CellKind, kind_of
 from rtm.reading.keys import Reading
 from rtm.reading.odd_bands import ends_in_open_band
 from rtm.reading.typed import cast_to_text, combine_chunks, declare_calendar
+from rtm.tables.arrow import numpy_flags, texts
 from rtm.tables.canonical_forms import is_number_type
-from rtm.tables.labels import Dimension, numpy_flags, texts
+from rtm.tables.labels import Dimension
 
 __all__ = ["Column", "Content", "Reading", "Sheet", "is_blank"]
 

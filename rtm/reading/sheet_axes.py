@@ -20,7 +20,8 @@ from rtm.reading.numeric_columns import with_numbers
 from rtm.reading.roles import OtherFiles, Role, Roles
 from rtm.reading.sheet import Column, as_typed
 from rtm.reading.units import declare_units
-from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, fold
 from rtm.tables.table import NAMES_LISTED, Grid, named
 
 

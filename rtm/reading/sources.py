@@ -27,7 +27,8 @@ from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sheet_axes import axes_of
 from rtm.reading.units import convert_units, rescaled, speaks_of_multiplier
 from rtm.streams.ledger import open_ledger
-from rtm.tables.labels import Category, Dimension, allows_guessing, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Category, Dimension, allows_guessing, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table, named
 

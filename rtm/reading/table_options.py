@@ -10,7 +10,8 @@ from rtm.checklist import expect_options
 from rtm.errors import InputError
 from rtm.messages.message import Message, setting
 from rtm.messages.prose import listing
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.time.series_settings import DENTON, SERIES_METHODS
 
 SUBTOTALS = ("recompute", "exact", "estimate", "top-down")

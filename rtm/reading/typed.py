@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Integers
+from rtm.tables.arrow import refuse_too_much_text, texts
 from rtm.tables.canonical_forms import is_number_type, number_texts
 from rtm.tables.declared import Declared
-from rtm.tables.labels import Dimension, refuse_too_much_text, texts
+from rtm.tables.labels import Dimension
 from rtm.tables.time.periods import YEAR, month_number, read_periods
 
 _ZONE = r"(Z|[+-]\d\d:?\d\d)?$"

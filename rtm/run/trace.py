@@ -14,7 +14,8 @@ from rtm.formats.columns import Columns, Layout
 from rtm.messages.message import setting
 from rtm.messages.notices import Notices
 from rtm.plan.labelled.labelled_plan import LabelledPlan
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 
 MAX_RECORDS = 20_000_000
 

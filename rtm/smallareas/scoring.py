@@ -14,8 +14,9 @@ from rtm.messages.message import COLUMN, file_setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, quoted
 from rtm.model.starting_table import StartingTable
+from rtm.tables.arrow import texts
 from rtm.tables.escapes import assignments, split_unescaped, unescape
-from rtm.tables.labels import Dimension, joint_keys, keys, texts
+from rtm.tables.labels import Dimension, joint_keys, keys
 from rtm.tables.table import Table
 from rtm.translate.margins import pick_listed, state_sums
 

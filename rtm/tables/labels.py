@@ -1,14 +1,10 @@
-"""Labels are text.
-
-They match exactly; or else apart from case, outer spaces and Unicode form; or else as the same
-number or date. Where a format has both codes and texts, either will do.
-"""
+"""Labels are text. Where a format has both codes and texts, either will do."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
@@ -23,8 +19,10 @@ from rtm.core.codes import combine, first_of_each, renumber
 from rtm.errors import InputError
 from rtm.messages.prose import LabelledCode, quoted, suggestion, with_text
 from rtm.tables import canonical_forms
+from rtm.tables.arrow import null_where, numpy_flags, texts
 from rtm.tables.coding import Coding
 from rtm.tables.declared import NOTHING, Declared
+from rtm.tables.label_matching import match_labels
 
 TOTAL_LABELS = ("total", "sum", "all", "summa", "grand total", "__total", "<aggregated>")
 """The labels that mean a total, unless the user says otherwise."""
@@ -45,9 +43,6 @@ ONLY_A_STAR = r"\*"
 _ALSO_CODES = ("all", "sum")
 """A code such as ALL, the Albanian lek, is no total unless its text says so."""
 
-MAX_TEXT_BYTES = 2**31 - 2
-"""What one of Arrow's arrays of text can hold."""
-
 MOST_DESCRIBED = 8
 DESCRIBED_OF_MANY = 4
 """So many of a record's labels are shown, if it has more than the most."""
@@ -61,31 +56,6 @@ _DOTTED_I = "i\N{COMBINING DOT ABOVE}"
 _DOTLESS_I = "\N{LATIN SMALL LETTER DOTLESS I}"
 _PUNCTUATION_BUT_STAR = r"[^\w\s*\x80-\U0010ffff]"
 """What to escape in a label for Arrow's regular expressions, which let only ASCII be escaped."""
-
-
-def texts(strings: Sequence[str]) -> pa.Array:
-    """The strings as an Arrow array, which is of text even if it is empty."""
-    return pa.array(strings, pa.string())
-
-
-def null_where(flags: pa.Array | Flags, text: pa.Array) -> pa.Array:
-    """Given a single null in place of an array of them, Arrow 17 garbles a slice of text."""
-    return pc.if_else(flags, pa.nulls(len(text), text.type), text)
-
-
-def refuse_too_much_text(size: int, place: str) -> None:
-    """Stop if a column of text would have more bytes than Arrow can hold."""
-    if size > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{place}: holds {size / 10**9:,.1f} GB of text, past the limit of 2 GB",
-            "use shorter labels",
-            "split the table",
-        )
-
-
-def numpy_flags(array: pa.Array) -> Flags:
-    """Arrow's booleans as NumPy's."""
-    return np.asarray(array.to_numpy(zero_copy_only=False), dtype=bool)
 
 
 def fold(name: str) -> str:
@@ -278,14 +248,14 @@ class Dimension:
         Codes or texts are chosen for the whole of each side, by which match more: where the code 2
         has the text "1", a choice for each label would mix them up.
         """
-        best = self._find_as_spelt(other)
+        best = match_labels(self, other)
         most = min(len(self.labels), len(other.labels))
         pairs = product([self, *self.spellings], [other, *other.spellings])
         for ours, theirs in islice(pairs, 1, None):
             count = np.count_nonzero(best >= 0)
             if count == most:
                 break
-            found = ours._find_as_spelt(theirs)
+            found = match_labels(ours, theirs)
             if np.count_nonzero(found >= 0) > count:
                 best = found
 
@@ -293,33 +263,10 @@ class Dimension:
             # Two files may number the same texts differently, as Stata's `encode` does.
             _, our_texts, _ = self.spellings
             _, their_texts, _ = other.spellings
-            by_text = our_texts._find_as_spelt(their_texts)
+            by_text = match_labels(our_texts, their_texts)
             if ((by_text >= 0) & (by_text != best)).any():
                 return by_text
         return best
-
-    def _find_as_spelt(self, other: Dimension) -> Integers:
-        found = _positions(other.labels, among=self.labels)
-        for match_loosely in (
-            _match_by_case,
-            _match_whole_numbers,
-            _match_typed_numbers,
-            _match_dates,
-            _match_times,
-        ):
-            if np.count_nonzero(found >= 0) == min(len(self.labels), len(other.labels)):
-                break
-
-            # A loose match counts only between labels that have no closer partner.
-            is_taken = np.zeros(len(self.labels), dtype=bool)
-            is_taken[found[found >= 0]] = True
-            ours = _Leftovers(self, np.flatnonzero(~is_taken))
-            theirs = _Leftovers(other, np.flatnonzero(found < 0))
-
-            partners = match_loosely(ours, theirs)
-            is_matched = partners >= 0
-            found[theirs.codes[is_matched]] = ours.codes[partners[is_matched]]
-        return found
 
     def code_of(self, label: str, where: str) -> int:
         """The code of a label that the user typed. `where` is the place that an error names."""
@@ -457,107 +404,6 @@ def _decomposed(labels: pa.Array) -> pa.Array:
     if pc.all(pc.string_is_ascii(labels)).as_py():
         return labels
     return pc.utf8_normalize(pc.replace_substring(labels, _NO_BREAK_SPACE, " "), "NFD")
-
-
-def _positions(labels: pa.Array, among: pa.Array) -> Integers:
-    """The position of each label among some others, or −1."""
-    positions = pc.index_in(labels, among, skip_nulls=True).fill_null(-1)
-    return np.array(positions.to_numpy(), dtype=np.intp)
-
-
-@dataclass(frozen=True)
-class _Leftovers:
-    """The labels of a dimension that have no partner yet."""
-
-    dimension: Dimension
-    codes: Integers
-
-    @cached_property
-    def folded(self) -> pa.Array:
-        return self.dimension.folded.take(self.codes)
-
-    @cached_property
-    def typed_numbers(self) -> pa.Array:
-        """The text of the number that each label was held as, or null."""
-        typed = self.dimension.typed
-        if typed is None or not canonical_forms.is_number_type(typed.type):
-            return pa.nulls(len(self.codes), pa.string())
-        return canonical_forms.number_texts(typed.take(self.codes))
-
-
-def _match_by_case(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    return _partners(ours, theirs, lambda side: side.folded)
-
-
-def _match_whole_numbers(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    return _partners(ours, theirs, lambda side: canonical_forms.whole_numbers(side.folded))
-
-
-def _match_typed_numbers(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    """Partners that are the same number, if one was held as a number and so lost its zeros."""
-    is_ours_typed = numpy_flags(ours.typed_numbers.is_valid())
-    is_theirs_typed = numpy_flags(theirs.typed_numbers.is_valid())
-    if not is_ours_typed.any() and not is_theirs_typed.any():
-        return np.full(len(theirs.codes), -1)
-
-    def as_number(side: _Leftovers) -> pa.Array:
-        return canonical_forms.numbers(pc.coalesce(side.typed_numbers, side.folded))
-
-    partners = _partners(ours, theirs, as_number)
-    return np.where(is_theirs_typed | is_ours_typed[partners], partners, -1)
-
-
-def _match_dates(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    """Partners that are the same day or time, if one side has them as typed dates are written.
-
-    Whether 01/02/2020 has its day first is settled for all the labels, by which way finds more.
-    """
-
-    def in_order(is_day_first: bool) -> Integers:
-        return _partners(
-            ours, theirs, lambda side: canonical_forms.dates(side.folded, is_day_first)
-        )
-
-    if not canonical_forms.has_iso_date(ours.folded) and not canonical_forms.has_iso_date(
-        theirs.folded
-    ):
-        return np.full(len(theirs.codes), -1)
-
-    day_first = in_order(is_day_first=True)
-    month_first = in_order(is_day_first=False)
-    lead = np.count_nonzero(day_first >= 0) - np.count_nonzero(month_first >= 0)
-    if lead:
-        return day_first if lead > 0 else month_first
-    return np.where(day_first == month_first, day_first, -1)
-
-
-def _match_times(ours: _Leftovers, theirs: _Leftovers) -> Integers:
-    return _partners(ours, theirs, lambda side: canonical_forms.times_of_day(side.folded))
-
-
-def _partners(
-    ours: _Leftovers, theirs: _Leftovers, spelt: Callable[[_Leftovers], pa.Array]
-) -> Integers:
-    """For each of theirs, the position of ours with the same spelling, or −1.
-
-    A spelling that is null, or that has a rival on either side, matches nothing.
-    """
-    # The shorter side may show at little cost that there is nothing to find.
-    shorter = min(ours, theirs, key=lambda side: len(side.codes))
-    of_shorter = _unrivalled(spelt(shorter))
-    if of_shorter.null_count == len(of_shorter):
-        return np.full(len(theirs.codes), -1)
-
-    if shorter is ours:
-        return _positions(_unrivalled(spelt(theirs)), among=of_shorter)
-    return _positions(of_shorter, among=_unrivalled(spelt(ours)))
-
-
-def _unrivalled(spellings: pa.Array) -> pa.Array:
-    """The spellings, with null for any that comes more than once."""
-    groups = spellings.dictionary_encode(null_encoding="encode").indices.to_numpy()
-    is_alone = np.bincount(groups)[groups] == 1
-    return null_where(~is_alone, spellings)
 
 
 def _pattern_regex(pattern: str) -> str:

@@ -17,7 +17,8 @@ from rtm.core.codes import first_of_each
 from rtm.errors import InputError
 from rtm.messages.message import FILE, setting
 from rtm.messages.prose import quoted
-from rtm.tables.labels import TOTAL_LABELS, Dimension, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold
 from rtm.tables.table import Table, named, refuse_too_many
 
 NO_PARENT = -1

@@ -19,7 +19,8 @@ from rtm.model.classification import UNKNOWN, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement
 from rtm.reading.survey.survey_records import Units
-from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 

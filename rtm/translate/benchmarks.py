@@ -24,7 +24,8 @@ from rtm.reading.disaggregation import MEAN_BENCHMARK
 from rtm.reading.inputs import Inputs
 from rtm.reading.keys import line_spans
 from rtm.reading.table_options import TableOptions
-from rtm.tables.labels import Dimension, describe, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe, fold
 from rtm.tables.table import FREE, Table
 from rtm.tables.time.series_settings import SeriesSettings
 from rtm.tables.time.spans import TimedMargin

@@ -14,8 +14,9 @@ from rtm.messages.prose import figure, listing, quoted, suggestion
 from rtm.model.classification import UNKNOWN, Classification, Holds, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.rules.syntax import Rule, Selector, Word
+from rtm.tables.arrow import texts
 from rtm.tables.bands import Band, spans_of
-from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.labels import Dimension, fold
 
 Meaning = tuple[Classification, int]
 

@@ -15,7 +15,8 @@ from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Term
 from rtm.reading.settings_file import SettingsFile
 from rtm.reading.table_options import SeriesOptions
-from rtm.tables.labels import ONLY_A_STAR, Dimension, describe, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import ONLY_A_STAR, Dimension, describe, fold
 from rtm.tables.table import Table
 from rtm.tables.time.series_settings import FERNANDEZ, SeriesSettings
 from rtm.tables.time.timeline import Timeline

@@ -11,7 +11,8 @@ from rtm.reading.table_options import TableOptions
 from rtm.run.runner import run
 from rtm.run.sinks import Collector
 from rtm.run.solving import Wanted
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 from tests.benchmarks import problems

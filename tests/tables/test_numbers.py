@@ -3,7 +3,7 @@ import pytest
 
 from rtm.formats.digits import format_numbers
 from rtm.reading.numbers import BadNumber, Notation, parse_numbers
-from rtm.tables.labels import texts
+from rtm.tables.arrow import texts
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ import pytest
 from rtm.reading.inputs import Inputs
 from rtm.reading.totals.bordered import TableWithTotals, total_records
 from rtm.reading.totals.total_labels import suggests_total
-from rtm.tables.labels import TOTAL_LABELS, Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 from tests.support import doubts_about, write

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rtm.reading.totals.bordered import total_records
-from rtm.tables.labels import TOTAL_LABELS, Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension
 from rtm.tables.table import Table
 from tests.support import doubts_about
 

@@ -16,7 +16,8 @@ from rtm.api.frame_io import frame_sheet
 from rtm.formats import parquet
 from rtm.reading import typed
 from rtm.reading.sheet import Column, Reading
-from rtm.tables.labels import Dimension, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, fold
 from tests.support import shell
 
 

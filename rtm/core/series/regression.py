@@ -60,10 +60,12 @@ class Spans:
         ends, firsts = self.ends, self.firsts
         corners = [(1, ends, ends), (-1, ends, firsts), (-1, firsts, ends), (1, firsts, firsts)]
         if rho is None:
-            return np.array([sum(sign * _walk(a[:, None], b) for sign, a, b in corners)])
+            of_corners = [sign * _walk(a[:, None], b) for sign, a, b in corners]
+            return np.array([sum(of_corners)])
         # The variance of a sum of 0, 1, 2… neighbours. Those of the gaps between corners give Ω.
         powers = rho[:, None] ** np.arange(self.periods)
-        of_sums = np.insert((2 * powers.cumsum(axis=1) - 1).cumsum(axis=1), 0, 0, axis=1)
+        added_by_each = 2 * powers.cumsum(axis=1) - 1
+        of_sums = np.pad(added_by_each.cumsum(axis=1), ((0, 0), (1, 0)))
         return np.asarray(
             sum(-sign / 2 * of_sums[:, np.abs(a[:, None] - b)] for sign, a, b in corners)
         )

@@ -73,7 +73,8 @@ def _is_over(gaps: list[float], limits: Limits) -> bool:
     if not limits.aim < gaps[-1] < np.inf or len(gaps) > limits.max_iterations:
         return True
     patience = 1 if gaps[-1] <= limits.tolerance else IDLE_STEPS
-    return len(gaps) > patience and min(gaps[-patience:]) > min(gaps[:-patience]) / 2
+    earlier, latest = gaps[:-patience], gaps[-patience:]
+    return bool(earlier) and min(latest) > min(earlier) / 2
 
 
 def _safe_length(shares: Floats, where: Flags | bool = True) -> float:

@@ -32,7 +32,8 @@ from rtm.messages.prose import counted
 from rtm.reading.cutting import filled_rows
 from rtm.reading.sheet import Column, Facts, Reading, Sheet, is_blank
 from rtm.streams.decoding import decoded
-from rtm.tables.labels import Dimension, refuse_too_much_text, texts
+from rtm.tables.arrow import refuse_too_much_text, texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import refuse_too_many
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}

@@ -19,7 +19,7 @@ from rtm.errors import InputError
 from rtm.formats.cubes import CubeVariable
 from rtm.formats.px.header import Header, damaged
 from rtm.messages.prose import counted, quoted
-from rtm.tables.labels import numpy_flags
+from rtm.tables.arrow import numpy_flags
 
 _SEPARATORS = str.maketrans(",;", "  ")
 _TOKEN = re.compile(r"\S+")

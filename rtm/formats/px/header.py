@@ -17,9 +17,9 @@ from typing import NamedTuple
 from rtm.errors import InputError
 from rtm.formats.cubes import CubeVariable
 from rtm.messages.prose import quoted
+from rtm.tables.arrow import texts
 from rtm.tables.coding import Coding
 from rtm.tables.declared import Branch, Declared
-from rtm.tables.labels import texts
 from rtm.tables.time.periods import Period, read_periods
 
 LONGEST_STRING = 240

@@ -17,9 +17,10 @@ from rtm.formats.stats.data_set_writer import encode_file
 from rtm.formats.stats.packages import PACKAGES, Shown, cut_short, letters_of, missing_value
 from rtm.reading.sheet import Column, Facts, Origin, Reading, Sheet
 from rtm.reading.typed import cast_to_text
+from rtm.tables.arrow import texts
 from rtm.tables.coding import Coding
 from rtm.tables.declared import Declared
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import refuse_too_many_fields
 
 __all__ = ["encode_file", "read"]

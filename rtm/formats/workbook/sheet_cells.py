@@ -23,7 +23,8 @@ from rtm.formats.workbook.worksheet import Rows, Worksheet, refuse_reach, value_
 from rtm.messages.message import Placeholder, file_setting
 from rtm.messages.prose import listing, quoted
 from rtm.reading.sheet import IN_PLACE_OF_A_FAULT, Column, Facts, Fault, Merge
-from rtm.tables.labels import fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import fold
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook

@@ -196,7 +196,8 @@ class ArrayPlan(TablePlan[ArrayChunk]):
 
     def dimensions_of(self, axes: Sequence[int]) -> list[Dimension]:
         """The labels of each combination of some axes, as a labelled table would have them."""
-        from rtm.tables.labels import Dimension, texts  # which imports pyarrow
+        from rtm.tables.arrow import texts  # which imports pyarrow
+        from rtm.tables.labels import Dimension
 
         dimensions = []
         for axis, codes in zip(axes, np.indices(self._storage.lengths(axes))):

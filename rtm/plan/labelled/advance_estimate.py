@@ -21,8 +21,9 @@ from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, Term
 from rtm.plan.engine_problem import CellArrays, build_problem
 from rtm.plan.options import DEFAULT_VARIANCE, Bound, Options
+from rtm.tables.arrow import texts
 from rtm.tables.escapes import assignments, unescape
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
 
 OPTION = "--advance-estimate"

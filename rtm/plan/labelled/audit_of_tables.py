@@ -33,7 +33,8 @@ from rtm.reading.table_options import SeriesOptions
 from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.precision import half_unit
 from rtm.rules.syntax import Rule
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
 from rtm.tables.time.series_settings import DENTON
 

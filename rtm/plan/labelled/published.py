@@ -19,7 +19,8 @@ from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, StatementKind, Term
 from rtm.plan.options import Options
 from rtm.reading.totals.precision import half_unit
-from rtm.tables.labels import Dimension, describe, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe
 from rtm.tables.table import Table
 
 OPEN = 1e-5

@@ -27,7 +27,8 @@ from rtm.reading.cutting.ranges import crop_to_range
 from rtm.reading.cutting.titles import PIVOT_CORNER, Pattern
 from rtm.reading.keys import Reading
 from rtm.reading.sheet import Column, Sheet, is_blank
-from rtm.tables.labels import Dimension, numpy_flags
+from rtm.tables.arrow import numpy_flags
+from rtm.tables.labels import Dimension
 
 __all__ = ["Cut", "cut_records", "cut_sheet", "filled_rows"]
 

@@ -18,7 +18,8 @@ from rtm.reading.cutting.lines import Line, lines_at
 from rtm.reading.cutting.ranges import address
 from rtm.reading.cutting.titles import RECORDS_STUDIED, Pattern
 from rtm.reading.sheet import Column, Sheet, is_blank
-from rtm.tables.labels import Dimension, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension
 from rtm.tables.table import NAMES_LISTED
 from rtm.tables.time.periods import is_period
 

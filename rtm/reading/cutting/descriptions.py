@@ -17,7 +17,7 @@ from rtm.reading.cutting.lines import Line, blank_in_all, lines_at
 from rtm.reading.cutting.titles import Pattern
 from rtm.reading.offered_keys import calling_categories
 from rtm.reading.sheet import Sheet
-from rtm.tables.labels import numpy_flags
+from rtm.tables.arrow import numpy_flags
 from rtm.tables.time.periods import fields_of
 
 _UNIT = re.compile(

@@ -14,7 +14,8 @@ from rtm.reading.cell_kinds import NIL, CellKind
 from rtm.reading.cutting.lines import Line
 from rtm.reading.cutting.titles import Pattern
 from rtm.reading.totals.total_labels import suggests_total
-from rtm.tables.labels import Dimension, shared, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, shared
 
 _NUMBERING = re.compile(r"\(?\w\)\s")  # 1) or (a)
 _OPENING = re.compile(

@@ -12,7 +12,8 @@ from rtm.reading.cell_kinds import CellKind, has_unit, is_named_as_remark, looks
 from rtm.reading.cutting import Cut
 from rtm.reading.sheet import Column, Content, is_blank
 from rtm.reading.totals.total_labels import suggests_total
-from rtm.tables.labels import Dimension, compile_for_folded, fold, shared, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, compile_for_folded, fold, shared
 from rtm.tables.time.periods import is_year
 
 _IDENTIFIER = re.compile(r"(.*[\s_.])?(id|code)")

@@ -20,8 +20,9 @@ from rtm.reading.roles import column_clues
 from rtm.reading.roles.column_clues import are_like_totals, are_totals
 from rtm.reading.roles.draft import NEARLY_THE_SUM, Draft, is_in_the_total
 from rtm.reading.sheet import Column
+from rtm.tables.arrow import texts
 from rtm.tables.escapes import escape
-from rtm.tables.labels import PART_LABELS, Dimension, fold, shared, texts
+from rtm.tables.labels import PART_LABELS, Dimension, fold, shared
 from rtm.tables.time.periods import is_period, is_year
 
 _ALSO_CATEGORIES = ("code", "key", "time", "serial", "ward", "district", "county", "region")

@@ -30,7 +30,8 @@ from rtm.reading.sheet import Column, Sheet
 from rtm.reading.totals.microdata import WEIGHT_HEADING
 from rtm.reading.totals.precision import precision_of
 from rtm.reading.totals.total_labels import suggests_total
-from rtm.tables.labels import Dimension, allows_guessing, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, allows_guessing, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import Table
 

@@ -22,7 +22,7 @@ from rtm.reading.totals.chance_sums import NO_SUMS, CandidateSums, Verdicts, jud
 from rtm.reading.totals.crossing import Crossing
 from rtm.reading.totals.precision import Precision
 from rtm.reading.totals.total_labels import Hint
-from rtm.tables.labels import numpy_flags
+from rtm.tables.arrow import numpy_flags
 
 NEARLY = 0.01
 """By what share a total of all the others may be out, as where figures are perturbed."""

@@ -22,7 +22,8 @@ from rtm.messages.prose import counted
 from rtm.reading.totals.hinted_totals import recognise
 from rtm.reading.totals.marks import Marks, marked_by_labels, total_labels
 from rtm.reading.totals.precision import FLOAT_ERROR, Precision, precision_of
-from rtm.tables.labels import Dimension, allows_guessing, describe, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, allows_guessing, describe, keys
 from rtm.tables.table import FREE, Table
 
 

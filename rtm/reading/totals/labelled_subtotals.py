@@ -91,7 +91,7 @@ def _named_subtotals(
 ) -> list[int]:
     """With the sum of all the cells, if there is a new total that replaces it.
 
-    >>> from rtm.tables.labels import texts
+    >>> from rtm.tables.arrow import texts
     >>> area = Dimension.encode("area", texts(["Ash", "Elm", "North", "Oak"]))
     >>> table = Table("t.csv", (area,), np.array([120.0, 311, 431, 57]), np.arange(4))
     >>> _named_subtotals(table, area, Reading(total_label=("North",)), has_new_total=False)

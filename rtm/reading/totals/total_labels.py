@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtm.core.arrays import Flags, Integers
-from rtm.tables.labels import PART_LABELS, Dimension, fold, numpy_flags
+from rtm.tables.arrow import numpy_flags
+from rtm.tables.labels import PART_LABELS, Dimension, fold
 
 NEVER_CATEGORIES = ("totals", "subtotal*", "sub-total*", *PART_LABELS)
 """Labels that say outright that they are counted elsewhere too."""

@@ -20,7 +20,8 @@ from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.hinted_totals import recognise
 from rtm.reading.totals.marks import Marks, SubtotalGroups, label_hints, marked_by_labels
 from rtm.reading.totals.total_labels import Hint
-from rtm.tables.labels import Category, Dimension, allows_guessing, describe, fold, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Category, Dimension, allows_guessing, describe, fold
 from rtm.tables.table import Table
 from rtm.tables.trees import NO_PARENT, Tree
 

@@ -16,7 +16,8 @@ from rtm.errors import InputError
 from rtm.messages.message import FILE, Words, X, file_setting, setting
 from rtm.messages.notices import Notices
 from rtm.messages.prose import quoted
-from rtm.tables.labels import Dimension, describe, fold, keys, texts
+from rtm.tables.arrow import texts
+from rtm.tables.labels import Dimension, describe, fold, keys
 from rtm.tables.table import Table
 from rtm.tables.time.clock import Clock
 from rtm.tables.time.periods import YEAR
