@@ -20,6 +20,7 @@ from rtm.reading.sheet import Origin, Sheet
 from rtm.reading.sources import ReadingProgress, read_cut
 from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.choice_of_checks import doubt_cells
+from rtm.reading.totals.suspected_totals import doubt_surplus
 from rtm.tables.labels import allows_guessing
 from rtm.tables.table import Table
 
@@ -55,6 +56,8 @@ def note_hidden_sums(table: Table, reading: Reading, notices: Notices) -> None:
     if allows_guessing(patterns) and not reading.duplicates:
         totals = TableWithTotals.recognise(table, patterns)
         doubt_cells(totals.body if totals else table, totals, patterns)
+        if totals:
+            doubt_surplus(totals, patterns)
     note_doubts(notices)
 
 

@@ -19,6 +19,7 @@ from rtm.reading.cell_kinds import is_named_as_remark
 from rtm.reading.ditto import may_be_ditto
 from rtm.reading.keys import line_spans
 from rtm.reading.sheet import Reading
+from rtm.reading.totals.empty_corner import are_an_empty_corner
 from rtm.tables.labels import Dimension, describe
 from rtm.tables.table import FREE, Table
 
@@ -48,7 +49,7 @@ def filled(table: Table, is_missing: Flags, reading: Reading) -> Table:
             f"{table.place(first)}: the value of {cell} is blank or not available "
             f"({how_many} in all)"
         )
-        if not _are_an_empty_corner(table, is_missing):
+        if not are_an_empty_corner(table, is_missing):
             raise InputError(fact, *_remedies_for_missing(table, is_missing, first))
         readings: dict[str, Words] = {
             "there is nothing there": file_setting("missing_as", "0", table.source),
@@ -59,22 +60,6 @@ def filled(table: Table, is_missing: Flags, reading: Reading) -> Table:
     dimensions = tuple(_drop_missing_status(each, is_missing) for each in table.dimensions)
     values = np.where(is_missing, missing_as, table.values)
     return replace(table, dimensions=dimensions, values=values)
-
-
-def _are_an_empty_corner(table: Table, is_missing: Flags) -> bool:
-    """Whether the blanks of a grid are one block that spares its first row and column.
-
-    A use table has one, where the rows of value added meet the columns of final use.
-
-    >>> show(",Mills,Homes,Exports", "Food,20,43,5", "Goods,60,38,9", "Wages,40,,")
-    t.csv:4: the value of row=Wages, col=Homes is blank or not available (2 such cells in all)
-    """
-    if not table.is_grid:
-        return False
-    lines = np.unique(table.lines[is_missing])
-    columns = np.unique(table.dimensions[-1].codes[is_missing])
-    is_block = len(columns) > 1 and is_missing.sum() == len(lines) * len(columns)
-    return bool(is_block and lines[0] > table.lines.min() and columns[0] > 0)
 
 
 def _drop_missing_status(status: Dimension, is_filled: Flags) -> Dimension:

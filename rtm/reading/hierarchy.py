@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
+import pyarrow as pa
 
 from rtm.checklist import excuse_column, expect, expect_column, tick
 from rtm.errors import InputError
@@ -37,7 +40,7 @@ def read_trees(sources: Sources, table: Table, notices: Notices) -> tuple[Table,
     reading = sources.table_reading
     trees: dict[str, Tree] = {}
     for name, sheet in sources.trees:
-        tree = _read_tree(sheet, name, notices)
+        tree = _read_tree(sheet, name, table, notices)
         if not table.get(name) and table.unnamed:
             axis = max(map(table.require, table.unnamed), key=lambda d: shared(tree.nodes, d))
             if 2 * shared(tree.nodes, axis) > len(axis.labels):
@@ -86,8 +89,10 @@ def _declared_tree(dimension: Dimension, source: str, reading: Reading) -> Tree 
     return tree
 
 
-def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
+def _read_tree(sheet: Sheet, name: str, table: Table, notices: Notices) -> Tree:
     file = read_labels(cut_sheet(sheet), notices)
+    if dimension := table.get(name):
+        file = _as_labels_and_parents(file, dimension)
     tree = Tree(file, name)
     for column in file.dimensions:
         expect_column(file.source, column.name, "is neither the labels nor their parents")
@@ -104,6 +109,25 @@ def _read_tree(sheet: Sheet, name: str, notices: Notices) -> Tree:
         elif _only_describes(column, *tree.columns[:2]):
             excuse_column(file.source, column.name, "which only describes the labels")
     return tree
+
+
+def _as_labels_and_parents(file: Table, dimension: Dimension) -> Table:
+    """A file with a column for each of three or more levels of a dimension, as one of parents."""
+    levels = [column for column in file.dimensions if shared(dimension, column)]
+    levels.sort(key=lambda column: -len(column.labels))
+    are_apart = not any(shared(*pair) for pair in combinations(levels, 2))
+    if len(levels) < 3 or not are_apart or any(level.blanks().any() for level in levels):
+        return file
+
+    def stacked(name: str, columns: list[Dimension]) -> Dimension:
+        return Dimension.encode(name, pa.concat_arrays([c.labels.take(c.codes) for c in columns]))
+
+    repeated = file.take(np.tile(np.arange(len(file)), len(levels) - 1))
+    others = [
+        ours for ours, theirs in zip(repeated.dimensions, file.dimensions) if theirs not in levels
+    ]
+    pairs = stacked(dimension.name, levels[:-1]), stacked("parent", levels[1:])
+    return replace(repeated, dimensions=(*pairs, *others))
 
 
 def _only_describes(column: Dimension, children: Dimension, parents: Dimension) -> bool:

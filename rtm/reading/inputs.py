@@ -42,6 +42,7 @@ from rtm.reading.totals.bordered import (
     total_records,
 )
 from rtm.reading.totals.choice_of_checks import doubt_categories
+from rtm.reading.totals.empty_corner import spare_the_corner
 from rtm.reading.totals.labelled_subtotals import (
     drop_named_subtotals,
     drop_subtotals,
@@ -289,6 +290,8 @@ class _Separator:
         levels = levels_of(table, trees, reading, self.notices)
         if trees:
             levels.refuse_strays(self.sources.is_one_of_several)
+        if reading.missing_as == 0 and not (options.only_missing or options.timing):
+            levels = spare_the_corner(levels)
         is_total = levels.is_total
         doubt_labelled_totals(levels.whole, levels.marks, is_total, reading, options.is_scaled)
         inputs = replace(inputs, table=levels.body, trees=trees)

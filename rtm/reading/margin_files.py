@@ -14,6 +14,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.model.starting_table import StartingTable
 from rtm.reading.cleaning import cleaned_margin, filled
+from rtm.reading.finer_bands import sum_into_bands
 from rtm.reading.sheet import Reading
 from rtm.reading.table_options import TableOptions
 from rtm.reading.totals.belied_totals import doubt_labelled_totals, doubt_wrong_totals
@@ -51,6 +52,8 @@ def clean_margin(
     to_meet = _check_totals(totals, reading, notices) if totals else []
     margin = cleaned_margin(totals.body if totals else margin, reading)
     tell_of_empty_sums(margin, notices)
+    if not (reading.partial or has_a_tree):
+        margin = sum_into_bands(margin, table, notices)
     return [each.with_priorities(reading.priority) for each in (margin, *to_meet)]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtm.checklist import expect
+from rtm.checklist import excuse_column, expect, tick
 from rtm.doubts import doubt
 from rtm.errors import InputError
 from rtm.messages.message import COLUMN, file_setting, remedy_with
@@ -327,7 +327,12 @@ def _drop_other_measures(table: Table, cut: Cut, known: Sequence[Dimension]) -> 
     columns = [cut.get(d.name) for d in rest if not (d.is_attribute and len(d.labels) > 1)]
     are_measures = all(column and column.is_numeric for column in columns)
     is_needed = any(named(known, dimension.name) for dimension in rest)
-    return labelled if are_measures and not (is_needed or len(labelled.repeats()[0])) else table
+    if not are_measures or is_needed or len(labelled.repeats()[0]):
+        return table
+    tick((table.source, table.value_name))  # which another margin of the file may leave out
+    for column in filter(None, columns):
+        excuse_column(table.source, column.name, "which no margin takes")
+    return labelled
 
 
 def _known_dimensions(table: Table, lookups: Lookups) -> list[Dimension]:

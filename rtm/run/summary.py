@@ -33,7 +33,7 @@ SHOWN_FAILURES = 10
 FEW_FAILURES = 3
 SHOWN_WARNINGS = 3
 """Of each kind."""
-SHOWN_NOTES = 1
+SHOWN_NOTES = 3
 NAMED_AREAS = 50
 
 Kind = type[Finding]

@@ -198,4 +198,5 @@ def _refuse_clash(
                 f"{lookup.place(record)}: {labels} is in both {column.name} "
                 f"{quoted(column.at(firsts[clash]))} and {quoted(column.at(record))}",
                 "keep one of the records",
+                "if both are right, as persons of one household are, make this file the table",
             )

@@ -233,3 +233,11 @@ def test_a_tree_of_rows_leaves_the_total_of_columns(rtm):
     line = f"{DOUBLING.replace('1000', '288')} --tree product={write('p.csv', PRODUCTS)}"
     assert rtm(line).status == 0
     assert cells("B2:D5") == pytest.approx([2 * each for row in rows[1:] for each in row[1:]])
+
+
+def test_the_total_of_a_line_with_blanks_does_not_take_in_what_they_would_sum(rtm):
+    rows = [["product", "Mills", "Homes", "Exports", "Total"], ["Food", 21, 43, 5, 69]]
+    save(rows=[*rows, ["Wages", 40, None, None, 40], ["Total", 61, None, None, 61]])
+    write("m.csv", "product,value\nFood,138\nWages,80\n")
+    ran = rtm("reconcile t.xlsx::missing-as=0 -m m.csv --write-back o.xlsx")
+    assert ran.fails(2, "cell E4", "make it a formula")

@@ -140,6 +140,15 @@ def test_a_total_with_more_rows_below_it_is_not_widened_in_silence(rtm):
     assert rtm(command).fails(2, "nearer the sum of what stands before it")
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_tree_may_have_a_column_for_each_level(rtm, step):
+    paths = ["sku family range", "01 Tea Drinks", "02 Tea Drinks", "03 Ale Drinks", "04 Nut Food"]
+    write("k.csv", "\n".join(",".join(path.split()[::step]) for path in paths))
+    write("t.csv", "k,value\nDrinks,\nFood,\nTea,\nAle,\nNut,\n01,1\n02,2\n03,4\n04,8\n")
+    ran = rtm("reconcile t.csv --tree k=k.csv --subtotals recompute")
+    assert values(ran) == [7, 8, 3, 4, 8, 1, 2, 4, 8]
+
+
 class TestAUseTableAsPublished:
     """Value added stands under the total of the products, and has no final uses."""
 
@@ -149,6 +158,10 @@ class TestAUseTableAsPublished:
         "Food,212,87,299,431,56,786\nGoods,603,145,748,382,219,1349\nTotal,815,232,1047,813,275,2135\n"
         "Wages,407,318,725,,,\nProfits,131,94,225,,,\nValue added,538,412,950,,,\n"
         "Output,1353,644,1997,,,\n"
+    )
+    ROWS = (
+        "product,parent\nFood,Total\nGoods,Total\nTotal,Output\nWages,Value added\n"
+        "Profits,Value added\nValue added,Output\nOutput,\n"
     )
     RULE = "--rule '[col=Shops] = 966'"
 
@@ -161,6 +174,26 @@ class TestAUseTableAsPublished:
         ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
         shops = [float(row[2]) for row in ran.rows[1:]]
         assert shops == pytest.approx(1.5 * np.array([87, 145, 232, 318, 94, 412, 644]))
+
+    @pytest.mark.parametrize("given", ["1997", ""])
+    def test_output_is_summed_over_the_industries_alone(self, rtm, given):
+        write("use.csv", self.USE.replace("1997,,,", f"1997,,,{given}"))
+        write("rows.csv", self.ROWS)
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        assert list(map(float, ran.rows[-1][1:])) == [1353, 966, 2319, 0, 0, 2319]
+        assert list(map(float, ran.rows[-2][1:])) == [538, 618, 1156, 0, 0, 1156]
+
+    def test_another_figure_in_that_corner_is_not_overwritten(self, rtm):
+        write("use.csv", self.USE.replace("1997,,,", "1997,,,2135"))
+        write("rows.csv", self.ROWS)
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        assert ran.fails(2, "is 2135, but its cells sum to 3085", "leave it blank")
+
+    def test_the_tree_has_the_subtotals_that_were_recognised(self, rtm):
+        write("use.csv", self.USE.replace("\nTotal,", "\nTotal inputs,"))
+        refusal = rtm(f"reconcile use.csv {self.RULE}")
+        tree = [line for line in refusal.err.splitlines() if not line.startswith("rtm:")]
+        assert tree == self.ROWS.replace("Total", "Total inputs").splitlines()
 
     def test_a_sum_is_seen_though_its_blanks_are_filled(self, rtm):
         lines = [line for line in self.USE.splitlines() if not line.startswith(("Total", "Value"))]

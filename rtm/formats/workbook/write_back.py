@@ -24,6 +24,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted, figure
 from rtm.reading.cutting.ranges import address
 from rtm.reading.inputs import Inputs
+from rtm.reading.totals.empty_corner import Corner
 from rtm.reading.totals.labelled_subtotals import drop_subtotals
 from rtm.tables.table import Table
 
@@ -145,6 +146,9 @@ class _TableInSheet:
                 # Of two labels that mean a total, only one is of the whole.
                 largest = drop_subtotals(self._totals.whole, self.source.total_labels, Notices())
                 is_sum &= np.isin(records, self._records_of(largest))
+                corner = Corner.find(self._totals)
+                if corner and not values[is_cell & np.isnan(as_read.values)].any():
+                    is_sum &= ~corner.is_across
                 values[records[is_sum]] = self._totals.filled(values[is_cell])[is_sum]
         return is_cell, values
 

@@ -267,6 +267,7 @@ def _homes(
     if not homes:
         raise InputError(
             f"{sheet.name}: fits none of the tables",
+            "if it is of several, give each a file of its own",
             "to see why, name its own with "
             + file_setting("table", Placeholder("NAME"), sheet.name),
         )

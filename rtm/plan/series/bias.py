@@ -111,8 +111,9 @@ class Bias:
             f"the benchmarks of {self.system.name(series)} are {self.factors[series]:.3g} "
             "times its start, to which it is drawn back at its ends"
         )
-        if are_far[
-            self.has_benchmarks & is_drawn_back
-        ].all():  # the indicators are indices, or in another unit
+        if others := np.count_nonzero(are_far) - 1:
+            fact += f" (and {others:,} more like this)"
+        are_in_another_unit = are_far[self.has_benchmarks & is_drawn_back].all()
+        if are_in_another_unit:
             raise InputError(fact, "give " + setting("bias", True), setting("rho", "1"))
         notices.warn(fact, "bring each series to its benchmarks with " + setting("bias", True))

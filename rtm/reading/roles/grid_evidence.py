@@ -83,11 +83,13 @@ def _has_a_total(draft: Draft) -> str | None:
     is_suggested = column_clues.suggest_totals(cells)
     for index in np.flatnonzero(is_suggested):
         figures = numbers_in(draft.cut, cells)
-        sizes = np.nansum(figures[:, ~np.isnan(figures[index])], axis=1)  # where it has a figure
-        total = sizes[index]
+        lines = np.nan_to_num(figures[:, ~np.isnan(figures[index])])  # where it has a figure
+        sizes = np.column_stack([lines, lines.sum(axis=1)])
+        totals = sizes[index]
         # The others that are suggested may be subtotals, as `Total intermediate` is in a use table.
-        sums = np.array([sizes.sum() - total, sizes[~is_suggested].sum()])
-        if total and (np.abs(sums - total) <= NEARLY_THE_SUM * abs(total)).any():
+        sums = np.array([sizes.sum(axis=0) - totals, sizes[~is_suggested].sum(axis=0)])
+        agrees = (np.abs(sums - totals) < NEARLY_THE_SUM * np.abs(totals)).any(axis=0)
+        if agrees[-1] or agrees.mean() > 1 / 2:  # over all the lines together, or in most
             return f"{quoted(cells[index].name)} is the total of its other columns"
     return None
 

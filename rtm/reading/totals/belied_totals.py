@@ -16,10 +16,9 @@ from rtm.messages.message import Placeholder, Words, either, file_setting, setti
 from rtm.messages.prose import figure, quoted
 from rtm.reading.keys import Reading, line_spans
 from rtm.reading.offered_keys import calling_categories, keeping_only
-from rtm.reading.totals.aggregate_search import find_aggregates
 from rtm.reading.totals.bordered import TableWithTotals
-from rtm.reading.totals.crossing import Crossing, telling
-from rtm.reading.totals.marks import Marks, label_hints
+from rtm.reading.totals.crossing import telling
+from rtm.reading.totals.marks import Marks
 from rtm.reading.totals.offered_trees import tree_file
 from rtm.reading.totals.precision import RELATIVE_ERROR, precision_of
 from rtm.tables.labels import Dimension, describe, fold, keys
@@ -65,8 +64,8 @@ def doubt_labelled_totals(
             if lines.are_small() and not may_be_small and not (side and miss < _NEAR_ONE_SIDE):
                 _doubt_small_total(table, dimension, dimension.label(code))
             elif side:
-                is_another_total = marks.summed_over[axis] & (dimension.codes != code)
-                tree = _tree_around(table.take(~is_another_total), axis, code)
+                label, cells = dimension.label(code), table.take(~is_total).compact()
+                tree = tree_file(table, cells, dimension.name, [label], reading.total_labels)
                 _doubt_inner_total(table, dimension, code, side, tree)
 
 
@@ -123,17 +122,6 @@ def _doubt_small_total(table: Table, dimension: Dimension, label: str) -> None:
         },
         about=("category", fold(label)),
     )
-
-
-def _tree_around(table: Table, axis: int, code: int) -> OfferedFile | None:
-    """The tree that the figures show, if a given label is one of its subtotals."""
-    dimension = table.dimensions[axis]
-    hints = label_hints(table, dimension, ())
-    found = find_aggregates(Crossing.build(table, dimension), hints, precision_of(table.values))
-    if code not in found.sums.totals:
-        return None
-    is_listed = np.isin(np.arange(len(hints)), dimension.codes)
-    return tree_file(table.source, dimension, found.sums, is_listed)
 
 
 def _doubt_inner_total(

@@ -47,7 +47,9 @@ def doubt_categories(
         totals = replace(totals, whole=totals.whole.named_like(table))
     margins = inputs.margins if sources.has_margins else []
     if reading.duplicates != "keep":
-        doubt_cells(table, totals if not inputs.levels else None, patterns)
+        doubt_cells(table, totals, patterns)
+        if totals and not inputs.levels:
+            suspect.doubt_surplus(totals, patterns)
         if not are_survey_records(table):
             are_expected = bool(table_options.subtotals or (totals and totals.marks.groupings))
             summed_over = _summed_over(inputs, margins, table_options)
@@ -79,10 +81,8 @@ def doubt_cells(table: Table, totals: TableWithTotals | None, patterns: Sequence
     """Doubt the categories that the figures of one table show to be sums."""
     if not are_survey_records(table):
         for dimension in telling(table):
-            suspect.doubt_sums(table, dimension, patterns)
+            suspect.doubt_sums(table, dimension, patterns, whole=totals.whole if totals else None)
         _doubt_columns_headed_above(table, patterns)
-    if totals:
-        suspect.doubt_surplus(totals, patterns)
 
 
 def _doubt_columns_headed_above(table: Table, patterns: Sequence[str]) -> None:

@@ -91,11 +91,15 @@ def _listed(dimension: Dimension, codes: Sequence[int] | Integers) -> str:
 
 
 def doubt_sums(
-    table: Table, dimension: Dimension, patterns: Sequence[str], cells: Table | None = None
+    table: Table,
+    dimension: Dimension,
+    patterns: Sequence[str],
+    cells: Table | None = None,
+    whole: Table | None = None,
 ) -> None:
     """Doubt the categories of a dimension that the figures show to be sums of others.
 
-    If the table is a margin, its `cells` may show that to be chance.
+    If the table is a margin, its `cells` may show that to be chance. `whole` has its totals too.
 
     >>> show(",F,M", "North,120,310", "South,250,160", "Mainland,370,470")
     t.csv: row 'Mainland' is the sum of 'North' and 'South' in every cell
@@ -117,9 +121,8 @@ def doubt_sums(
     extent = " in every cell" if found.places[first] > 1 else ""
     fact = f"{verb} the sum of {_listed(dimension, parts)}{extent}"
     codes = [*sums.totals[shown], *_parents_of_one(table, dimension, patterns)]
-    tree = None
-    if len(codes) == len(shown):
-        tree = tree_file(table.source, dimension, sums.take(shown), ~dimension.totals(patterns))
+    subtotals = [dimension.label(code) for code in codes]
+    tree = tree_file(whole or table, table, dimension.name, subtotals, patterns)
     _doubt_categories(table, dimension, codes, fact, is_of_two=len(parts) == 2, tree=tree)
 
 
