@@ -10,7 +10,7 @@ import numpy as np
 
 from rtm.audit.leeway import fail
 from rtm.core.arrays import Flags, Floats, Integers
-from rtm.tables.bands import read_bands, spans_of
+from rtm.tables.bands import read_bands, spans_under
 from rtm.tables.labels import Dimension, fold
 from rtm.tables.lookups import Lookups
 from rtm.tables.table import named
@@ -89,7 +89,7 @@ class Meanings:
 def _in_bands(wanted: Dimension, is_open: Flags, classes: Dimension) -> Integers | None:
     """For each label of a column of numbers, the open label whose band it lies in."""
     bands = {c: band for c, band in read_bands(wanted.labels.to_pylist()).items() if is_open[c]}
-    spans = spans_of(classes) if bands else None
+    spans = spans_under(wanted, classes) if bands else None
     if spans is None:
         return None
     holders = np.full(len(classes.labels), NONE)

@@ -260,6 +260,7 @@ def _unknown_column_error(column: _Unknown, table: Table) -> InputError:
         f"{margin.source}: the table has no dimension {quoted(name)}{near}, only {table.names}",
         "relate it to one with a " + setting("lookups", FILE) + " that has both names as headings",
         "add it with " + setting("add", name),
+        *["name the table's own with " + file_setting("across")] * bool(table.unnamed),
         either(
             "give " + file_setting("dim") + " or " + file_setting("ignore", name),
             otherwise="rename or drop the column",

@@ -16,7 +16,7 @@ from rtm.core.codes import Groups, rank_in_group, renumber
 from rtm.errors import InputError
 from rtm.messages.message import file_setting
 from rtm.messages.prose import listing, quoted
-from rtm.tables.bands import find_measures, find_overlap, read_bands, spans_of
+from rtm.tables.bands import find_measures, find_overlap, read_bands, spans_under
 from rtm.tables.labels import Dimension
 
 if TYPE_CHECKING:
@@ -225,7 +225,7 @@ def _hold_in_bands(
     """Each open label that is a band, with the labels of a column of numbers that lie in it."""
     labels = pc.if_else(is_no_node, wanted.labels, "").to_pylist()
     bands = read_bands(labels)
-    spans = spans_of(column) if is_open[list(bands)].any() else None
+    spans = spans_under(wanted, column) if is_open[list(bands)].any() else None
     if spans is None:
         return Holds(_NO_CODES, _NO_CODES)
     if len(measures := find_measures(labels[code] for code in bands)) > 1:

@@ -14,7 +14,7 @@ from rtm.messages.notices import Notices
 from rtm.messages.prose import counted
 from rtm.model.starting_table import StartingTable
 from rtm.reading.cleaning import cleaned_margin, filled
-from rtm.reading.finer_bands import sum_into_bands
+from rtm.reading.nested_bands import sum_into_bands
 from rtm.reading.sheet import Reading
 from rtm.reading.table_options import TableOptions
 from rtm.reading.totals.belied_totals import doubt_labelled_totals, doubt_wrong_totals
@@ -31,9 +31,17 @@ if TYPE_CHECKING:
 
 
 def clean_margin(
-    margin: Table, reading: Reading, table: Table, trees: Mapping[str, Tree], notices: Notices
+    margin: Table,
+    reading: Reading,
+    table: Table,
+    trees: Mapping[str, Tree],
+    notices: Notices,
+    keeps_lines: bool = False,
 ) -> list[Table]:
-    """A margin; and then any of its totals that its entries do not imply, as those are met too."""
+    """A margin; and then any of its totals that its entries do not imply, as those are met too.
+
+    It `keeps_lines` apart if each has a priority of its own.
+    """
     margin = _drop_slices(margin, table, reading)
     for dimension in margin.dimensions:
         if not table.get(dimension.name):
@@ -51,9 +59,9 @@ def clean_margin(
         totals = _idle_totals(margin, with_trees)
     to_meet = _check_totals(totals, reading, notices) if totals else []
     margin = cleaned_margin(totals.body if totals else margin, reading)
-    tell_of_empty_sums(margin, notices)
-    if not (reading.partial or has_a_tree):
+    if not (has_a_tree or keeps_lines):
         margin = sum_into_bands(margin, table, notices)
+    tell_of_empty_sums(margin, notices)
     return [each.with_priorities(reading.priority) for each in (margin, *to_meet)]
 
 

@@ -15,6 +15,7 @@ from rtm.messages.message import FILE, Placeholder, either, file_setting, settin
 from rtm.messages.notices import Notices
 from rtm.messages.prose import listing, quoted
 from rtm.reading.attributes import drop_attributes
+from rtm.reading.nested_bands import are_nested
 from rtm.reading.table_options import TableOptions
 from rtm.tables.arrow import texts
 from rtm.tables.escapes import escape
@@ -198,6 +199,8 @@ def _partner_by_labels(
     free = [d for d in table.dimensions if not any(holder.get(d.name) for holder in holders)]
     exact = [dimension for dimension in free if mostly_same(dimension, column, least=1)]
     fits = exact or [dimension for dimension in free if mostly_same(dimension, column)]
+    unnamed = [d for d in free if d.name in table.unnamed or not column.name]
+    fits = fits or [dimension for dimension in unnamed if are_nested(dimension, column)]
     if len(fits) <= 1:
         return fits[0] if fits else None
 

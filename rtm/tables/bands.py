@@ -16,6 +16,7 @@ from rtm.tables.time.periods import is_year
 
 _LONGEST_LABEL = 80
 _MOST_BANDS = 10_000
+_MOST_OWN_BANDS = 200
 _THOUSANDS = r"[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d+)?"
 _NUMBER = rf"[$€£]?(-?(?:{_THOUSANDS}|\d+(?:[.,]\d+)?)(?:k\b)?)"
 _UNIT = r"(?:[ -]?(?!and\b|or\b|to\b|plus\b|k\b|m\b|mil(?!e)|thous|bil)[^\W\d]{1,12}\.?| ?[%€])?"
@@ -153,6 +154,42 @@ def spans_of(column: Dimension) -> tuple[Floats, Floats] | None:
         band = parse_band(column.label(code))
         if band and math.isinf(band.beyond - band.low):
             lows[code], highs[code] = band.low, math.nextafter(band.beyond, -math.inf)
+    return lows, highs
+
+
+def bands_of_both(
+    ours: Dimension, theirs: Dimension
+) -> tuple[dict[int, Band], dict[int, Band]] | None:
+    """If a table's column has bands and not numbers, those; and another's, if they are alike."""
+    if len(ours.labels) > _MOST_OWN_BANDS or len(theirs.labels) > _MOST_BANDS or spans_of(ours):
+        return None
+    labels = ours.labels.to_pylist(), theirs.labels.to_pylist()
+    own, other = map(read_bands, labels)
+    # An age without a unit is in years.
+    measures = {measure for each in labels for measure in find_measures(each) or ["year"]}
+    is_mostly_bands = 2 * len(own) > len(labels[0])
+    if not is_mostly_bands or len(measures) > 1 or find_overlap(own) or find_overlap(other):
+        return None
+    limits = [limit for band in [*own.values(), *other.values()] for limit in band[:2]]
+    if all(math.isinf(limit) or (limit >= 0 and round(limit, 6).is_integer()) for limit in limits):
+        return _in_whole_numbers(own), _in_whole_numbers(other)
+    return own, other
+
+
+def _in_whole_numbers(bands: dict[int, Band]) -> dict[int, Band]:
+    """So that `under 10` and `0-9` are one band, which `10-19` meets."""
+    limits = {code: np.ceil([max(band.low, 0), band.beyond]) for code, band in bands.items()}
+    return {code: Band(low, beyond, beyond - 1) for code, (low, beyond) in limits.items()}
+
+
+def spans_under(wanted: Dimension, column: Dimension) -> tuple[Floats, Floats] | None:
+    """The spans of a column of numbers; or of one of bands, which the wanted ones may join."""
+    if not (both := bands_of_both(column, wanted)):
+        return spans_of(column)
+    lows, highs = np.full((2, len(column.labels)), np.nan)
+    for code, band in both[0].items():
+        last = math.inf if band.last is None else band.last
+        lows[code], highs[code] = band.low, min(last, math.nextafter(band.beyond, -math.inf))
     return lows, highs
 
 

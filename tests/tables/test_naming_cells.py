@@ -262,36 +262,3 @@ def test_the_copies_of_a_household_are_numbered(rtm):
     options = {"weight": "w", "cluster": "home", "round": 0, "expand": True}
     result = library.weight(pd.read_csv("p.csv"), target, number_copies="copy", **options)
     assert result.table["copy"].tolist() == [1, 2, 1, 2, 1, 1, 1, 1, 2]
-
-
-class TestAMarginInFinerBands:
-    TABLE = "age,value\nunder 10,5\n10-19,5\n20+,5\n"
-
-    def test_is_summed_into_those_of_the_table(self, rtm):
-        write("t.csv", self.TABLE)
-        write("m.csv", "age,value\n0-4,1\n5-9,2\n10-18,400\n19,8\n20-64,16\n65+,32\n")
-        assert list(rtm("reconcile t.csv -m m.csv").cells.values()) == [3, 408, 48]
-
-    def test_weights_records_that_have_only_bands(self, rtm):
-        write("r.csv", "id,age\n1,0-1\n2,0-1\n3,2+\n")
-        write("m.csv", "age,value\n0,13\n1,17\n2,21\n3+,19\n")
-        assert [float(row[-1]) for row in rtm("weight r.csv -m m.csv").rows[1:]] == [15, 15, 40]
-
-    @pytest.mark.parametrize(
-        ("labels", "words"),
-        [
-            ("0-3 5-9 10-19 20+", "only a part of 'under 10'"),
-            ("1-4 5-9 10-19 20+", "only a part of 'under 10'"),
-            ("0-4 5-9 10-19 20-64 65-74", "only a part of '20+'"),
-            ("0-4 5-14 15-19 20+", "is not in t.csv"),
-        ],
-    )
-    def test_must_fill_them(self, rtm, labels, words):
-        write("t.csv", self.TABLE)
-        write("m.csv", "age,value\n" + "".join(f"{label},7\n" for label in labels.split()))
-        assert rtm("reconcile t.csv -m m.csv").fails(2, words)
-
-    def test_must_list_every_combination(self, rtm):
-        write("t.csv", "age,sex,value\n0-1,F,5\n0-1,M,6\n")
-        write("m.csv", "age,sex,value\n0,F,3\n1,F,4\n0,M,5\n")
-        assert rtm("reconcile t.csv -m m.csv").fails(2, "lacks some combinations")

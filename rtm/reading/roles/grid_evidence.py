@@ -13,6 +13,7 @@ from rtm.reading.numeric_columns import numbers_in
 from rtm.reading.roles import column_clues
 from rtm.reading.roles.draft import NEARLY_THE_SUM, Draft
 from rtm.reading.roles.settled import COLUMNS_COMPARED
+from rtm.tables.bands import Band, parse_band
 from rtm.tables.labels import fold, mostly_same
 from rtm.tables.time.periods import fields_of, is_period
 
@@ -104,6 +105,17 @@ def _has_periods(draft: Draft) -> str | None:
     return "its headings are periods" if count > 1 and 2 * count >= len(draft.cells) else None
 
 
+def _has_bands(draft: Draft) -> str | None:
+    """Whether every heading is a range of numbers.
+
+    >>> show("area,15-64,65+", "North,1,2")
+    area=North, col=15-64: 1 of 2
+    """
+    bands = [parse_band(column.name) for column in draft.cells]
+    are_ranges = all(band and band != Band.compared("=", band.low) for band in bands)
+    return "its headings are bands" if are_ranges else None
+
+
 def _has_labels_of_a_margin(draft: Draft) -> str | None:
     """Whether another file has most of the headings as labels.
 
@@ -153,6 +165,7 @@ _RULES: Sequence[Callable[[Draft], str | None]] = (
     _has_a_total,
     _has_labels_of_a_margin,
     _has_periods,
+    _has_bands,
     _is_square,
     _has_series_side_by_side,
 )

@@ -113,7 +113,7 @@ def read_targets(
             parts = _unstacked(margin, reading, table) if is_stacked else [(margin, reading.of)]
             is_explained = bool(reading.of or reading.per or reading.value)
             for part, of in parts:
-                for each in clean_margin(part, reading, table, trees, notices):
+                for each in clean_margin(part, reading, table, trees, notices, by_line is not None):
                     each = each if by_line is None else each.with_priorities(by_line[each.lines])
                     stated.append(GivenTarget(each, of, reading.per, is_explained))
 
