@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rtm.checklist import excuse_column, expect, expect_column, tick
 from rtm.errors import InputError
@@ -23,7 +25,7 @@ from rtm.reading.sheet import Reading, Sheet
 from rtm.reading.sources import Sources, TreeEntry, read_labels
 from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.labelled_subtotals import keep_only_margins
-from rtm.reading.totals.marks import Marks
+from rtm.reading.totals.marks import Marks, names_of
 from rtm.reading.totals.tree_subtotals import TableWithSubtotals, found_trees
 from rtm.tables.labels import Dimension, fold, shared
 from rtm.tables.table import Table
@@ -118,6 +120,11 @@ def _as_labels_and_parents(file: Table, dimension: Dimension) -> Table:
     are_apart = not any(shared(*pair) for pair in combinations(levels, 2))
     if len(levels) < 3 or not are_apart or any(level.blanks().any() for level in levels):
         return file
+    if file.get("sign"):
+        raise InputError(
+            f"{file.source}: has several levels on a line, so its sign may be of any",
+            "give each label a line, with its parent and its sign",
+        )
 
     def stacked(name: str, columns: list[Dimension]) -> Dimension:
         return Dimension.encode(name, pa.concat_arrays([c.labels.take(c.codes) for c in columns]))
@@ -141,6 +148,22 @@ def _only_describes(column: Dimension, children: Dimension, parents: Dimension) 
         return False
     names_parents = column.follows(parents) and parents.follows(column)
     return names_parents or 2 * len(column.labels) > len(children.labels)
+
+
+def trees_by_name(levels: TableWithSubtotals) -> dict[str, Tree]:
+    """Each tree again for the names beside its codes, so that a margin or rule may use those."""
+    trees = {}
+    for dimension in levels.whole.dimensions:
+        if not (tree := levels.trees.get(fold(dimension.name))):
+            continue
+        for names in names_of(levels.whole, dimension):
+            codes = dimension.find(tree.nodes)
+            its_names = names.labels.take(names.codes[codes])
+            nodes = Dimension.encode("", pc.if_else(codes >= 0, its_names, tree.nodes.labels))
+            if len(nodes.labels) == len(codes):
+                trees[fold(names.name)] = renamed = copy(tree)
+                renamed.nodes = nodes
+    return trees
 
 
 def levels_of(

@@ -281,7 +281,7 @@ class _Separator:
 
     def _separate_subtotals(self, inputs: Inputs) -> Inputs:
         """The table's leaves, with its subtotals apart, and any margins from their sheets."""
-        from rtm.reading.hierarchy import levels_of, read_trees
+        from rtm.reading.hierarchy import levels_of, read_trees, trees_by_name
 
         reading, options = self.reading, self.options
         table, trees = read_trees(self.sources, inputs.table, self.notices)
@@ -294,6 +294,7 @@ class _Separator:
             levels = spare_the_corner(levels)
         is_total = levels.is_total
         doubt_labelled_totals(levels.whole, levels.marks, is_total, reading, options.is_scaled)
+        trees = {**trees_by_name(levels), **trees}
         inputs = replace(inputs, table=levels.body, trees=trees)
         if self.sources.has_margins:
             inputs = self._read_margin_sheets(inputs, None)

@@ -71,7 +71,7 @@ class ResultRecords:
         blanks = np.flatnonzero(~bordered.is_total)[is_blank]
         start[blanks] = values[blanks] = np.nan
         if len(blanks) and not inputs.blanks_are_zero:
-            values[bordered.filled(is_blank.astype(float)) > 0] = np.nan
+            values[bordered.counted(is_blank) > 0] = np.nan
         return ResultRecords(replace(bordered.whole, values=start), values, errors)
 
 

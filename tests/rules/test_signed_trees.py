@@ -118,3 +118,10 @@ def test_a_parent_that_is_spelt_two_ways_is_refused(rtm):
     write("tree.csv", TREE.format(1, -1).replace("Use,GDP", "Use,gdp."))
     write("t.csv", "item,value\nGDP,1100\nUse,900\nNet,150\nExports,470\nImports,300\n")
     rtm("reconcile t.csv --tree item=tree.csv").fails(2, "'gdp.' has no record")
+
+
+def test_an_unmet_balance_is_doubted_though_its_signs_cancel(rtm):
+    write("tree.csv", TREE.format(1, -1))
+    write("t.csv", "item,value\nGDP,1070\nUse,900\nNet,20\nExports,470\nImports,300\n")
+    ran = rtm("reconcile t.csv --tree item=tree.csv --rule '[item=Use] = 950'")
+    assert ran.fails(2, "item=Net is 20, but its cells sum to 170")

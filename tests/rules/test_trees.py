@@ -149,6 +149,23 @@ def test_a_tree_may_have_a_column_for_each_level(rtm, step):
     assert values(ran) == [7, 8, 3, 4, 8, 1, 2, 4, 8]
 
 
+def test_a_sign_on_a_line_of_several_levels_is_refused(rtm):
+    write(
+        "k.csv", "item,group,all,sign\nExports,Trade,GDP,+\nImports,Trade,GDP,-\nPay,Home,GDP,+\n"
+    )
+    write("t.csv", "k,value\nGDP,\nTrade,\nHome,\nExports,9\nImports,4\nPay,2\n")
+    ran = rtm("reconcile t.csv --tree k=k.csv --subtotals recompute")
+    assert ran.fails(2, "its sign may be of any")
+
+
+@pytest.mark.parametrize("total", ["-m m.csv::partial", "--rule '[name=Goods] = 60'"])
+def test_a_subtotal_may_be_called_by_the_name_beside_its_code(rtm, total):
+    write("t.csv", "code,name,value\nG,Goods,30\nG1,Food,10\nG2,Tools,20\nS,Services,7\n")
+    write("k.csv", "code,parent\nG1,G\nG2,G\nS,\n")
+    write("m.csv", "name,value\nGoods,60\n")
+    assert values(rtm(f"reconcile t.csv --tree code=k.csv {total}")) == [60, 20, 40, 7]
+
+
 class TestAUseTableAsPublished:
     """Value added stands under the total of the products, and has no final uses."""
 
@@ -182,6 +199,28 @@ class TestAUseTableAsPublished:
         ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
         assert list(map(float, ran.rows[-1][1:])) == [1353, 966, 2319, 0, 0, 2319]
         assert list(map(float, ran.rows[-2][1:])) == [538, 618, 1156, 0, 0, 1156]
+
+    @pytest.mark.parametrize(
+        "total",
+        [
+            "--rule '[product=Output, col=Total] = 2400'",
+            "--rule '[product=Output] = 2400'",
+            "-m m.csv::partial",
+        ],
+    )
+    def test_a_sum_for_output_may_not_take_in_final_uses(self, rtm, total):
+        write("use.csv", self.USE)
+        write("rows.csv", self.ROWS)
+        write("m.csv", "product,value\nOutput,2400\n")
+        ran = rtm(f"reconcile use.csv::missing-as=0 {total} --tree product=rows.csv")
+        assert ran.fails(2, "'Output' would take in the columns that are blank")
+
+    def test_one_for_the_output_of_an_industry_is_met(self, rtm):
+        write("use.csv", self.USE)
+        write("rows.csv", self.ROWS)
+        rule = "--rule '[product=Output, col=Shops] = 966'"
+        ran = rtm(f"reconcile use.csv::missing-as=0 {rule} --tree product=rows.csv")
+        assert list(map(float, ran.rows[-1][1:3])) == [1353, 966]
 
     def test_another_figure_in_that_corner_is_not_overwritten(self, rtm):
         write("use.csv", self.USE.replace("1997,,,", "1997,,,2135"))

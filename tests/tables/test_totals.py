@@ -240,3 +240,13 @@ def test_a_margin_gives_way_to_a_grand_total_only_within_its_leeway():
     table = table_of(CELLS)
     inputs = Inputs(table, [table_of("sex,value F,641 M,552")], Lookups([]), leeways=[3])
     assert [len(inputs.margins_beside(total)) for total in (1192, 1193, 2000)] == [0, 1, 1]
+
+
+def test_the_total_of_a_partial_margin_is_of_every_cell_unless_it_is_skipped(rtm):
+    write("t.csv", "i,value\nA,11\nB,23\nC,37\nD,41\nE,3\n")
+    write("m.csv", "i,value\nA,13\nB,29\nC,47\nTotal,89\n")
+    write("n.csv", "i,value\nA,13\nB,29\nC,47\nTotal,177\n")
+    assert rtm("reconcile t.csv -m m.csv::partial").fails(2, "not every i", "m.csv::skip=5")
+    skipped = rtm("reconcile t.csv -m m.csv::partial::skip=5")
+    assert list(skipped.cells.values()) == [13, 29, 47, 41, 3]
+    assert list(rtm("reconcile t.csv -m n.csv::partial").cells.values()) == [13, 29, 47, 82, 6]

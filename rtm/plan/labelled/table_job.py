@@ -29,6 +29,7 @@ from rtm.reading.variances import SharedLabel
 from rtm.rules.syntax import Rule, labels_named_in
 from rtm.tables.labels import fold
 from rtm.tables.table import Table
+from rtm.translate.corner_checks import refuse_sums_across
 from rtm.translate.margins import grand_total, state_margins
 from rtm.translate.table_model import Part, starting_table, translate
 
@@ -51,6 +52,9 @@ class TableJob:
         self._put_on_checklist()
         tables = _shared_out(self.tables, table_options)
         inputs = {name: gather(sources, table_options, notices) for name, sources in tables.items()}
+        for name, each in inputs.items():
+            if each.levels and each.levels.at_the_corner:
+                refuse_sums_across(each.levels.at_the_corner, name, each.margins, self.rules)
         doubt_unlike_multipliers([each.table for each in inputs.values()])
         refuse_unused(lambda thing: isinstance(thing, TreeEntry))  # before its nodes are missed
         if any(each.all_margins or each.subtotals == "exact" for each in inputs.values()):

@@ -12,10 +12,10 @@ from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import sum_by
 from rtm.doubts import doubt
 from rtm.messages.doubt import OfferedFile
-from rtm.messages.message import Placeholder, Words, either, file_setting, setting
+from rtm.messages.message import Placeholder, Words, file_setting, setting
 from rtm.messages.prose import figure, quoted
-from rtm.reading.keys import Reading, line_spans
-from rtm.reading.offered_keys import calling_categories, keeping_only
+from rtm.reading.keys import Reading
+from rtm.reading.offered_keys import calling_categories, keeping_only, leaving_out
 from rtm.reading.totals.bordered import TableWithTotals
 from rtm.reading.totals.crossing import telling
 from rtm.reading.totals.marks import Marks
@@ -162,13 +162,10 @@ def doubt_wrong_totals(bordered: TableWithTotals) -> None:
     if wrong is None:
         return
     summed = margin.dimensions[int(bordered.marks.summed_over[:, wrong].argmax())]
-    lines = np.unique(margin.lines[is_wrong])
-    leaving = file_setting("ignore", summed.at(wrong), margin.source)
-    if bordered.is_total[np.isin(margin.lines, lines)].all():
-        leaving = file_setting("skip", ",".join(map(str, line_spans(lines))), margin.source)
+    leaving = leaving_out(margin, is_wrong, bordered.is_total, summed.at(wrong))
     readings: dict[str, Words] = {
         "an entry or the total is mistyped": "correct it",
-        "the entries are right": either(leaving, otherwise="leave the total out"),
+        "the entries are right": leaving,
     }
     if margin.values[wrong] > bordered.sums[wrong]:
         readings["the entries are only some of them"] = file_setting("partial", True, margin.source)
@@ -195,7 +192,7 @@ def doubt_unmet_totals(
     """
     whole = bordered.whole.named_like(named)
     cells = whole.values[~bordered.is_total]
-    sums, counts = bordered.filled(cells), bordered.filled(np.ones(len(cells)))
+    sums, counts = bordered.filled(cells), bordered.counted(np.ones(len(cells), dtype=bool))
     is_unmet = np.abs(sums - whole.values) > precision_of(whole.values).allowance(sums, counts)
     is_unmet &= ~(bordered.marks.by_figures | bordered.marks.is_subtotal) & (counts > 0)
     for dimension in whole.dimensions:  # the user knows of these, and has not asked to meet them

@@ -115,6 +115,10 @@ class TableWithTotals:
             values[border.records] = sums[entries[border.records]]
         return values
 
+    def counted(self, cells: Flags) -> Floats:
+        """How many of some cells each record stands for."""
+        return self.filled(cells.astype(float))
+
     @cached_property
     def sums(self) -> Floats:
         """The values as they were read, but with each total replaced by the sum of its cells."""

@@ -54,13 +54,10 @@ class Corner(NamedTuple):
         if not are_an_empty_corner(whole, is_blank & is_cell):
             return None
 
-        def count(cells: Flags) -> Floats:
-            return bordered.filled(cells.astype(float))
-
         columns = whole.dimensions[-1].codes
         is_inside = np.isin(columns, columns[is_blank & is_cell])[is_cell]
-        inside, outside = count(is_inside), count(~is_inside)
-        has_figures_under = count(~is_blank[is_cell]) != 0
+        inside, outside = bordered.counted(is_inside), bordered.counted(~is_inside)
+        has_figures_under = bordered.counted(~is_blank[is_cell]) > 0
 
         is_void = is_blank & ~is_cell & (outside == 0) & has_figures_under
         lines = np.intersect1d(whole.lines[is_void], whole.lines[~is_blank])
@@ -76,15 +73,18 @@ def spare_the_corner(levels: TableWithSubtotals) -> TableWithSubtotals:
     whole, marks = levels.whole, levels.marks.take(np.arange(len(levels.whole)))
     is_dropped = corner.is_void.copy()
     sums = levels.filled(np.nan_to_num(levels.body.values))
-    allowed = precision_of(whole.values).allowance(sums, levels.filled(np.ones(len(levels.body))))
+    allowed = precision_of(whole.values).allowance(
+        sums, levels.counted(np.ones(len(levels.body), bool))
+    )
     for record in np.flatnonzero(corner.is_across):
         given, is_in_line = whole.values[record], whole.lines == whole.lines[record]
+        # Its twin is the subtotal of just the cells outside, whose address it takes.
         is_twin = is_in_line & ~corner.is_across & (corner.counts == corner.counts[record])
         twin = first_index(is_twin & (np.isnan(given) | (whole.values == given)))
         if twin is not None:
             marks.summed_over[-1, record] = False
             marks.addresses[-1].codes[record] = whole.dimensions[-1].codes[twin]
-        elif abs(given - sums[record]) > abs(allowed[record]):
+        elif abs(given - sums[record]) > allowed[record]:
             raise InputError(
                 f"{whole.place(record)}: {describe(whole.dimensions, record)} is {figure(given)}, "
                 f"but its cells sum to {figure(sums[record])}, and totals beside it are blank",
@@ -93,4 +93,10 @@ def spare_the_corner(levels: TableWithSubtotals) -> TableWithSubtotals:
             )
         else:
             is_dropped &= ~is_in_line  # so that the line adds up
-    return replace(levels, whole=whole.take(~is_dropped), marks=marks.take(~is_dropped))
+    is_broken = (corner.is_void | corner.is_across) & np.isin(whole.lines, whole.lines[is_dropped])
+    return replace(
+        levels,
+        whole=whole.take(~is_dropped),
+        marks=marks.take(~is_dropped),
+        at_the_corner=whole.take(is_broken).compact() if is_broken.any() else None,
+    )

@@ -69,7 +69,7 @@ class Marks:
         self.addresses[axis] = replace(address, codes=np.where(is_total, codes, address.codes))
 
 
-def _names_of(table: Table, dimension: Dimension) -> list[Dimension]:
+def names_of(table: Table, dimension: Dimension) -> list[Dimension]:
     """The attributes that go one-to-one with a dimension, each with a record for each label."""
     count = len(dimension.labels)
     as_many = [d for d in table.dimensions if d.is_attribute and len(d.labels) == count]
@@ -89,7 +89,7 @@ def total_labels(table: Table, dimension: Dimension, patterns: Sequence[str]) ->
         return np.zeros(len(dimension.labels), dtype=bool)
 
     is_total = dimension.totals(patterns)
-    for name in _names_of(table, dimension):
+    for name in names_of(table, dimension):
         is_total = is_total | name.totals(patterns)[name.codes]
     return is_total & ~dimension.categories(patterns)
 
@@ -97,7 +97,7 @@ def total_labels(table: Table, dimension: Dimension, patterns: Sequence[str]) ->
 def label_hints(table: Table, dimension: Dimension, patterns: Sequence[str]) -> Integers:
     """The `Hint` of each label of a dimension, or of the name beside it if that is stronger."""
     strongest = hints(dimension)
-    for name in _names_of(table, dimension):
+    for name in names_of(table, dimension):
         of_names = np.where(name.categories(patterns), Hint.NONE, hints(name))
         strongest = np.maximum(strongest, of_names[name.codes])
     return np.where(dimension.categories(patterns), Hint.NONE, strongest)

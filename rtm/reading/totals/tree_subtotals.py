@@ -36,6 +36,8 @@ class TableWithSubtotals:
     whole: Table
     marks: Marks
     trees: Mapping[str, Tree]
+    at_the_corner: Table | None = None
+    """The totals that do not sum what the trees say, as they stand by an empty corner."""
 
     @staticmethod
     def by_labels(
@@ -68,7 +70,8 @@ class TableWithSubtotals:
             for dimension, name in zip(self.whole.dimensions, new_names)
             if (tree := self.trees.get(fold(dimension.name)))
         }
-        return TableWithSubtotals(whole, replace(self.marks, addresses=addresses), trees)
+        corner = self.at_the_corner and self.at_the_corner.named_like(whole)
+        return TableWithSubtotals(whole, replace(self.marks, addresses=addresses), trees, corner)
 
     @cached_property
     def is_total(self) -> Flags:
@@ -135,6 +138,13 @@ class TableWithSubtotals:
         values[~self.is_total] = body
         values[self.is_total] = self.matrix @ body
         return values
+
+    def counted(self, cells: Flags) -> Floats:
+        """How many of some cells each record stands for, whatever their signs."""
+        counts = np.empty(len(self.whole))
+        counts[~self.is_total] = cells
+        counts[self.is_total] = abs(self.matrix) @ cells
+        return counts
 
     def refuse_strays(self, is_one_of_several: bool) -> None:
         """Refuse the labels that a tree lacks, as they would count in none of its subtotals."""

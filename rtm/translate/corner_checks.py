@@ -1,0 +1,67 @@
+"""Margins and rules for a row such as Output, which is blank beside a use table's empty corner."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, product
+from typing import NoReturn
+
+import numpy as np
+
+from rtm.core.arrays import Flags, first_index
+from rtm.errors import InputError
+from rtm.messages.prose import quoted
+from rtm.rules.syntax import Rule, Selector, Word
+from rtm.tables.arrow import texts
+from rtm.tables.labels import TOTAL_LABELS, Dimension, fold
+from rtm.tables.table import Table, named
+
+
+def refuse_sums_across(
+    at_the_corner: Table, name: str, margins: Sequence[Table], rules: Iterable[Rule]
+) -> None:
+    """Refuse a sum for such a row that would take in final uses, as the row itself does not."""
+    *side, columns = at_the_corner.dimensions
+    for margin, rows in product(margins, side):
+        if theirs := margin.get(rows.name):
+            is_across = _are_among(rows, theirs) & ~np.isnan(margin.values)
+            if its_columns := margin.get(columns.name):
+                is_across &= _are_among(columns, its_columns, or_total=True)
+            if (record := first_index(is_across)) is not None:
+                _refuse(margin.place(record), theirs.at(record), columns)
+
+    for selectors, rows in product(_selections(rules, name), side):
+        picks_columns = any(named([columns], each.dimension.text) for each in selectors)
+        takes_in_blanks = not picks_columns or _words_among(columns, selectors, or_total=True)
+        if takes_in_blanks and (words := _words_among(rows, selectors)):
+            _refuse(words[0].place, words[0].text, columns)
+
+
+def _refuse(place: str, label: str, columns: Dimension) -> NoReturn:
+    raise InputError(
+        f"{place}: {quoted(label)} would take in the columns that are blank in its row",
+        f"say of which {columns.name} it is, such as their subtotal",
+    )
+
+
+def _selections(rules: Iterable[Rule], table: str) -> Iterator[list[Selector]]:
+    """The selectors of each sum that rules take of a table, with one for each `for each`."""
+    for rule in rules:
+        each = [Selector(word, is_negated=False, variable=word) for word in rule.for_each]
+        for term in rule.terms:
+            if fold(term.table.text) in ("", fold(table)):
+                yield [*term.selectors, *each]
+
+
+def _are_among(ours: Dimension, theirs: Dimension, or_total: bool = False) -> Flags:
+    is_total = theirs.totals(TOTAL_LABELS) & or_total
+    return np.asarray((ours.find(theirs) >= 0) | is_total)[theirs.codes]
+
+
+def _words_among(
+    ours: Dimension, selectors: Sequence[Selector], or_total: bool = False
+) -> list[Word]:
+    chosen = [s for s in selectors if named([ours], s.dimension.text) and not s.is_negated]
+    words = [word for selector in chosen for word in selector.labels]
+    theirs = Dimension.encode("", texts([word.text for word in words]))
+    return list(compress(words, _are_among(ours, theirs, or_total)))
