@@ -1,7 +1,7 @@
 """Which labels of two columns are the same.
 
 They match exactly; or else apart from case, outer spaces and Unicode form; or else as the same
-number, date or time.
+number, date or time; or else apart from the mark of a footnote.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ from rtm.tables.arrow import null_where, numpy_flags
 if TYPE_CHECKING:
     from rtm.tables.labels import Dimension
 
+_FOOTNOTE_MARKS = r"(\s*\[(notes? )?\d{1,2}(, ?\d{1,2})*\])+$"
+
 
 def match_labels(known: Dimension, wanted: Dimension) -> Integers:
     """The code among the known labels of each that is wanted, or −1."""
@@ -32,6 +34,7 @@ def match_labels(known: Dimension, wanted: Dimension) -> Integers:
         _match_typed_numbers,
         _match_dates,
         _match_times,
+        _match_unmarked,
     ):
         if np.count_nonzero(found >= 0) == min(len(known.labels), len(wanted.labels)):
             break
@@ -122,6 +125,19 @@ def _match_dates(ours: _Leftovers, theirs: _Leftovers) -> Integers:
 
 def _match_times(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     return _partners(ours, theirs, lambda side: canonical_forms.times_of_day(side.folded))
+
+
+def _match_unmarked(ours: _Leftovers, theirs: _Leftovers) -> Integers:
+    """Partners of which just one is marked, as `Islands [note 2]` is. Two marks may be codes."""
+    is_ours_marked, is_theirs_marked = (
+        numpy_flags(pc.ends_with(side.folded, "]")) for side in (ours, theirs)
+    )
+    if not is_ours_marked.any() and not is_theirs_marked.any():
+        return np.full(len(theirs.codes), -1)
+    partners = _partners(
+        ours, theirs, lambda side: pc.replace_substring_regex(side.folded, _FOOTNOTE_MARKS, "")
+    )
+    return np.where(is_theirs_marked != is_ours_marked[partners], partners, -1)
 
 
 def _partners(
