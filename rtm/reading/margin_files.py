@@ -59,8 +59,8 @@ def clean_margin(
         totals = _idle_totals(margin, with_trees)
     to_meet = _check_totals(totals, reading, notices) if totals else []
     margin = cleaned_margin(totals.body if totals else margin, reading)
-    if not (has_a_tree or keeps_lines):
-        margin = sum_into_bands(margin, table, notices)
+    if not keeps_lines:
+        margin = sum_into_bands(margin, table, trees, notices)
     tell_of_empty_sums(margin, notices)
     return [each.with_priorities(reading.priority) for each in (margin, *to_meet)]
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from rtm.core.arrays import Floats
+from rtm.tables.arrow import texts
 from rtm.tables.labels import Dimension
 from rtm.tables.time.periods import is_year
 
@@ -164,11 +165,13 @@ def bands_of_both(
     if len(ours.labels) > _MOST_OWN_BANDS or len(theirs.labels) > _MOST_BANDS or spans_of(ours):
         return None
     labels = ours.labels.to_pylist(), theirs.labels.to_pylist()
-    own, other = map(read_bands, labels)
+    own = read_bands(labels[0])
+    if 2 * len(own) <= len(labels[0]):
+        return None
+    other = read_bands(labels[1])
     # An age without a unit is in years.
     measures = {measure for each in labels for measure in find_measures(each) or ["year"]}
-    is_mostly_bands = 2 * len(own) > len(labels[0])
-    if not is_mostly_bands or len(measures) > 1 or find_overlap(own) or find_overlap(other):
+    if len(measures) > 1 or find_overlap(own) or find_overlap(other):
         return None
     limits = [limit for band in [*own.values(), *other.values()] for limit in band[:2]]
     if all(math.isinf(limit) or (limit >= 0 and round(limit, 6).is_integer()) for limit in limits):
@@ -182,18 +185,34 @@ def _in_whole_numbers(bands: dict[int, Band]) -> dict[int, Band]:
     return {code: Band(low, beyond, beyond - 1) for code, (low, beyond) in limits.items()}
 
 
+def parts_of(coarse: dict[int, Band], fine: dict[int, Band]) -> dict[int, list[int]]:
+    """For each band that some others fill, each starting where the last one ends, those."""
+    filled = {}
+    for code, whole in coarse.items():
+        parts = [k for k, b in fine.items() if whole.low <= b.low and b.beyond <= whole.beyond]
+        ends = [whole.low, *(fine[part].beyond for part in parts)]
+        starts = [*(fine[part].low for part in parts), whole.beyond]
+        if ends == starts:
+            filled[code] = parts
+    return filled
+
+
 def spans_under(wanted: Dimension, column: Dimension) -> tuple[Floats, Floats] | None:
-    """The spans of a column of numbers; or of one of bands, which the wanted ones may join."""
+    """The spans of a column of numbers; or of those of its bands that fill a wanted one."""
     if not (both := bands_of_both(column, wanted)):
         return spans_of(column)
+    own, other = both
     lows, highs = np.full((2, len(column.labels)), np.nan)
-    for code, band in both[0].items():
-        last = math.inf if band.last is None else band.last
-        lows[code], highs[code] = band.low, min(last, math.nextafter(band.beyond, -math.inf))
+    for code in chain.from_iterable(parts_of(other, own).values()):
+        low, beyond, last = own[code]
+        lows[code] = low
+        highs[code] = min(math.inf if last is None else last, math.nextafter(beyond, -math.inf))
     return lows, highs
 
 
 def hint_at_bands(column: Dimension, label: str) -> str:
-    """A clause for an unknown label that was perhaps meant as a band of a column of numbers."""
+    """A clause for an unknown label that was perhaps meant as a band of a column."""
+    if parse_band(label) and bands_of_both(column, Dimension.encode("", texts([label]))):
+        return " (finer bands must fill the coarser ones, with no gap)"
     is_meant = re.search(r"\d", label) and not parse_band(label) and spans_of(column)
     return " (write a band as 18-34, 65+ or under 18)" if is_meant else ""

@@ -61,13 +61,13 @@ def test_records_that_have_only_bands_are_weighted(rtm):
 @pytest.mark.parametrize(
     ("table", "margin", "words"),
     [
-        (AGES, "0-3,7|5-9,7|10-19,7|20+,7", "only a part of age 'under 10'"),
-        (AGES, "1-4,7|5-9,7|10-19,7|20+,7", "only a part of age 'under 10'"),
-        (AGES, "0-4,7|5-14,7|15-19,7|20+,7", "only a part of age 'under 10'"),
-        (AGES, "0-9,7|10-19,7|20-64,7|65-74,7", "only a part of age '20+'"),
-        (AGES, "0-24,7|25+,7", "only a part of age"),
+        (AGES, "0-3,7|5-9,7|10-19,7|20+,7", "with no gap"),
+        (AGES, "1-4,7|5-9,7|10-19,7|20+,7", "with no gap"),
+        (AGES, "0-4,7|5-14,7|15-19,7|20+,7", "with no gap"),
+        (AGES, "0-9,7|10-19,7|20-64,7|65-74,7", "with no gap"),
+        (AGES, "0-24,7|25+,7", "with no gap"),
         (AGES, "0-4,|5-9,7|10-19,7|20+,7", "age=0-4 has a blank"),
-        ("0-5,5|5-10,5", "0-2.2,1|3-5,2|5-10,3", "only a part of age '0-5'"),
+        ("0-5,5|5-10,5", "0-2.2,1|3-5,2|5-10,3", "with no gap"),
         ("0-11,5|12+,5", "0-5 months,1|6-11 months,2|12+ months,3", "is not in t.csv"),
     ],
 )
@@ -83,4 +83,33 @@ def test_a_blank_error_is_not_summed(reconcile):
 def test_finer_bands_must_come_in_every_combination(rtm):
     write("t.csv", "age,sex,value\n0-1,F,5\n0-1,M,6\n")
     write("m.csv", "age,sex,value\n0,F,3\n1,F,4\n0,M,5\n")
-    assert rtm("reconcile t.csv -m m.csv").fails(2, "lacks some combinations")
+    assert rtm("reconcile t.csv -m m.csv").fails(2, "age=0, sex=M lacks some of the bands")
+
+
+def test_a_band_that_is_not_summed_may_be_blank(reconcile):
+    assert list(reconcile(AGES, "0-4,1|5-9,2|10-19,|20+,8").cells.values()) == [3, 5, 8]
+
+
+def test_the_end_of_a_benchmark_outlasts_the_summing(rtm):
+    write("t.csv", "age,quarter,value\n" + "".join(f"0-9,2020Q{q},{q}\n" for q in (1, 2, 3, 4)))
+    write("m.csv", "age,start,end,value\n0-4,2020Q1,2020Q4,8\n5-9,2020Q1,2020Q4,12\n")
+    assert list(rtm("benchmark t.csv -m m.csv").cells.values()) == pytest.approx([2, 4, 6, 8])
+
+
+def test_numbered_zones_are_not_summed_into_the_bands_across_a_grid(rtm):
+    write("t.csv", ",1-2,3-4\n1,1,2\n2,3,5\n3,7,4\n4,6,9\n")
+    write("m.csv", "zone,value\n1,6\n2,24\n3,11\n4,30\n")
+    rows = rtm("reconcile t.csv -m m.csv").rows[1:]
+    assert [row[1:] for row in rows] == [["2", "4"], ["9", "15"], ["7", "4"], ["12", "18"]]
+
+
+@pytest.mark.parametrize(
+    ("margin", "expected"),
+    [("North,16-64,9", None), ("North,15-64,9", [3, 6]), ("North,15-19,4\nNorth,20-24,1", [5, 2])],
+)
+def test_bands_must_nest_beside_a_tree_too(rtm, margin, expected):
+    write("t.csv", "area,age,value\nAsh,15-24,1\nAsh,25-64,2\nElm,15-24,0\nElm,25-64,0\n")
+    write("k.csv", "area,parent\nAsh,North\nElm,North\n")
+    write("m.csv", f"area,age,value\n{margin}\n")
+    ran = rtm("reconcile t.csv -m m.csv::partial --tree area=k.csv")
+    assert list(ran.cells.values())[:2] == expected if expected else ran.fails(2, "with no gap")
