@@ -37,6 +37,16 @@ PART_LABELS = (
 class Category(str):
     """Among the patterns of totals, a label that is an ordinary one, whatever the others say."""
 
+    dimension = ""
+    """The only one in which it is, since a row and a column may both be called Total output."""
+
+    @staticmethod
+    def within(dimension: str, labels: Iterable[str]) -> list[Category]:
+        categories = list(map(Category, labels))
+        for category in categories:
+            category.dimension = fold(dimension)
+        return categories
+
 
 ONLY_A_STAR = r"\*"
 """The pattern for the label *, which in any other pattern matches anything."""
@@ -308,7 +318,8 @@ class Dimension:
 
     def categories(self, patterns: Sequence[str]) -> Flags:
         """Which labels are a `Category` among some patterns."""
-        wanted = [str(pattern) for pattern in patterns if isinstance(pattern, Category)]
+        here = ("", fold(self.name))
+        wanted = [str(p) for p in patterns if isinstance(p, Category) and p.dimension in here]
         if not wanted:
             return np.zeros(len(self.labels), dtype=bool)
         return Dimension.encode("", texts(wanted)).find(self) >= 0

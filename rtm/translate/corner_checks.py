@@ -31,7 +31,7 @@ def refuse_sums_across(
                 _refuse(margin.place(record), theirs.at(record), columns)
 
     for selectors, rows in product(_selections(rules, name), side):
-        picks_columns = any(named([columns], each.dimension.text) for each in selectors)
+        picks_columns = bool(_picking(columns, selectors))
         takes_in_blanks = not picks_columns or _words_among(columns, selectors, or_total=True)
         if takes_in_blanks and (words := _words_among(rows, selectors)):
             _refuse(words[0].place, words[0].text, columns)
@@ -58,10 +58,13 @@ def _are_among(ours: Dimension, theirs: Dimension, or_total: bool = False) -> Fl
     return np.asarray((ours.find(theirs) >= 0) | is_total)[theirs.codes]
 
 
+def _picking(ours: Dimension, selectors: Sequence[Selector]) -> list[Selector]:
+    return [s for s in selectors if named([ours], s.dimension.text) and not s.is_negated]
+
+
 def _words_among(
     ours: Dimension, selectors: Sequence[Selector], or_total: bool = False
 ) -> list[Word]:
-    chosen = [s for s in selectors if named([ours], s.dimension.text) and not s.is_negated]
-    words = [word for selector in chosen for word in selector.labels]
+    words = [word for selector in _picking(ours, selectors) for word in selector.labels]
     theirs = Dimension.encode("", texts([word.text for word in words]))
     return list(compress(words, _are_among(ours, theirs, or_total)))

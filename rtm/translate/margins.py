@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Flags, Integers, first_index
 from rtm.core.codes import first_of_each
 from rtm.doubts import doubt
 from rtm.errors import InputError
@@ -19,6 +19,8 @@ from rtm.model.classification import UNKNOWN, Pick
 from rtm.model.starting_table import StartingTable
 from rtm.model.statement import Statement, StatementKind, Term
 from rtm.model.unlisted import refuse_unlisted
+from rtm.reading.offered_keys import leaving_out
+from rtm.reading.totals.bordered import TableWithTotals
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
 
@@ -47,7 +49,33 @@ def state_margins(
         picks = [pick_listed(margin, wanted, table, notices) for wanted in margin.dimensions]
         statements.append(state_sums(name, margin, picks, table))
         refuse_unlisted(statements[-1], matters=has_figure)
+        if margin.leaves_unlisted_free:
+            _doubt_total_of_some(statements[-1], table)
     return statements
+
+
+def _doubt_total_of_some(statement: Statement, table: StartingTable) -> None:
+    """A partial margin's Total is of all the cells, but may be meant as that of its own entries."""
+    totals = TableWithTotals.find(statement.figures, table.total_labels)
+    if totals is None:
+        return
+    margin = totals.whole
+    held = statement.terms[0].unsigned.sums((table.records.values != 0).astype(float))
+    has_more_cells = held > totals.filled(held[~totals.is_total])
+    is_their_sum = np.abs(totals.sums - margin.values) <= totals.allowances
+    is_doubtful = has_more_cells & is_their_sum & (totals.cell_counts > 0) & (margin.values != 0)
+    if (first := first_index(is_doubtful)) is not None:
+        label = margin.dimensions[int(totals.marks.summed_over[:, first].argmax())].at(first)
+        doubt(
+            f"{margin.place(first)}: {quoted(label)} is the sum of the other entries, "
+            "which leaves nothing for the cells that they omit",
+            {
+                "it is of those entries alone": leaving_out(
+                    margin, is_doubtful, totals.is_total, label
+                ),
+                "the rest are 0": "list them so",
+            },
+        )
 
 
 def _name_among(margin: Table, margins: Sequence[Table]) -> str:

@@ -181,6 +181,7 @@ class TestAUseTableAsPublished:
         "Profits,Value added\nValue added,Output\nOutput,\n"
     )
     RULE = "--rule '[col=Shops] = 966'"
+    GRID = "::dim=col,product::layout=grid::partial"
 
     def test_one_refusal_tells_all_that_it_needs(self, rtm):
         write("use.csv", self.USE)
@@ -192,12 +193,12 @@ class TestAUseTableAsPublished:
         shops = [float(row[2]) for row in ran.rows[1:]]
         assert shops == pytest.approx(1.5 * np.array([87, 145, 232, 318, 94, 412, 644]))
 
-    @pytest.mark.parametrize("given", ["1997", ""])
-    def test_output_is_summed_over_the_industries_alone(self, rtm, given):
+    @pytest.mark.parametrize(("given", "expected"), [("1997", "2319"), ("", "")])
+    def test_output_is_summed_over_the_industries_alone(self, rtm, given, expected):
         write("use.csv", self.USE.replace("1997,,,", f"1997,,,{given}"))
         write("rows.csv", self.ROWS)
         ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
-        assert list(map(float, ran.rows[-1][1:])) == [1353, 966, 2319, 0, 0, 2319]
+        assert ran.rows[-1][1:] == ["1353", "966", "2319", "", "", expected]
         assert list(map(float, ran.rows[-2][1:])) == [538, 618, 1156, 0, 0, 1156]
 
     @pytest.mark.parametrize(
@@ -205,6 +206,7 @@ class TestAUseTableAsPublished:
         [
             "--rule '[product=Output, col=Total] = 2400'",
             "--rule '[product=Output] = 2400'",
+            "--rule '[product=Output, col!=Mills] = 966'",
             "-m m.csv::partial",
         ],
     )
@@ -221,6 +223,40 @@ class TestAUseTableAsPublished:
         rule = "--rule '[product=Output, col=Shops] = 966'"
         ran = rtm(f"reconcile use.csv::missing-as=0 {rule} --tree product=rows.csv")
         assert list(map(float, ran.rows[-1][1:3])) == [1353, 966]
+
+    def test_so_it_is_beside_one_column_of_final_use(self, rtm):
+        write(
+            "use.csv",
+            "product,Mills,Shops,Total intermediate,Homes,Total use\n"
+            "Food,212,87,299,431,730\nGoods,603,145,748,380,1128\nTotal,815,232,1047,811,1858\n"
+            "Wages,407,318,725,,725\nProfits,131,94,225,,225\nValue added,538,412,950,,950\n"
+            "Output,1353,644,1997,,1997\n",
+        )
+        write("rows.csv", self.ROWS)
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        assert ran.rows[-1][1:] == ["1353", "966", "2319", "", "2319"]
+
+    def test_a_node_of_the_rows_leaves_its_namesake_a_total_of_the_columns(self, rtm):
+        for name, text in (("use.csv", self.USE), ("rows.csv", self.ROWS)):
+            write(name, text.replace("Total use", "Output").replace("Output", "Total output"))
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        assert ran.rows[1][1:] == ["212", "130.5", "342.5", "431", "56", "829.5"]
+
+    @pytest.mark.parametrize(
+        ("known", "keys", "row", "expected"),
+        [
+            ("use,value\nHomes,1626\n", "::dim=col::partial", 1, [212, 87, 299, 862, 56]),
+            ("product,Value added\nShops,824\nMills,538\n", GRID, 4, [407, 636, 1043, 0, 0]),
+        ],
+    )
+    def test_a_margin_of_one_part_is_told_its_keys(self, rtm, known, keys, row, expected):
+        write("use.csv", self.USE)
+        write("rows.csv", self.ROWS)
+        command = (
+            f"reconcile use.csv::missing-as=0 --tree product=rows.csv -m {write('m.csv', known)}"
+        )
+        assert rtm(command).fails(2, f"m.csv{keys}")
+        assert list(map(float, rtm(command + keys).rows[row][1:6])) == expected
 
     def test_another_figure_in_that_corner_is_not_overwritten(self, rtm):
         write("use.csv", self.USE.replace("1997,,,", "1997,,,2135"))

@@ -277,3 +277,20 @@ def test_a_last_record_with_new_labels_and_no_value_is_no_footnote(rtm, last):
     assert rtm(f"reconcile {write('t.csv', TABLE + last)} --total 9").fails(
         2, "t.csv:8", "--missing-as"
     )
+
+
+def test_a_margin_that_is_headed_by_a_label_says_what_it_is_of(rtm):
+    write("t.csv", "area,sex,n\nNorth,men,5\nNorth,women,6\nSouth,men,7\nSouth,women,9\n")
+    write("m.csv", "area,men\nNorth,22\nSouth,48\n")
+    of_men = "m.csv::dim=area,sex::layout=grid::partial"
+    assert rtm("reconcile t.csv -m m.csv").fails(2, "every sex", of_men, "m.csv::dim=area\n")
+    assert list(rtm(f"reconcile t.csv -m {of_men}").cells.values()) == [22, 6, 48, 9]
+    assert list(rtm("reconcile t.csv -m m.csv::dim=area").cells.values()) == [10, 12, 21, 27]
+
+
+def test_labels_match_apart_from_the_mark_of_a_footnote_on_one_side(rtm):
+    write("t.csv", "area,value\nNorth [1],5\nIsles,6\nSouth [note 2] [note 3],7\n")
+    write("m.csv", "area,value\nSouth,1\nNorth,2\nIsles [4],3\n")
+    assert list(rtm("reconcile t.csv -m m.csv").cells.values()) == [2, 3, 1]
+    write("m.csv", "area,value\nSouth,1\nNorth [2],2\nIsles,3\n")
+    assert rtm("reconcile t.csv -m m.csv").fails(2, "'North [2]' is not in t.csv")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import pyarrow.compute as pc
 
 from rtm.reading.measures import doubt_measures
+from rtm.reading.misplaced_margins import doubt_misplaced
 from rtm.reading.sources import Sources
 from rtm.reading.table_options import TableOptions
 from rtm.reading.totals import suspected_totals as suspect
@@ -36,10 +37,12 @@ def doubt_categories(
     if not allows_guessing(reading.total_labels):
         return
     # Of the trees that were given, and not those that were found, which list every label.
-    trees = [inputs.trees.get(fold(name)) for name, _ in sources.trees]
-    accounted_for = [label for tree in trees if tree for label in tree.nodes.labels.to_pylist()]
-    accounted_for += [label for labels in table_options.in_rules.values() for label in labels]
-    patterns = [*reading.total_labels, *map(Category, accounted_for)]
+    patterns = list(reading.total_labels)
+    for name, _ in sources.trees:
+        if tree := inputs.trees.get(fold(name)):
+            patterns += Category.within(name, tree.nodes.labels.to_pylist())
+    for name, labels in table_options.in_rules.items():
+        patterns += Category.within(name, labels)
 
     if inputs.levels:
         totals = TableWithTotals(inputs.levels.whole, inputs.levels.marks)
@@ -68,7 +71,10 @@ def doubt_categories(
     for margin in margins if not (table_options.is_scaled or table_options.timing) else ():
         if not margin.are_shares and table.value_name:
             doubt_multipliers(table, margin)
+    known = _known_names(inputs, table_options)
     for margin, sheet in ((m, s) for m in margins for s in sources.margins if m.source == s.name):
+        if not (sheet.reading.dim or table_options.timing):
+            doubt_misplaced(margin, totals.whole if totals else table, table, known)
         own = [*patterns, *sheet.reading.total_labels]
         for dimension in telling(margin) if allows_guessing(sheet.reading.total_labels) else ():
             if not table.get(dimension.name):  # an area that sums others is solved on its own
@@ -99,6 +105,13 @@ def _doubt_columns_headed_above(table: Table, patterns: Sequence[str]) -> None:
     others = columns.labels.filter(upper.find(columns) < 0).to_pylist()
     joined = replace(table, dimensions=(*side, columns))
     suspect.doubt_sums(joined, columns, [*patterns, *map(Category, others)])
+
+
+def _known_names(inputs: Inputs, table_options: TableOptions) -> set[str]:
+    """Those of the table and the lookups, and those that margins cross, which may be of areas."""
+    crossed = [d for each in inputs.margins if len(each.dimensions) > 1 for d in each.dimensions]
+    columns = [*inputs.table.dimensions, *inputs.lookups.columns, *crossed]
+    return set(map(fold, [*(column.name for column in columns), *table_options.add])) - {""}
 
 
 def _summed_over(

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers
+from rtm.core.arrays import Integers
 from rtm.core.codes import combine, first_of_each, sum_by
 from rtm.doubts import doubt
 from rtm.messages.doubt import OfferedFile
 from rtm.messages.message import Placeholder, Words, also, either, file_setting, setting
 from rtm.messages.prose import NAMED, listing, quoted
-from rtm.reading.offered_keys import calling_categories, leaving_out
+from rtm.reading.offered_keys import calling_categories
 from rtm.reading.totals.aggregate_search import find_aggregates
 from rtm.reading.totals.bordered import Border, TableWithTotals
 from rtm.reading.totals.chance_sums import (
@@ -112,15 +112,10 @@ def doubt_sums(
     # A short sum that is seen in one cell is too often an accident.
     is_shown = (sums.sizes > np.where(found.is_exact, 2, _MANY_PARTS)) | (found.places > 1)
     is_shown |= len(is_shown) > 1 and 3 * len(sums.parts) > len(dimension.labels)  # as in a tree
-    shown = np.flatnonzero(is_shown & ~dimension.categories(patterns)[sums.totals])
+    is_known = dimension.categories(patterns) | (dimension.totals(patterns) & bool(cells))
+    shown = np.flatnonzero(is_shown & ~is_known[sums.totals])
     if not len(shown) or (cells and _belie(cells, dimension, sums.take(shown[:1]))):
         return
-    is_total = dimension.totals(patterns)
-    if cells and is_total[sums.totals[shown]].any():
-        _doubt_total_of_some(table, dimension, is_total, cells)
-        shown = shown[~is_total[sums.totals[shown]]]
-        if not len(shown):
-            return
     first = shown[0]
     parts = np.sort(sums.take(shown[:1]).parts)
     verb = "is" if found.is_exact[first] else "is nearly"
@@ -130,21 +125,6 @@ def doubt_sums(
     subtotals = [dimension.label(code) for code in codes]
     tree = tree_file(whole or table, table, dimension.name, subtotals, patterns)
     _doubt_categories(table, dimension, codes, fact, is_of_two=len(parts) == 2, tree=tree)
-
-
-def _doubt_total_of_some(margin: Table, listed: Dimension, is_total: Flags, cells: Table) -> None:
-    """A partial margin's Total is of all the cells, but may be meant as that of its own entries."""
-    if (listed.find(cells.require(listed.name)) >= 0).all() or not margin.leaves_unlisted_free:
-        return
-    label, records = listed.label(is_total.argmax()), is_total[listed.codes]
-    doubt(
-        f"{margin.source}: {quoted(label)} is the sum of the others, "
-        f"which are not every {listed.name}",
-        {
-            "it is of those alone": leaving_out(margin, records, records, label),
-            "the rest are 0": "list them so",
-        },
-    )
 
 
 def _parents_of_one(table: Table, dimension: Dimension, patterns: Sequence[str]) -> list[int]:

@@ -45,7 +45,7 @@ class TableWithSubtotals:
     ) -> TableWithSubtotals:
         """A label such as Total is the sum of all, unless a tree gives it a place."""
         marks = marked_by_labels(table, patterns)
-        beside_nodes = [*patterns, *map(Category, _nodes_like_totals(table, trees))]
+        beside_nodes = [*patterns, *_nodes_like_totals(table, trees)]
         if allows_guessing(patterns) and all(tree.is_declared for tree in trees.values()):
             # The user has not asked for the trees, so `Both sexes` is a total as it is without.
             recognise(table, marks, beside_nodes)
@@ -174,14 +174,15 @@ class TableWithSubtotals:
                 )
 
 
-def _nodes_like_totals(table: Table, trees: Mapping[str, Tree]) -> list[str]:
+def _nodes_like_totals(table: Table, trees: Mapping[str, Tree]) -> list[Category]:
     """The labels that suggest a total, but have their place in a tree."""
     labels = []
     for dimension in table.dimensions:
         if tree := trees.get(fold(dimension.name)):
             is_hinted = label_hints(table, dimension, ()) > Hint.NONE
             hinted = dimension.take(is_hinted[dimension.codes]).compact()
-            labels += hinted.labels.filter(tree.nodes.find(hinted) >= 0).to_pylist()
+            nodes = hinted.labels.filter(tree.nodes.find(hinted) >= 0).to_pylist()
+            labels += Category.within(dimension.name, nodes)
     return labels
 
 
