@@ -43,6 +43,8 @@ class Given:
     totals: Table | None = None
     """Those, each with labels that say what it sums."""
     is_total: Flags | None = None
+    is_void: Flags | None = None
+    """Which of them were blank beside an empty corner, and are written so."""
     half_unit: float | None = None
     """If those are published, they are written as they were, and each figure may be so far out."""
     timing: SeriesOptions | None = None
@@ -162,6 +164,8 @@ def _check_totals(totals: Table, written: Floats, cells: WrittenTable, given: Gi
     tally.add(columns, cells.values[None, :])
     [sums], [sizes] = tally.sums, tally.sizes
     faults = Leeway().misses(written, sums, sizes) | (np.isnan(sums) != np.isnan(written))
+    if given.is_void is not None:
+        faults = np.where(given.is_void[given.is_total], ~np.isnan(written), faults)
     if given.half_unit is not None:
         counting = Tally(totals.dimensions, len(totals), cells.meanings)
         counting.add(columns, np.ones((1, len(cells.values))))

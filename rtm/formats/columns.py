@@ -130,7 +130,7 @@ class Layout:
         places = columns * height + rows
         if np.bincount(places).max() > 1:
             raise InputError("a grid cannot hold several records with the same labels", _AS_LONG)
-        by_column = np.full((width, height), np.nan if table.leaves_unlisted_free else 0.0)
+        by_column = np.zeros((width, height))
         if self.has_totals:  # a cell that is not listed is 0, but such a subtotal is not known
             by_column[are_like_totals(top, column_records)] = np.nan
             by_column[:, are_like_totals(side, row_records)] = np.nan

@@ -105,6 +105,13 @@ class Inputs:
         is_held = self.subtotals != "recompute" and not self.timed_margins
         return "is_missing" in self.table.extras and is_held
 
+    @property
+    def void_totals(self) -> Flags | None:
+        """Which records of the bordered table are blank by an empty corner, and stay so."""
+        if not (self.bordered and self.levels) or self.levels.at_the_corner is None:
+            return None
+        return np.asarray(self.levels.at_the_corner & np.isnan(self.levels.whole.values))
+
     def margins_beside(self, total: float | None) -> list[Table]:
         """The margins, less those that conflict with a given grand total only by rounding."""
         if total is None or not self.leeways:
@@ -290,7 +297,7 @@ class _Separator:
         levels = levels_of(table, trees, reading, self.notices)
         if trees:
             levels.refuse_strays(self.sources.is_one_of_several)
-        if reading.missing_as == 0 and not (options.only_missing or options.timing):
+        if not (reading.missing_as or options.only_missing or options.timing):
             levels = spare_the_corner(levels)
         is_total = levels.is_total
         doubt_labelled_totals(levels.whole, levels.marks, is_total, reading, options.is_scaled)

@@ -52,7 +52,9 @@ def _doubt_heading(margin: Table, whole: Table, cells: Table) -> None:
     if margin.value_name in ("", "value", whole.value_name) or suggests_total(heading)[0]:
         return
     columns = [*margin.dimensions, heading]
-    if margin.is_grid or not margin.dimensions or not (homes := _homes(columns, whole)):
+    holders = [d for d in telling(whole) if shared(d, heading) and not margin.get(d.name)]
+    homes = _homes(columns, whole) or [*margin.dimensions, *holders[:1]]
+    if margin.is_grid or not margin.dimensions or len(homes) < len(columns):
         return
     summed = next(home for home in homes if not margin.get(home.name))
     doubt(
@@ -86,7 +88,7 @@ def _placing(
     keys = file_setting("dim", _names(homes), margin.source)
     if margin.is_grid or len(columns) > len(margin.dimensions):
         keys += file_setting("layout", "grid")
-    of_cells = [cells.require(home.name) for home in homes]
+    of_cells = [cells.get(home.name) or home for home in homes]
     if any(shared(ours, theirs) < len(ours.labels) for ours, theirs in zip(of_cells, columns)):
         keys += file_setting("partial", True)
     return either(keys, otherwise=f"give it the columns {_names(homes)}")

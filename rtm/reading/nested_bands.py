@@ -22,9 +22,10 @@ from rtm.tables.table import Table
 def sum_into_bands(margin: Table, table: Table, trees: Container[str], notices: Notices) -> Table:
     """The margin with the table's bands in place of any that fill them."""
     for name in [each.name for each in margin.dimensions if fold(each.name) not in trees]:
-        theirs = margin.get(name)
-        ours = theirs and (table.get(name) or _only_axis_for(theirs, table))
-        if not (theirs and ours and (both := bands_of_both(ours, theirs))):
+        if not (theirs := margin.get(name)):  # it was dropped, as it described finer bands
+            continue
+        ours = table.get(name) or _only_axis_for(theirs, table)
+        if not (ours and (both := bands_of_both(ours, theirs))):
             continue
         divided = {code: parts for code, parts in parts_of(*both).items() if len(parts) > 1}
         if not divided:

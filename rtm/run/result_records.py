@@ -68,6 +68,8 @@ class ResultRecords:
         if inputs.are_totals_published:
             is_kept = bordered.is_total & ~np.isnan(start) & ~np.isnan(values)
             values[is_kept] = start[is_kept]
+        if (is_void := inputs.void_totals) is not None:
+            values[is_void] = np.nan
         blanks = np.flatnonzero(~bordered.is_total)[is_blank]
         start[blanks] = values[blanks] = np.nan
         if len(blanks) and not inputs.blanks_are_zero:

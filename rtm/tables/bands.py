@@ -12,6 +12,7 @@ import numpy as np
 
 from rtm.core.arrays import Floats
 from rtm.tables.arrow import texts
+from rtm.tables.label_matching import FOOTNOTE_MARKS
 from rtm.tables.labels import Dimension
 from rtm.tables.time.periods import is_year
 
@@ -72,6 +73,8 @@ def parse_band(label: str) -> Band | None:
     ((10000.0, 15000.0), (4.0, inf), None)
     """
     spelt = " ".join(label.replace("−", "-").split()) if len(label) <= _LONGEST_LABEL else ""
+    if spelt.endswith("]"):
+        spelt = re.sub(FOOTNOTE_MARKS, "", spelt) or spelt
     for kind, pattern in _PATTERNS.items():
         if found := pattern.fullmatch(spelt):
             return _band(kind, found)

@@ -22,7 +22,7 @@ from rtm.tables.arrow import null_where, numpy_flags
 if TYPE_CHECKING:
     from rtm.tables.labels import Dimension
 
-_FOOTNOTE_MARKS = r"(\s*\[(notes? )?\d{1,2}(, ?\d{1,2})*\])+$"
+FOOTNOTE_MARKS = r"(?i)(\s*\[(notes? )?\d{1,2}(, ?\d{1,2})*\])+$"
 
 
 def match_labels(known: Dimension, wanted: Dimension) -> Integers:
@@ -135,7 +135,7 @@ def _match_unmarked(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     if not is_ours_marked.any() and not is_theirs_marked.any():
         return np.full(len(theirs.codes), -1)
     partners = _partners(
-        ours, theirs, lambda side: pc.replace_substring_regex(side.folded, _FOOTNOTE_MARKS, "")
+        ours, theirs, lambda side: pc.replace_substring_regex(side.folded, FOOTNOTE_MARKS, "")
     )
     return np.where(is_theirs_marked != is_ours_marked[partners], partners, -1)
 

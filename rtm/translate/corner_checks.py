@@ -11,7 +11,8 @@ import numpy as np
 from rtm.core.arrays import Flags, first_index
 from rtm.errors import InputError
 from rtm.messages.prose import quoted
-from rtm.rules.syntax import Rule, Selector, Word
+from rtm.reading.totals.total_labels import suggests_total
+from rtm.rules.syntax import Rule, Selector
 from rtm.tables.arrow import texts
 from rtm.tables.labels import TOTAL_LABELS, Dimension, fold
 from rtm.tables.table import Table, named
@@ -30,11 +31,13 @@ def refuse_sums_across(
             if (record := first_index(is_across)) is not None:
                 _refuse(margin.place(record), theirs.at(record), columns)
 
-    for selectors, rows in product(_selections(rules, name), side):
-        picks_columns = bool(_picking(columns, selectors))
-        takes_in_blanks = not picks_columns or _words_among(columns, selectors, or_total=True)
-        if takes_in_blanks and (words := _words_among(rows, selectors)):
-            _refuse(words[0].place, words[0].text, columns)
+    for selectors in _selections(rules, name):
+        if any(_keeps_clear_of(columns, each) for each in selectors):
+            continue
+        for each in selectors:
+            if (ours := named(side, each.dimension.text)) and not each.is_negated:
+                for word in compress(each.labels, _are_among(ours, _labels(each))):
+                    _refuse(word.place, word.text, columns)
 
 
 def _refuse(place: str, label: str, columns: Dimension) -> NoReturn:
@@ -58,13 +61,15 @@ def _are_among(ours: Dimension, theirs: Dimension, or_total: bool = False) -> Fl
     return np.asarray((ours.find(theirs) >= 0) | is_total)[theirs.codes]
 
 
-def _picking(ours: Dimension, selectors: Sequence[Selector]) -> list[Selector]:
-    return [s for s in selectors if named([ours], s.dimension.text) and not s.is_negated]
+def _keeps_clear_of(columns: Dimension, selector: Selector) -> bool:
+    """Whether it picks only other columns, or leaves out all of these that are no totals."""
+    if not named([columns], selector.dimension.text):
+        return False
+    labels = _labels(selector)
+    if selector.is_negated:
+        return bool(((labels.find(columns) >= 0) | suggests_total(columns)).all())
+    return not _are_among(columns, labels, or_total=True).any()
 
 
-def _words_among(
-    ours: Dimension, selectors: Sequence[Selector], or_total: bool = False
-) -> list[Word]:
-    words = [word for selector in _picking(ours, selectors) for word in selector.labels]
-    theirs = Dimension.encode("", texts([word.text for word in words]))
-    return list(compress(words, _are_among(ours, theirs, or_total)))
+def _labels(selector: Selector) -> Dimension:
+    return Dimension.encode("", texts([word.text for word in selector.labels]))

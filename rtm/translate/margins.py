@@ -24,9 +24,6 @@ from rtm.reading.totals.bordered import TableWithTotals
 from rtm.tables.labels import Dimension
 from rtm.tables.table import Table
 
-FAR_NEARER = 0.2
-"""The share of one miss that another must be under."""
-
 
 def grand_total(total: float, variance: float | None, notices: Notices) -> Table:
     return Table(
@@ -61,8 +58,10 @@ def _doubt_total_of_some(statement: Statement, table: StartingTable) -> None:
         return
     margin = totals.whole
     held = statement.terms[0].unsigned.sums((table.records.values != 0).astype(float))
-    has_more_cells = held > totals.filled(held[~totals.is_total])
-    is_their_sum = np.abs(totals.sums - margin.values) <= totals.allowances
+    is_given = ~np.isnan(totals.body.values)
+    has_more_cells = held > totals.filled(held[~totals.is_total] * is_given)
+    sums = totals.filled(np.nan_to_num(totals.body.values))
+    is_their_sum = np.abs(sums - margin.values) <= totals.allowances
     is_doubtful = has_more_cells & is_their_sum & (totals.cell_counts > 0) & (margin.values != 0)
     if (first := first_index(is_doubtful)) is not None:
         label = margin.dimensions[int(totals.marks.summed_over[:, first].argmax())].at(first)
@@ -183,24 +182,3 @@ def _lacking_error(
 def _listed(dimension: Dimension, codes: Integers) -> str:
     """The labels of some codes, as a message lists them."""
     return listing([quoted(dimension.label(code)) for code in codes[:NAMED]], len(codes))
-
-
-def doubt_unsigned_sums(margin: Statement, table: StartingTable) -> None:
-    """Doubt a margin that sums a dimension of accounts as it is, but is near its balance."""
-    given = ~np.isnan(margin.targets)
-    values = table.records.values
-    for name, tree in table.trees.items():
-        column = table.require(name)
-        if not tree.has_signs or margin.figures.get(name) or table.areas:
-            continue
-        plain, signed = (
-            np.abs(margin.sums(figures) - margin.targets)[given].sum()
-            for figures in (values, values * tree.signs_of(column)[column.codes])
-        )
-        if signed < FAR_NEARER * plain:
-            root = quoted(tree.nodes.label(tree.depths.argmin()))
-            saying = f"write a rule, or give it a column {column.name} with the label "
-            doubt(
-                f"{margin.name}: would add what {tree.source} subtracts, but is nearer to {root}",
-                {f"it is of {root}": saying + root, "it is the plain sum": saying + "'Total'"},
-            )

@@ -27,9 +27,10 @@ from rtm.tables.table import Table
 from rtm.tables.time.series_settings import SeriesSettings
 from rtm.tables.time.spans import TimedMargin
 from rtm.translate.indicators import indicators_of, join_indicators
-from rtm.translate.margins import doubt_unsigned_sums, state_margins
+from rtm.translate.margins import state_margins
 from rtm.translate.rules import state_rules
 from rtm.translate.settings import settings_of
+from rtm.translate.unsigned_sums import doubt_unsigned_sums
 
 if TYPE_CHECKING:
     from rtm.tables.time.timeline import Timeline
@@ -81,6 +82,8 @@ def translate(
     of_rules = state_rules(rules, tables, notices)
     statements = [*(s for each in translated for s in each.statements), *of_rules]
     statements = [each for each in statements if len(each) or each.kind is StatementKind.MARGIN]
+    for statement in statements:
+        doubt_unsigned_sums(statement)
 
     # A statement may bring a table of its own, as estimated subtotals do.
     brought = (term.table for statement in statements for term in statement.terms)
@@ -166,8 +169,6 @@ def _translate_table(
         statements, wholes = _multiply_out_shares(statements, table, notices)
         shares_within = {m: [c.name for c in w] for m, w in zip(margins, wholes) if w is not None}
     statements += benchmarks
-    for statement in statements if inputs.trees else ():
-        doubt_unsigned_sums(statement, table)
     if inputs.levels and (inputs.bordered or inputs.subtotals != "recompute"):
         from rtm.translate.subtotals import state_subtotals  # which imports scipy
 

@@ -125,3 +125,14 @@ def test_an_unmet_balance_is_doubted_though_its_signs_cancel(rtm):
     write("t.csv", "item,value\nGDP,1070\nUse,900\nNet,20\nExports,470\nImports,300\n")
     ran = rtm("reconcile t.csv --tree item=tree.csv --rule '[item=Use] = 950'")
     assert ran.fails(2, "item=Net is 20, but its cells sum to 170")
+
+
+def test_a_rule_that_is_near_the_balance_says_which_sum_it_means(rtm, cells):
+    def under(bracket):
+        return rtm(f"reconcile t.csv --tree item=tree.csv --method ls --rule '[{bracket}] = 1080'")
+
+    assert under("").fails(2, "nearer to 'GDP'")
+    assert list(figures(under("item=GDP")).values()) == pytest.approx(
+        projected([[1, 1, -1]], [1080])
+    )
+    assert list(figures(under("item=Total")).values()) == pytest.approx(START * 1080 / 1670)

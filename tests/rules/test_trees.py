@@ -166,6 +166,12 @@ def test_a_subtotal_may_be_called_by_the_name_beside_its_code(rtm, total):
     assert values(rtm(f"reconcile t.csv --tree code=k.csv {total}")) == [60, 20, 40, 7]
 
 
+def test_a_blank_subtotal_is_summed_though_it_equals_another(rtm):
+    write("k.csv", "k,parent\na,N\nb,N\nc,S\nd,S\n")
+    write("t.csv", "k,2024,2025\na,1,7\nb,2,0\nN,3,\nc,4,7\nd,5,0\nS,9,7\n")
+    assert rtm("reconcile t.csv --tree k=k.csv --subtotals recompute").rows[3] == ["N", "3", "7"]
+
+
 class TestAUseTableAsPublished:
     """Value added stands under the total of the products, and has no final uses."""
 
@@ -223,6 +229,21 @@ class TestAUseTableAsPublished:
         rule = "--rule '[product=Output, col=Shops] = 966'"
         ran = rtm(f"reconcile use.csv::missing-as=0 {rule} --tree product=rows.csv")
         assert list(map(float, ran.rows[-1][1:3])) == [1353, 966]
+
+    def test_a_result_is_read_back_as_it_was_meant(self, rtm):
+        write("use.csv", self.USE.replace("1997,,,", "1997,,,1997"))
+        write("rows.csv", self.ROWS)
+        options = f"{self.RULE} --tree product=rows.csv"
+        assert rtm(f"reconcile use.csv::missing-as=0 {options} -o new.csv").status == 0
+        again = rtm(f"reconcile new.csv {options}")
+        assert again.rows[-1][1:] == ["1353", "966", "2319", "", "", "2319"]
+
+    def test_a_rule_may_leave_the_final_uses_out(self, rtm):
+        write("use.csv", self.USE)
+        write("rows.csv", self.ROWS)
+        rule = "--rule '[product=Output, col!=Homes|Exports] = 3994'"
+        ran = rtm(f"reconcile use.csv::missing-as=0 {rule} --tree product=rows.csv")
+        assert ran.rows[-1][1:4] == ["2706", "1288", "3994"]
 
     def test_so_it_is_beside_one_column_of_final_use(self, rtm):
         write(

@@ -284,6 +284,9 @@ def test_a_margin_that_is_headed_by_a_label_says_what_it_is_of(rtm):
     write("m.csv", "area,men\nNorth,22\nSouth,48\n")
     of_men = "m.csv::dim=area,sex::layout=grid::partial"
     assert rtm("reconcile t.csv -m m.csv").fails(2, "every sex", of_men, "m.csv::dim=area\n")
+    write("k.csv", "area,land\nNorth,Main\nSouth,Main\n")
+    write("n.csv", "land,men\nMain,24\n")
+    assert rtm("reconcile t.csv -m n.csv --lookup k.csv").fails(2, "n.csv::dim=land,sex")
     assert list(rtm(f"reconcile t.csv -m {of_men}").cells.values()) == [22, 6, 48, 9]
     assert list(rtm("reconcile t.csv -m m.csv::dim=area").cells.values()) == [10, 12, 21, 27]
 

@@ -245,8 +245,8 @@ def test_a_margin_gives_way_to_a_grand_total_only_within_its_leeway():
 def test_the_total_of_a_partial_margin_is_of_every_cell_unless_it_is_skipped(rtm):
     write("t.csv", "i,value\nA,11\nB,23\nC,37\nD,41\nE,3\n")
     write("m.csv", "i,value\nA,13\nB,29\nC,47\nTotal,89\n")
-    write("two.csv", "i,value\nA,10\nB,20\nTotal,30\n")
-    assert rtm("reconcile t.csv -m two.csv::partial").fails(2, "two.csv::skip=4")
+    write("two.csv", "i,value\nA,10\nB,20\nC,\nTotal,30\n")
+    assert rtm("reconcile t.csv -m two.csv::partial").fails(2, "two.csv::skip=5")
     write("n.csv", "i,value\nA,13\nB,29\nC,47\nTotal,177\n")
     assert rtm("reconcile t.csv -m m.csv::partial").fails(2, "leaves nothing", "m.csv::skip=5")
     skipped = rtm("reconcile t.csv -m m.csv::partial::skip=5")

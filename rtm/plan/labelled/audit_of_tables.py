@@ -120,6 +120,7 @@ class Auditor:
             whole=bordered.whole if bordered else None,
             totals=_totals(bordered, inputs.table) if bordered else None,
             is_total=bordered.is_total if bordered else None,
+            is_void=inputs.void_totals,
             half_unit=half if inputs.are_totals_published else None,
             timing=self.timing,
             benchmarks=[

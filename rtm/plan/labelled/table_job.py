@@ -53,8 +53,9 @@ class TableJob:
         tables = _shared_out(self.tables, table_options)
         inputs = {name: gather(sources, table_options, notices) for name, sources in tables.items()}
         for name, each in inputs.items():
-            if each.levels and each.levels.at_the_corner:
-                refuse_sums_across(each.levels.at_the_corner, name, each.margins, self.rules)
+            if each.levels and each.levels.at_the_corner is not None:
+                at_the_corner = each.levels.whole.take(each.levels.at_the_corner).compact()
+                refuse_sums_across(at_the_corner, name, each.margins, self.rules)
         doubt_unlike_multipliers([each.table for each in inputs.values()])
         refuse_unused(lambda thing: isinstance(thing, TreeEntry))  # before its nodes are missed
         if any(each.all_margins or each.subtotals == "exact" for each in inputs.values()):

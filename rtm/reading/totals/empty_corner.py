@@ -15,12 +15,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rtm.core.arrays import Flags, Integers, first_index
+from rtm.core.arrays import Flags, Floats, Integers, first_index
+from rtm.core.codes import combine
 from rtm.errors import InputError
 from rtm.messages.prose import figure
 from rtm.reading.totals.precision import precision_of
-from rtm.tables.labels import describe
-from rtm.tables.table import FREE, Table
+from rtm.tables.labels import describe, keys
+from rtm.tables.table import Table
 
 if TYPE_CHECKING:
     from rtm.reading.totals.bordered import TableWithTotals
@@ -44,77 +45,87 @@ class Corner(NamedTuple):
     """Those blanks."""
     is_across: Flags
     """The totals that sum both across them and outside them."""
-    twins: Integers
-    """For each of those, the subtotal of just the cells outside if it has that figure; or −1."""
+    outside: Floats
+    """How many cells each record has outside their columns."""
 
     @staticmethod
     def find(bordered: TableWithTotals | TableWithSubtotals) -> Corner | None:
-        """It is shown by the shape of the blanks, or else by a twin."""
         whole, is_cell = bordered.whole, ~bordered.is_total
-        is_blank = np.isnan(whole.values)
-        if not (whole.is_grid and is_blank[is_cell].any() and is_blank[~is_cell].any()):
+        is_void = _blanks_over_a_corner(bordered)
+        if not is_void.any():
             return None
-        has_figures_under = bordered.counted(~is_blank[is_cell]) > 0
-        has_blanks_under = bordered.counted(is_blank[is_cell]) > 0
-        is_beside_figures = np.isin(whole.lines, whole.lines[~is_blank])
-        is_gap = is_blank & has_figures_under & has_blanks_under & is_beside_figures
-
-        columns = whole.dimensions[-1].codes
-        is_inside = np.isin(columns, columns[is_gap]) & is_cell
-        inside = bordered.counted(is_inside[is_cell])
-        outside = bordered.counted(~is_inside[is_cell])
-        is_in_line = np.isin(whole.lines, whole.lines[is_gap & (outside == 0)])
+        columns, lines = whole.dimensions[-1].codes, _lines(whole)
+        is_inside = np.isin(columns, columns[is_void])[is_cell]
+        inside, outside = bordered.counted(is_inside), bordered.counted(~is_inside)
+        is_in_line = np.isin(lines, lines[is_void & (outside == 0)])
         is_across = is_in_line & (inside > 0) & (outside > 0)
+        return Corner(is_void & is_in_line, is_across, outside) if is_in_line.any() else None
 
-        twins = np.full(len(whole), -1)
-        for record in np.flatnonzero(is_across & ~is_blank):
-            is_alike = (whole.lines == whole.lines[record]) & (whole.values == whole.values[record])
-            twin = first_index(is_alike & ~is_across & (outside == outside[record]))
-            twins[record] = -1 if twin is None else twin
-        if not are_an_empty_corner(whole, is_blank & is_inside):
-            is_in_line = np.isin(whole.lines, whole.lines[twins >= 0])
-        if not is_in_line.any():
-            return None
-        return Corner(is_gap & is_in_line, is_across & is_in_line, twins)
+
+def _lines(table: Table) -> Integers:
+    """The row of each record, in a grid that has the last dimension across its top."""
+    return keys(table.dimensions[:-1], len(table))[0]
+
+
+def _blanks_over_a_corner(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
+    """The blank totals, in lines with figures, that would sum both figures and empty cells.
+
+    All count if the blank cells are one block; and else those that would only repeat another.
+    """
+    whole, is_cell = bordered.whole, ~bordered.is_total
+    is_blank = np.isnan(whole.values)
+    if not is_blank[~is_cell].any() or is_blank[~is_cell].all():
+        return np.zeros(len(whole), dtype=bool)
+    columns, lines = whole.dimensions[-1].codes, _lines(whole)
+    is_empty = np.nan_to_num(whole.values[is_cell]) == 0
+    has_both = (bordered.counted(~is_empty) > 0) & (bordered.counted(is_empty) > 0)
+    is_gap = is_blank & has_both & np.isin(lines, lines[~is_blank])
+    if are_an_empty_corner(whole, is_blank & is_cell & np.isin(columns, columns[is_gap])):
+        return np.asarray(is_gap)
+    return np.asarray(is_gap & _repeat_smaller_totals(bordered))
+
+
+def _repeat_smaller_totals(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
+    """Which sums add nothing to one given in their column, as Output to a final use's products."""
+    whole = bordered.whole
+    cells = np.nan_to_num(whole.values[~bordered.is_total])
+    _, sums = np.unique(bordered.filled(cells).round(6), return_inverse=True)
+    groups, count = combine([whole.dimensions[-1].codes, sums], len(whole))
+    sizes = bordered.counted(np.ones(len(cells), dtype=bool))
+    is_given = bordered.is_total & ~np.isnan(whole.values)
+    smallest = np.full(count, np.inf)
+    np.minimum.at(smallest, groups[is_given], sizes[is_given])
+    return np.asarray(smallest[groups] < sizes)
 
 
 def spare_the_corner(levels: TableWithSubtotals) -> TableWithSubtotals:
-    """The table without those blanks, and with each twin's sum in the total that repeats it."""
+    """The table with those blanks to stay, and a total beside them only of the cells outside."""
     corner = Corner.find(levels)
     if corner is None:
         return levels
-    whole = levels.whole
-    has_twin = corner.twins >= 0
-    is_of_all = corner.is_across & ~has_twin & ~np.isnan(whole.values)
-    _refuse_other_figures(levels, is_of_all)
-    # A line whose total is of all its cells needs its blanks filled, to add up.
-    is_dropped = corner.is_void & ~np.isin(whole.lines, whole.lines[is_of_all])
-    if not is_dropped.any():
-        return levels
-    is_broken = (corner.is_void | corner.is_across) & np.isin(whole.lines, whole.lines[is_dropped])
-
-    marks = levels.marks.take(~is_dropped)
-    marks.summed_over[-1, has_twin[~is_dropped]] = False
-    of_twins = whole.dimensions[-1].codes[corner.twins]
-    marks.readdress(len(whole.dimensions) - 1, has_twin[~is_dropped], of_twins[~is_dropped])
-    return replace(
-        levels,
-        whole=replace(whole.take(~is_dropped), unlisted=FREE),
-        marks=marks,
-        at_the_corner=whole.take(is_broken).compact(),
-    )
-
-
-def _refuse_other_figures(levels: TableWithSubtotals, is_of_all: Flags) -> None:
-    whole = levels.whole
+    whole, lines = levels.whole, _lines(levels.whole)
     sums = levels.filled(np.nan_to_num(levels.body.values))
     counts = levels.counted(np.ones(len(levels.body), dtype=bool))
-    is_out = np.abs(whole.values - sums) > precision_of(whole.values).allowance(sums, counts)
-    if (record := first_index(is_of_all & is_out)) is not None:
-        raise InputError(
-            f"{whole.place(record)}: {describe(whole.dimensions, record)} is "
-            f"{figure(whole.values[record])}, but its cells sum to {figure(sums[record])}, "
-            "and totals beside it are blank",
-            "leave it blank",
-            "fill them in",
-        )
+    allowed = precision_of(whole.values).allowance(sums, counts)
+
+    marks = levels.marks.take(np.arange(len(whole)))  # a copy
+    is_broken = corner.is_void | corner.is_across
+    for record in np.flatnonzero(corner.is_across & ~np.isnan(whole.values)):
+        is_in_line = lines == lines[record]
+        agrees = np.abs(sums - whole.values[record]) <= allowed[record]
+        agrees |= whole.values == whole.values[record]  # though they may be out of date
+        is_of_the_outside = (corner.outside == corner.outside[record]) & ~corner.is_across
+        if (subtotal := first_index(is_in_line & is_of_the_outside & agrees)) is not None:
+            marks.summed_over[-1, record] = False
+            marks.addresses[-1].codes[record] = whole.dimensions[-1].codes[subtotal]
+        elif abs(sums[record] - whole.values[record]) <= allowed[record]:
+            is_broken &= ~is_in_line  # it is of all its cells, so the line is to add up
+        else:
+            raise InputError(
+                f"{whole.place(record)}: {describe(whole.dimensions, record)} is "
+                f"{figure(whole.values[record])}, but its cells sum to {figure(sums[record])}, "
+                "and totals beside it are blank",
+                "leave it blank",
+                "fill them in",
+            )
+    return replace(levels, marks=marks, at_the_corner=is_broken if is_broken.any() else None)

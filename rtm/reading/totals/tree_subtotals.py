@@ -36,8 +36,8 @@ class TableWithSubtotals:
     whole: Table
     marks: Marks
     trees: Mapping[str, Tree]
-    at_the_corner: Table | None = None
-    """The totals that do not sum what the trees say, as they stand by an empty corner."""
+    at_the_corner: Flags | None = None
+    """Which totals do not sum what the trees say, as they stand by an empty corner."""
 
     @staticmethod
     def by_labels(
@@ -70,8 +70,8 @@ class TableWithSubtotals:
             for dimension, name in zip(self.whole.dimensions, new_names)
             if (tree := self.trees.get(fold(dimension.name)))
         }
-        corner = self.at_the_corner and self.at_the_corner.named_like(whole)
-        return TableWithSubtotals(whole, replace(self.marks, addresses=addresses), trees, corner)
+        marks = replace(self.marks, addresses=addresses)
+        return replace(self, whole=whole, marks=marks, trees=trees)
 
     @cached_property
     def is_total(self) -> Flags:
