@@ -87,8 +87,7 @@ def doubt_rules_without_time(
     of_time = {fold(d.name) for each in series.timelines.values() for d in each.clock.dimensions}
     lengths = np.bincount(series.series)
     for rule, statement in rules:
-        has_two_sides = len({term.coefficient > 0 for term in rule.terms}) > 1
-        is_a_benchmark = not has_two_sides and (rule.constant or not rule.sense)
+        is_a_benchmark = rule.constant or (len(rule.terms) == 1 and not rule.sense)
         if is_a_benchmark or _dimensions_named(rule) & {*of_time, _YEAR}:
             continue
         cells = _rows_of(statement, model)[[0]].indices

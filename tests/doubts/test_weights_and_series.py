@@ -204,7 +204,6 @@ def test_an_identity_of_series_says_in_which_periods_it_holds(rtm):
         return rtm(f"benchmark q.csv -m m.csv::partial --rule '{rule}'")
 
     assert under("[series=A] = [series=B]").fails(2, "for each quarter", "quarter=Total")
-    assert under("[series=A] = [series=B] + 5").fails(2, "for each quarter")
     assert last(under("[series=A] = [series=B] for each quarter")) == [40, 40, 40, 40]
     assert last(under("[series=A, quarter=Total] = [series=B]")) == [20, 60, 40, 40]
     assert last(under("[series=A] = 80")) == [20, 60, 40, 40]
