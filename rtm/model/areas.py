@@ -18,7 +18,16 @@ from rtm.checklist import tick
 from rtm.core.arrays import Integers, first_index
 from rtm.core.codes import GroupMembers, Groups, first_of_each
 from rtm.errors import InputError
-from rtm.messages.message import COLUMN, FILE, Words, either, file_setting, remedy_with, setting
+from rtm.messages.message import (
+    COLUMN,
+    FILE,
+    Placeholder,
+    Words,
+    either,
+    file_setting,
+    remedy_with,
+    setting,
+)
 from rtm.messages.prose import listing, quoted, suggestion
 from rtm.tables.labels import Dimension, describe, fold, joint_keys, keys
 from rtm.tables.lookups import Lookups
@@ -256,11 +265,18 @@ def _unknown_column_error(column: _Unknown, table: Table) -> InputError:
             *remedies,
         )
     near = suggestion(name, [dimension.name for dimension in table.dimensions])
-    return InputError(
-        f"{margin.source}: the table has no dimension {quoted(name)}{near}, only {table.names}",
+    remedies = [
         "relate it to one with a " + setting("lookups", FILE) + " that has both names as headings",
         "add it with " + setting("add", name),
-        *["name the table's own with " + file_setting("across")] * bool(table.unnamed),
+    ]
+    if len(margin.dimensions) > 1:
+        selection = Placeholder(f"{name}=LABEL")
+        remedies.append(remedy_with("keep one label", file_setting("where", selection)))
+    if table.unnamed:
+        remedies.append("name the table's own with " + file_setting("across"))
+    return InputError(
+        f"{margin.source}: the table has no dimension {quoted(name)}{near}, only {table.names}",
+        *remedies,
         either(
             "give " + file_setting("dim") + " or " + file_setting("ignore", name),
             otherwise="rename or drop the column",

@@ -73,8 +73,7 @@ def parse_band(label: str) -> Band | None:
     ((10000.0, 15000.0), (4.0, inf), None)
     """
     spelt = " ".join(label.replace("−", "-").split()) if len(label) <= _LONGEST_LABEL else ""
-    if spelt.endswith("]"):
-        spelt = re.sub(FOOTNOTE_MARKS, "", spelt) or spelt
+    spelt = re.sub(FOOTNOTE_MARKS, "", spelt) or spelt
     for kind, pattern in _PATTERNS.items():
         if found := pattern.fullmatch(spelt):
             return _band(kind, found)

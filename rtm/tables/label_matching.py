@@ -22,7 +22,8 @@ from rtm.tables.arrow import null_where, numpy_flags
 if TYPE_CHECKING:
     from rtm.tables.labels import Dimension
 
-FOOTNOTE_MARKS = r"(?i)(\s*\[(notes? )?\d{1,2}(, ?\d{1,2})*\])+$"
+FOOTNOTE_MARKS = r"(?i)(\s*\[(notes? )?\d{1,2}(, ?\d{1,2})*\]|[⁰¹²³⁴-⁹])+$"
+_ENDS_OF_MARKS = "]⁰¹²³⁴⁵⁶⁷⁸⁹"
 
 
 def match_labels(known: Dimension, wanted: Dimension) -> Integers:
@@ -130,7 +131,8 @@ def _match_times(ours: _Leftovers, theirs: _Leftovers) -> Integers:
 def _match_unmarked(ours: _Leftovers, theirs: _Leftovers) -> Integers:
     """Partners of which just one is marked, as `Islands [note 2]` is. Two marks may be codes."""
     is_ours_marked, is_theirs_marked = (
-        numpy_flags(pc.ends_with(side.folded, "]")) for side in (ours, theirs)
+        numpy_flags(pc.not_equal(pc.utf8_rtrim(side.folded, _ENDS_OF_MARKS), side.folded))
+        for side in (ours, theirs)
     )
     if not is_ours_marked.any() and not is_theirs_marked.any():
         return np.full(len(theirs.codes), -1)
