@@ -82,6 +82,8 @@ class TableOptions:
     """Whether an option brings every margin to one total, whatever its unit."""
     is_scaled: bool = False
     """Whether the user says that the table and its margins are on different scales."""
+    first_margin_sets_level: bool = False
+    """Whether only the later margins are scaled, so that the first is met in its own unit."""
     in_rules: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The dimensions that rules name, each with the labels that they name."""
 

@@ -293,7 +293,17 @@ def test_a_margin_that_is_headed_by_a_label_says_what_it_is_of(rtm):
 
 def test_labels_match_apart_from_the_mark_of_a_footnote_on_one_side(rtm):
     write("t.csv", "area,value\nNorth [1],5\nIsles,6\nSouth [note 2] [note 3],7\n")
-    write("m.csv", "area,value\nSouth,1\nNorth,2\nIsles [4],3\n")
+    write("m.csv", "area,value\nSouth,1\nNorth,2\nIsles⁴,3\n")
     assert list(rtm("reconcile t.csv -m m.csv").cells.values()) == [2, 3, 1]
     write("m.csv", "area,value\nSouth,1\nNorth [2],2\nIsles,3\n")
     assert rtm("reconcile t.csv -m m.csv").fails(2, "'North [2]' is not in t.csv")
+
+
+def test_a_first_margin_in_thousands_does_not_set_the_level_unasked(rtm):
+    write("t.csv", "area,men,women,Total\nNorth,5000,6000,11000\nSouth,7000,9000,16000\n")
+    write("k.csv", "In thousands\n\narea,value\nNorth,22\nSouth,32\n")
+    write("s.csv", "sex,value\nmen,24000\nwomen,30000\n")
+    command = "reconcile t.csv --scale-margins first --method raking "
+    assert rtm(command + "-m k.csv -m s.csv").fails(2, "speaks of 'thousand'")
+    assert rtm(command + "-m k.csv -m s.csv --scale-table").rows[1][1:3] == ["10", "12"]
+    assert rtm(command + "-m s.csv -m k.csv").rows[1][1:3] == ["10000", "12000"]

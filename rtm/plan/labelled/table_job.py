@@ -118,6 +118,8 @@ class TableJob:
             allows_gaps=self.options.gap_to_scale > 0,
             scales_shares=self.options.scale_margins in ("table", "total"),
             is_scaled=bool(self.options.scale_table or self.options.scale_margins),
+            first_margin_sets_level=self.options.scale_margins == "first"
+            and not (self.options.scale_table or self.options.total),
             in_rules=labels_named_in(self.rules),
         )
 

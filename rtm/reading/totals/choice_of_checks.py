@@ -68,7 +68,10 @@ def doubt_categories(
     if totals and not (sources.margins or table_options.timing):
         suspect.doubt_last_total(inputs.margins, patterns)
 
-    for margin in margins if not (table_options.is_scaled or table_options.timing) else ():
+    unscaled = margins
+    if table_options.is_scaled:
+        unscaled = margins[:1] if table_options.first_margin_sets_level else []
+    for margin in unscaled if not table_options.timing else ():
         if not margin.are_shares and table.value_name:
             doubt_multipliers(table, margin)
     known = _known_names(inputs, table_options)
