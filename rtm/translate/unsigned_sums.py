@@ -17,7 +17,7 @@ _FAR_NEARER = 0.2
 
 def doubt_unsigned_sums(statement: Statement) -> None:
     tables = dict.fromkeys(term.table for term in statement.terms)
-    if statement.sense or any(table.areas for table in tables):
+    if statement.sense or statement.ratio or any(table.areas for table in tables):
         return
     for table, name, tree in ((t, *item) for t in tables for item in t.trees.items()):
         if not tree.has_signs:

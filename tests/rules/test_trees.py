@@ -1,6 +1,7 @@
 """Hierarchies, and the subtotals that are published with them."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -172,6 +173,16 @@ def test_a_blank_subtotal_is_summed_though_it_equals_another(rtm):
     assert rtm("reconcile t.csv --tree k=k.csv --subtotals recompute").rows[3] == ["N", "3", "7"]
 
 
+def test_a_branch_that_has_closed_is_no_empty_corner(rtm):
+    write("k.csv", "k,parent\na,N\nb,N\nc,S\nd,S\nN,Both\nS,Both\n")
+    write(
+        "t.csv", "k,2023,2024,2025\na,1,7,3\nb,2,6,8\nN,3,13,11\nc,4,,\nd,5,,\nS,9,,\nBoth,12,,\n"
+    )
+    write("m.csv", "k,2024,2025\nBoth,26,33\n")
+    ran = rtm("reconcile t.csv::missing-as=0 --tree k=k.csv -m m.csv::partial")
+    assert ran.rows[-1] == ["Both", "12", "26", "33"]
+
+
 class TestAUseTableAsPublished:
     """Value added stands under the total of the products, and has no final uses."""
 
@@ -229,6 +240,14 @@ class TestAUseTableAsPublished:
         rule = "--rule '[product=Output, col=Shops] = 966'"
         ran = rtm(f"reconcile use.csv::missing-as=0 {rule} --tree product=rows.csv")
         assert list(map(float, ran.rows[-1][1:3])) == [1353, 966]
+
+    @pytest.mark.parametrize("corner", ["", "-"])
+    def test_so_it_is_if_dashes_stand_for_the_blanks(self, rtm, corner):
+        dashed = self.USE.replace("1997,,,", "1997,-,-,1997")
+        write("use.csv", re.sub(r"(\d+),,,\n", rf"\1,{corner},{corner},\1\n", dashed))
+        write("rows.csv", self.ROWS)
+        ran = rtm(f"reconcile use.csv::missing-as=0 {self.RULE} --tree product=rows.csv")
+        assert ran.rows[-1][1:] == ["1353", "966", "2319", "", "", "2319"]
 
     def test_a_result_is_read_back_as_it_was_meant(self, rtm):
         write("use.csv", self.USE.replace("1997,,,", "1997,,,1997"))

@@ -39,27 +39,40 @@ def are_an_empty_corner(table: Table, is_blank: Flags) -> bool:
 
 
 class Corner(NamedTuple):
-    """The totals in lines such as Output, which are blank where other rows have final uses."""
+    """The totals in lines such as Output, which have nothing where other rows have final uses."""
 
     is_void: Flags
-    """Those blanks."""
+    """Those blanks, dashes or zeros."""
     is_across: Flags
     """The totals that sum both across them and outside them."""
-    outside: Floats
-    """How many cells each record has outside their columns."""
+    is_beside: Flags
+    """The subtotals, such as Total intermediate, of just the columns outside."""
 
     @staticmethod
     def find(bordered: TableWithTotals | TableWithSubtotals) -> Corner | None:
+        """A branch that has closed looks the same. So a line must also sum the columns outside."""
         whole, is_cell = bordered.whole, ~bordered.is_total
-        is_void = _blanks_over_a_corner(bordered)
+        is_void = _nothing_over_a_corner(bordered)
         if not is_void.any():
             return None
         columns, lines = whole.dimensions[-1].codes, _lines(whole)
         is_inside = np.isin(columns, columns[is_void])[is_cell]
         inside, outside = bordered.counted(is_inside), bordered.counted(~is_inside)
-        is_in_line = np.isin(lines, lines[is_void & (outside == 0)])
-        is_across = is_in_line & (inside > 0) & (outside > 0)
-        return Corner(is_void & is_in_line, is_across, outside) if is_in_line.any() else None
+        is_across = (inside > 0) & (outside > 0)
+
+        most_outside = np.zeros(lines.max() + 1)
+        np.maximum.at(most_outside, lines, outside)
+        is_a_column_of_cells = np.isin(columns, columns[is_cell])
+        is_beside = (outside == most_outside[lines]) & (inside == 0) & ~is_a_column_of_cells
+        sums_outside = bordered.filled(np.nan_to_num(whole.values[is_cell]) * ~is_inside)
+        sums_them = is_beside & ~np.isnan(whole.values)
+        sums_them |= is_across & _agree(bordered, sums_outside)
+
+        broken_lines = np.intersect1d(lines[is_void & (outside == 0)], lines[sums_them])
+        is_in_line = np.isin(lines, broken_lines)
+        if not is_in_line.any():
+            return None
+        return Corner(is_void & is_in_line, is_across & is_in_line, is_beside & is_in_line)
 
 
 def _lines(table: Table) -> Integers:
@@ -67,31 +80,38 @@ def _lines(table: Table) -> Integers:
     return keys(table.dimensions[:-1], len(table))[0]
 
 
-def _blanks_over_a_corner(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
-    """The blank totals, in lines with figures, that would sum both figures and empty cells.
+def _agree(bordered: TableWithTotals | TableWithSubtotals, sums: Floats) -> Flags:
+    """Which records have the figure of their sum, to within rounding."""
+    values = bordered.whole.values
+    counts = bordered.counted(np.ones(np.count_nonzero(~bordered.is_total), dtype=bool))
+    return np.asarray(np.abs(values - sums) <= precision_of(values).allowance(sums, counts))
+
+
+def _nothing_over_a_corner(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
+    """The empty totals, in lines with figures, that would sum both figures and empty cells.
 
     All count if the blank cells are one block; and else those that would only repeat another.
     """
     whole, is_cell = bordered.whole, ~bordered.is_total
-    is_blank = np.isnan(whole.values)
-    if not is_blank[~is_cell].any() or is_blank[~is_cell].all():
+    is_empty = np.nan_to_num(whole.values) == 0
+    if not is_empty[~is_cell].any() or is_empty[~is_cell].all():
         return np.zeros(len(whole), dtype=bool)
     columns, lines = whole.dimensions[-1].codes, _lines(whole)
-    is_empty = np.nan_to_num(whole.values[is_cell]) == 0
-    has_both = (bordered.counted(~is_empty) > 0) & (bordered.counted(is_empty) > 0)
-    is_gap = is_blank & has_both & np.isin(lines, lines[~is_blank])
-    if are_an_empty_corner(whole, is_blank & is_cell & np.isin(columns, columns[is_gap])):
+    sums = bordered.filled(np.nan_to_num(whole.values[is_cell]))
+    is_gap = is_empty & ~_agree(bordered, sums) & (sums != 0) & np.isin(lines, lines[~is_empty])
+    is_gap &= bordered.counted(is_empty[is_cell]) > 0
+    is_under_a_gap = is_cell & np.isin(columns, columns[is_gap])
+    if not is_gap.any() or are_an_empty_corner(whole, np.isnan(whole.values) & is_under_a_gap):
         return np.asarray(is_gap)
-    return np.asarray(is_gap & _repeat_smaller_totals(bordered))
+    return np.asarray(is_gap & _repeat_smaller_totals(bordered, sums))
 
 
-def _repeat_smaller_totals(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
+def _repeat_smaller_totals(bordered: TableWithTotals | TableWithSubtotals, sums: Floats) -> Flags:
     """Which sums add nothing to one given in their column, as Output to a final use's products."""
     whole = bordered.whole
-    cells = np.nan_to_num(whole.values[~bordered.is_total])
-    _, sums = np.unique(bordered.filled(cells).round(6), return_inverse=True)
-    groups, count = combine([whole.dimensions[-1].codes, sums], len(whole))
-    sizes = bordered.counted(np.ones(len(cells), dtype=bool))
+    _, by_size = np.unique(sums.round(6), return_inverse=True)
+    groups, count = combine([whole.dimensions[-1].codes, by_size], len(whole))
+    sizes = bordered.counted(np.ones(np.count_nonzero(~bordered.is_total), dtype=bool))
     is_given = bordered.is_total & ~np.isnan(whole.values)
     smallest = np.full(count, np.inf)
     np.minimum.at(smallest, groups[is_given], sizes[is_given])
@@ -99,33 +119,39 @@ def _repeat_smaller_totals(bordered: TableWithTotals | TableWithSubtotals) -> Fl
 
 
 def spare_the_corner(levels: TableWithSubtotals) -> TableWithSubtotals:
-    """The table with those blanks to stay, and a total beside them only of the cells outside."""
+    """The table with those totals blank, and a total across them only of the columns outside."""
     corner = Corner.find(levels)
     if corner is None:
         return levels
     whole, lines = levels.whole, _lines(levels.whole)
     sums = levels.filled(np.nan_to_num(levels.body.values))
-    counts = levels.counted(np.ones(len(levels.body), dtype=bool))
-    allowed = precision_of(whole.values).allowance(sums, counts)
-
+    is_of_all = _agree(levels, sums)
     marks = levels.marks.take(np.arange(len(whole)))  # a copy
     is_broken = corner.is_void | corner.is_across
-    for record in np.flatnonzero(corner.is_across & ~np.isnan(whole.values)):
+    for record in np.flatnonzero(corner.is_across & ~corner.is_void & ~np.isnan(whole.values)):
         is_in_line = lines == lines[record]
-        agrees = np.abs(sums - whole.values[record]) <= allowed[record]
-        agrees |= whole.values == whole.values[record]  # though they may be out of date
-        is_of_the_outside = (corner.outside == corner.outside[record]) & ~corner.is_across
-        if (subtotal := first_index(is_in_line & is_of_the_outside & agrees)) is not None:
+        beside = first_index(corner.is_beside & is_in_line)
+        if is_of_all[record]:
+            is_broken &= ~is_in_line  # so that the line adds up
+        elif beside is not None and _repeats(levels, record, beside):
             marks.summed_over[-1, record] = False
-            marks.addresses[-1].codes[record] = whole.dimensions[-1].codes[subtotal]
-        elif abs(sums[record] - whole.values[record]) <= allowed[record]:
-            is_broken &= ~is_in_line  # it is of all its cells, so the line is to add up
+            marks.addresses[-1].codes[record] = whole.dimensions[-1].codes[beside]
         else:
             raise InputError(
                 f"{whole.place(record)}: {describe(whole.dimensions, record)} is "
                 f"{figure(whole.values[record])}, but its cells sum to {figure(sums[record])}, "
-                "and totals beside it are blank",
+                "and totals beside it are empty",
                 "leave it blank",
                 "fill them in",
             )
-    return replace(levels, marks=marks, at_the_corner=is_broken if is_broken.any() else None)
+    if not is_broken.any():
+        return levels
+    values = np.where(corner.is_void & is_broken, np.nan, whole.values)
+    return replace(
+        levels, whole=replace(whole, values=values), marks=marks, at_the_corner=is_broken
+    )
+
+
+def _repeats(levels: TableWithSubtotals, record: np.intp, other: int) -> bool:
+    values = levels.whole.values
+    return bool(_agree(levels, np.full(len(values), values[other]))[record])
