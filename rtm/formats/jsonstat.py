@@ -81,9 +81,11 @@ def _member(holder: Object, key: str, kind: type, path: str = "") -> Any:
 def _sheet(data_set: Object, name: str, reading: Reading) -> Sheet:
     ids = _member(data_set, "id", list)
     sizes = _member(data_set, "size", list)
-    if not ids or not all(isinstance(each, str) for each in ids) or len(set(ids)) < len(ids):
+    are_names = bool(ids) and all(isinstance(each, str) for each in ids)
+    if not are_names or len(set(ids)) < len(ids):
         raise _MemberError("id is not an array of distinct names")
-    if len(sizes) != len(ids) or not all(type(size) is int and size > 0 for size in sizes):
+    are_counts = all(type(size) is int and size > 0 for size in sizes)
+    if not are_counts or len(sizes) != len(ids):
         raise _MemberError("size does not have a positive whole number for each id")
     count = cell_count(sizes, name)
 

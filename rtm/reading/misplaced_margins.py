@@ -51,10 +51,13 @@ def _doubt_heading(margin: Table, whole: Table, cells: Table) -> None:
     heading = Dimension.encode("", texts([margin.value_name]))
     if margin.value_name in ("", "value", whole.value_name) or suggests_total(heading)[0]:
         return
+    holders = [dimension for dimension in telling(whole) if shared(dimension, heading)]
+    if not holders or margin.is_grid or not margin.dimensions:
+        return
     columns = [*margin.dimensions, heading]
-    holders = [d for d in telling(whole) if shared(d, heading) and not margin.get(d.name)]
-    homes = _homes(columns, whole) or [*margin.dimensions, *holders[:1]]
-    if margin.is_grid or not margin.dimensions or len(homes) < len(columns):
+    unlisted = [dimension for dimension in holders if not margin.get(dimension.name)]
+    homes = _homes(columns, whole) or [*margin.dimensions, *unlisted[:1]]
+    if len(homes) < len(columns):
         return
     summed = next(home for home in homes if not margin.get(home.name))
     doubt(

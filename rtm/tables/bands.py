@@ -54,6 +54,9 @@ class Band(NamedTuple):
     last: float | None = None
     """The upper end of one such as 0-5, which it gives up to a band that starts there."""
 
+    def holds(self, other: Band) -> bool:
+        return self.low <= other.low and other.beyond <= self.beyond
+
     @staticmethod
     def compared(relation: str, limit: float) -> Band:
         above = _above(limit)
@@ -191,7 +194,7 @@ def parts_of(coarse: dict[int, Band], fine: dict[int, Band]) -> dict[int, list[i
     """For each band that some others fill, each starting where the last one ends, those."""
     filled = {}
     for code, whole in coarse.items():
-        parts = [k for k, b in fine.items() if whole.low <= b.low and b.beyond <= whole.beyond]
+        parts = [part for part, band in fine.items() if whole.holds(band)]
         ends = [whole.low, *(fine[part].beyond for part in parts)]
         starts = [*(fine[part].low for part in parts), whole.beyond]
         if ends == starts:

@@ -64,7 +64,7 @@ def _doubt_total_of_some(statement: Statement, table: StartingTable) -> None:
     is_their_sum = np.abs(sums - margin.values) <= totals.allowances
     is_doubtful = has_more_cells & is_their_sum & (totals.cell_counts > 0) & (margin.values != 0)
     if (first := first_index(is_doubtful)) is not None:
-        label = margin.dimensions[int(totals.marks.summed_over[:, first].argmax())].at(first)
+        label = totals.label_of_total(first)
         doubt(
             f"{margin.place(first)}: {quoted(label)} is the sum of the other entries, "
             "which leaves nothing for the cells that they omit",

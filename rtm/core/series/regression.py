@@ -66,9 +66,8 @@ class Spans:
         powers = rho[:, None] ** np.arange(self.periods)
         added_by_each = 2 * powers.cumsum(axis=1) - 1
         of_sums = np.pad(added_by_each.cumsum(axis=1), ((0, 0), (1, 0)))
-        return np.asarray(
-            sum(-sign / 2 * of_sums[:, np.abs(a[:, None] - b)] for sign, a, b in corners)
-        )
+        gaps = [(sign, np.abs(a[:, None] - b)) for sign, a, b in corners]
+        return np.asarray(sum(-sign / 2 * of_sums[:, gap] for sign, gap in gaps))
 
 
 def _walk(first: Integers, second: Integers) -> Floats:

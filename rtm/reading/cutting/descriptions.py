@@ -79,7 +79,8 @@ def _numbers_the_columns(line: Line, pattern: Pattern) -> bool:
     >>> show(",F,M", ",(1),(2)", "North,5,6")
     row=North, col=F: 5 of 2
     """
-    if len(line.cells) > 1 and line.cells == [f"({n + 1})" for n in range(len(line.cells))]:
+    in_brackets = [f"({n + 1})" for n in range(len(line.cells))]
+    if len(line.cells) > 1 and line.cells == in_brackets:
         return True
     return _counts_from_one(line.cells) and line.filled[0] in pattern.zone
 

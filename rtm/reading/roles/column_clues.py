@@ -108,7 +108,9 @@ def runs_like_codes(column: Column) -> bool:
         return False
     ranked = sorted(sample, key=lambda text: (len(text), text))
     is_in_order = sample in (ranked, ranked[::-1], sorted(sample))
-    return is_in_order or len(set(sample)) < len(sample) or len(set(map(len, sample))) == 1
+    recurs = len(set(sample)) < len(sample)
+    has_one_length = len(set(map(len, sample))) == 1
+    return is_in_order or recurs or has_one_length
 
 
 def holds_years(column: Column) -> bool:

@@ -90,7 +90,8 @@ def _has_a_total(draft: Draft) -> str | None:
         # The others that are suggested may be subtotals, as `Total intermediate` is in a use table.
         sums = np.array([sizes.sum(axis=0) - totals, sizes[~is_suggested].sum(axis=0)])
         agrees = (np.abs(sums - totals) < NEARLY_THE_SUM * np.abs(totals)).any(axis=0)
-        if agrees[-1] or agrees.mean() > 1 / 2:  # over all the lines together, or in most
+        agrees_overall = agrees[-1]  # the column of sizes that sums the lines
+        if agrees_overall or agrees.mean() > 1 / 2:
             return f"{quoted(cells[index].name)} is the total of its other columns"
     return None
 

@@ -150,7 +150,8 @@ def _is_margin_of_error(cut: Cut, column: Column) -> bool:
     t.csv: the column 'B01_001M' seems to hold errors
     """
     found = _CENSUS_ERROR.fullmatch(column.name)
-    return bool(found and cut.get(found["stem"] + "E")) or bool(_ERROR.search(fold(column.name)))
+    has_its_estimate = bool(found and cut.get(found["stem"] + "E"))
+    return has_its_estimate or bool(_ERROR.search(fold(column.name)))
 
 
 def _is_no_part(cut: Cut, column: Column, cells: Sequence[Column]) -> bool:

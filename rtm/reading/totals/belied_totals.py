@@ -99,7 +99,8 @@ class _Lines:
 
         def miss(is_summed: Flags | bool) -> float:
             sums = sum_by(self._places, self._parts * is_summed, self._count)
-            return float(np.abs(sums - self._totals).sum() / (np.abs(self._totals).sum() or 1))
+            size = np.abs(self._totals).sum() or 1
+            return float(np.abs(sums - self._totals).sum() / size)
 
         if self._is_after.all() or not self._is_after.any():
             return None, 0.0
@@ -161,8 +162,7 @@ def doubt_wrong_totals(bordered: TableWithTotals) -> None:
     wrong = first_index(is_wrong)
     if wrong is None:
         return
-    summed = margin.dimensions[int(bordered.marks.summed_over[:, wrong].argmax())]
-    leaving = leaving_out(margin, is_wrong, bordered.is_total, summed.at(wrong))
+    leaving = leaving_out(margin, is_wrong, bordered.is_total, bordered.label_of_total(wrong))
     readings: dict[str, Words] = {
         "an entry or the total is mistyped": "correct it",
         "the entries are right": leaving,
@@ -192,7 +192,7 @@ def doubt_unmet_totals(
     """
     whole = bordered.whole.named_like(named)
     cells = whole.values[~bordered.is_total]
-    sums, counts = bordered.filled(cells), bordered.counted(np.ones(len(cells), dtype=bool))
+    sums, counts = bordered.filled(cells), bordered.cell_counts
     is_unmet = np.abs(sums - whole.values) > precision_of(whole.values).allowance(sums, counts)
     is_unmet &= ~(bordered.marks.by_figures | bordered.marks.is_subtotal) & (counts > 0)
     for dimension in whole.dimensions:  # the user knows of these, and has not asked to meet them

@@ -103,6 +103,11 @@ class TableWithTotals:
         """The dimensions in which a total of the border has the labels of its cells."""
         return list(compress(self.marks.addresses, border.keeps))
 
+    def label_of_total(self, record: int) -> str:
+        """The label that makes a record a total: that of the first dimension which it sums over."""
+        axis = int(self.marks.summed_over[:, record].argmax())
+        return self.whole.dimensions[axis].at(record)
+
     def filled(self, body: Floats) -> Floats:
         """Values for all the records: those given for the body, and their sums for the totals."""
         cells = np.zeros(len(self.whole))

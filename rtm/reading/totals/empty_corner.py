@@ -83,8 +83,8 @@ def _lines(table: Table) -> Integers:
 def _agree(bordered: TableWithTotals | TableWithSubtotals, sums: Floats) -> Flags:
     """Which records have the figure of their sum, to within rounding."""
     values = bordered.whole.values
-    counts = bordered.counted(np.ones(np.count_nonzero(~bordered.is_total), dtype=bool))
-    return np.asarray(np.abs(values - sums) <= precision_of(values).allowance(sums, counts))
+    allowed = precision_of(values).allowance(sums, bordered.cell_counts)
+    return np.asarray(np.abs(values - sums) <= allowed)
 
 
 def _nothing_over_a_corner(bordered: TableWithTotals | TableWithSubtotals) -> Flags:
@@ -98,8 +98,10 @@ def _nothing_over_a_corner(bordered: TableWithTotals | TableWithSubtotals) -> Fl
         return np.zeros(len(whole), dtype=bool)
     columns, lines = whole.dimensions[-1].codes, _lines(whole)
     sums = bordered.filled(np.nan_to_num(whole.values[is_cell]))
-    is_gap = is_empty & ~_agree(bordered, sums) & (sums != 0) & np.isin(lines, lines[~is_empty])
-    is_gap &= bordered.counted(is_empty[is_cell]) > 0
+    lacks_its_sum = is_empty & (sums != 0) & ~_agree(bordered, sums)
+    is_among_figures = np.isin(lines, lines[~is_empty])
+    has_empty_cells = bordered.counted(is_empty[is_cell]) > 0
+    is_gap = lacks_its_sum & is_among_figures & has_empty_cells
     is_under_a_gap = is_cell & np.isin(columns, columns[is_gap])
     if not is_gap.any() or are_an_empty_corner(whole, np.isnan(whole.values) & is_under_a_gap):
         return np.asarray(is_gap)
@@ -111,7 +113,7 @@ def _repeat_smaller_totals(bordered: TableWithTotals | TableWithSubtotals, sums:
     whole = bordered.whole
     _, by_size = np.unique(sums.round(6), return_inverse=True)
     groups, count = combine([whole.dimensions[-1].codes, by_size], len(whole))
-    sizes = bordered.counted(np.ones(np.count_nonzero(~bordered.is_total), dtype=bool))
+    sizes = bordered.cell_counts
     is_given = bordered.is_total & ~np.isnan(whole.values)
     smallest = np.full(count, np.inf)
     np.minimum.at(smallest, groups[is_given], sizes[is_given])

@@ -146,6 +146,11 @@ class TableWithSubtotals:
         counts[self.is_total] = abs(self.matrix) @ cells
         return counts
 
+    @cached_property
+    def cell_counts(self) -> Floats:
+        """How many cells each record stands for."""
+        return self.counted(np.ones(len(self.body), dtype=bool))
+
     def refuse_strays(self, is_one_of_several: bool) -> None:
         """Refuse the labels that a tree lacks, as they would count in none of its subtotals."""
         listing_it = "if it belongs under none, list it with a blank parent"
