@@ -7,7 +7,7 @@ from tests.properties.shapes.trial import judge
 from tests.support import seeds
 
 
-@pytest.mark.parametrize("seed", seeds(quick=30, thorough=400))
+@pytest.mark.parametrize("seed", seeds(quick=30, thorough=500))
 def test_a_file_is_read_right_or_refused_with_a_remedy_that_works(rtm, seed):
     case = Case.of(seed)
     outcome = judge(case, rtm)

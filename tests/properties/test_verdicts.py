@@ -39,7 +39,7 @@ def expected_verdict(table, margins, settings):
     return verdict(table, margins, settings["method"] != "ls", settings["upper"])
 
 
-@pytest.mark.parametrize("seed", seeds(quick=40, thorough=600))
+@pytest.mark.parametrize("seed", seeds(quick=40, thorough=700))
 def test_verdict(seed):
     table, margins, settings = random_problem(seed)
     expected = expected_verdict(table, margins, settings)

@@ -39,7 +39,7 @@ def dummies(column):
 
 @pytest.mark.parametrize("method", ["linear", "raking", "ml", "chi2", "logit"])
 @pytest.mark.parametrize("is_clustered", [False, True])
-@pytest.mark.parametrize("seed", seeds(quick=1, thorough=8))
+@pytest.mark.parametrize("seed", seeds(quick=1, thorough=10))
 def test_against_a_general_optimiser(method, is_clustered, seed):
     people, hidden = survey(seed)
     by_sex = dummies(people["sex"])
